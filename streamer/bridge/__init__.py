@@ -1,0 +1,1 @@
+"""The acquisition PC's side: exports in, frames out."""

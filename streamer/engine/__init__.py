@@ -1,0 +1,1 @@
+"""Frames to sums, windows, results and events. No I/O."""

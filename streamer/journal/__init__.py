@@ -1,0 +1,1 @@
+"""The store that everything else can be rebuilt from."""

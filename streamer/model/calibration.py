@@ -1,0 +1,223 @@
+"""A calibration: one dated, immutable TOML file."""
+
+import re
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from streamer.model.frame import check_instrument
+from streamer.model.times import EARLIEST_MS, to_ms
+from streamer.model.toml_file import Table, parse_toml, read_text
+
+CALIBRATION_FORMAT = 1
+DEFAULT_IONIZATION_EFFICIENCY = 1e-7
+CORNER_UNCERTAINTY = 0.05
+
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Factor = Annotated[float, Field(ge=0)]
+
+
+class Rie(Table):
+    """Ionization efficiencies relative to nitrate."""
+
+    org: Positive = 1.4
+    """Organics. Not checked against a source."""
+    so4: Positive = 1.2
+    """Sulfate (Chen 2019)."""
+    no3: Positive = 1.1
+    """Nitrate. Not checked against a source."""
+    nh4: Positive = 4.0
+    """Ammonium. Not checked against a source."""
+    chl: Positive = 1.3
+    """Chloride. Not checked against a source."""
+
+
+class Corner(Table):
+    """One standard of the sulfate triangle."""
+
+    f_hso3: Share
+    """HSO3 over ΣHSO."""
+    f_h2so4: Share
+    """H2SO4 over ΣHSO."""
+    hso_share: Annotated[float, Field(gt=0, le=1)]
+    """ΣHSO over the standard's whole sulfate signal. The defaults are not checked against a source."""
+    rie: Positive
+    """RIE of the standard's sulfate."""
+    f_hso3_err: Share | None = None
+    """1σ of `f_hso3`; 5% of it if absent."""
+    f_h2so4_err: Share | None = None
+    """1σ of `f_h2so4`; 5% of it if absent."""
+
+    @property
+    def errors(self) -> tuple[float, float]:
+        return (
+            CORNER_UNCERTAINTY * self.f_hso3 if self.f_hso3_err is None else self.f_hso3_err,
+            CORNER_UNCERTAINTY * self.f_h2so4 if self.f_h2so4_err is None else self.f_h2so4_err,
+        )
+
+
+_PLACEHOLDERS = {
+    "ammonium_sulfate": {"f_hso3": 0.055, "f_h2so4": 0.030, "hso_share": 0.50, "rie": 1.2},
+    "organosulfate": {"f_hso3": 0.0, "f_h2so4": 0.0, "hso_share": 0.79, "rie": 0.8},
+    "msa": {"f_hso3": 0.10, "f_h2so4": 0.0, "hso_share": 0.79, "rie": 0.8},
+}
+
+
+class Triangle(Table):
+    """The corners of the sulfate triangle (Chen 2019)."""
+
+    ammonium_sulfate: Corner
+    """AS. Placeholder: (0.055, 0.030), `hso_share` 0.50, `rie` 1.2."""
+    organosulfate: Corner
+    """OS, or sodium sulfate. If absent: (0, 0), `hso_share` 0.79, `rie` 0.8."""
+    msa: Corner
+    """MSA. Placeholder: (0.10, 0), `hso_share` 0.79, `rie` 0.8."""
+    placeholder: bool = False
+    """Label results as placeholders and raise no triangle alert. True unless AS and MSA are both given."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        filled = dict(given)
+        for name, defaults in _PLACEHOLDERS.items():
+            corner = given.get(name, {})
+            if isinstance(corner, dict):
+                filled[name] = defaults | corner
+                needed = {"ammonium_sulfate": {"f_hso3", "f_h2so4"}, "msa": {"f_hso3"}}.get(name, set())
+                if not needed <= corner.keys():
+                    filled["placeholder"] = True
+        return filled
+
+    @model_validator(mode="after")
+    def _has_area(self) -> Self:
+        (ax, ay), (bx, by), (cx, cy) = ((corner.f_hso3, corner.f_h2so4) for corner in self.corners)
+        if not (ax > 0 and ay > 0):
+            raise ValueError("ammonium sulfate's f_hso3 and f_h2so4 must be above 0")
+        twice_area = abs((bx - ax) * (cy - ay) - (cx - ax) * (by - ay))
+        if twice_area < 0.02 * max(ax, bx, cx) * max(ay, by, cy):
+            raise ValueError("the three corners lie on or near one line, so sulfate can't be apportioned")
+        return self
+
+    @property
+    def corners(self) -> tuple[Corner, Corner, Corner]:
+        return self.ammonium_sulfate, self.organosulfate, self.msa
+
+
+class MsaSignature(Table):
+    """MSA from its signature ion (Chen 2019)."""
+
+    share: Annotated[float, Field(gt=0, le=1)]
+    """CH3SO2 over the whole signal of the MSA standard, organic and sulfate ions together."""
+    rie: Positive = 1.3
+    """RIE of the whole molecule. Not checked against a source."""
+
+
+class Fragmentation(Table):
+    """Ions that can't be measured in air, as multiples of ones that can."""
+
+    co2_ppm: Factor = 425.0
+    """Gas-phase CO2, used until a filter period gives it. Not checked against a source."""
+    organic_co: Factor = 1.0
+    """Organic CO over CO2 (Aiken 2008)."""
+    organic_water: Factor = 0.225
+    """Organic H2O over CO2 (Aiken 2008)."""
+    sulfate_water: Factor = 0.67
+    """Sulfate H2O over SO + SO2. Not checked against a source."""
+    sulfur_from_so: Factor = 0.21
+    """S over SO + SO2, where S is not fitted. Not checked against a source."""
+    sulfur_from_hso: Factor = 0.068
+    """S over HSO3 + H2SO4, where S is not fitted. Not checked against a source."""
+    nitrate_n: Factor = 0.04
+    """Nitrate N over NO + NO2. Not checked against a source."""
+    nitrate_co2: Factor = 0.0
+    """CO2 made on the vaporizer, over the nitrate signal."""
+
+
+class Elemental(Table):
+    """Constants of the elemental analysis that were not checked against a source."""
+
+    s_to_c_factor: Positive = 1.0
+    """What the raw S/C is divided by."""
+    unit_mass_aiken: tuple[float, float] = (3.82, 0.0794)
+    """Slope and intercept of O/C against f44, on the Aiken scale."""
+    unit_mass_improved: tuple[float, float] = (4.31, 0.079)
+    """The same on the Improved-Ambient scale."""
+    improved_accuracy: tuple[Positive, Positive] = (0.28, 0.13)
+    """Relative accuracy of Improved-Ambient O/C and H/C, as archives state it."""
+
+
+class Calibration(Table):
+    format: int = CALIBRATION_FORMAT
+    """The version of the file format."""
+    id: str
+    """The name that results carry. If absent: the file's name."""
+    instrument: Annotated[str, AfterValidator(check_instrument)] | None = None
+    """If absent: every instrument."""
+    valid_from: datetime | None = None
+    """UTC unless it has an offset. If absent: always."""
+    note: str = ""
+    """Free text, such as how the calibration was made."""
+    ionization_efficiency: Annotated[float, Field(gt=0, lt=1e-2)] | None = None
+    """Ions per molecule of nitrate. If absent, 1e-7 is used and signals in Hz are flagged uncalibrated."""
+    flow: Positive = 1.4
+    """Inlet flow in standard cm³/s."""
+    airbeam: Positive | None = None
+    """The N2 signal in Hz when the ionization efficiency was measured. If absent: no air-beam correction."""
+    open_fraction: Annotated[float, Field(gt=0, le=1)] = 1.0
+    """The share of a frame's duration with the beam open, for counting statistics."""
+    collection_efficiency: float | Literal["composition"] = 1.0
+    """A constant, or "composition" (Middlebrook 2012)."""
+    rie: Rie = Rie()
+    triangle: Triangle = Triangle.model_validate({})
+    msa_signature: MsaSignature | None = None
+    fragmentation: Fragmentation = Fragmentation()
+    elemental: Elemental = Elemental()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, given: Any) -> Any:
+        version = given.get("format") if isinstance(given, dict) else None
+        if isinstance(version, int) and version > CALIBRATION_FORMAT:
+            raise ValueError(f"calibration format {version} is from a newer AMS Streamer; upgrade to read it")
+        return given
+
+    @field_validator("id", mode="before")
+    @classmethod
+    def _plain_id(cls, value: Any) -> str:
+        text = value.isoformat() if isinstance(value, date) else str(value)
+        if not re.fullmatch(r"[^\x00-\x1f\x7f-\x9f\u2028\u2029]{1,100}", text):
+            raise ValueError("must be one line of 1 to 100 characters")
+        return text
+
+    @field_validator("valid_from")
+    @classmethod
+    def _in_utc(cls, value: datetime | None) -> datetime | None:
+        return value.replace(tzinfo=UTC) if value and not value.tzinfo else value
+
+    @field_validator("collection_efficiency", mode="before")
+    @classmethod
+    def _efficiency(cls, value: Any) -> Any:
+        if value != "composition" and not (type(value) in (int, float) and 0 < value <= 1):
+            raise ValueError('must be a number above 0 and at most 1, or "composition"')
+        return value
+
+    @property
+    def valid_from_ms(self) -> int:
+        return EARLIEST_MS if self.valid_from is None else to_ms(self.valid_from)
+
+
+UNCALIBRATED = Calibration(id="default")
+"""What a frame gets when no calibration is valid at its time."""
+
+
+def parse_calibration(text: str, path: Path) -> Calibration:
+    return parse_toml(Calibration, text, path, defaults={"id": path.stem})
+
+
+def load_calibration(path: Path) -> Calibration:
+    return parse_calibration(read_text(path), path)

@@ -1,0 +1,15 @@
+"""The fixed sets of words. This module imports nothing heavy, so that `--help` can use it."""
+
+from typing import Literal, get_args
+
+Unit = Literal["Hz", "no3eq", "ug/m3", "relative"]
+State = Literal["ambient", "filter", "calibration", "cloud"]
+MarkState = Literal["ambient", "filter", "calibration", "cloud", "bad"]
+Correction = Literal["gas_co2", "airbeam"]
+Method = Literal["raw", "aiken-explicit", "aiken-ambient", "improved-ambient"]
+
+UNITS: tuple[Unit, ...] = get_args(Unit)
+STATES: tuple[State, ...] = get_args(State)
+MARK_STATES: tuple[MarkState, ...] = get_args(MarkState)
+CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
+METHODS: tuple[Method, ...] = get_args(Method)

@@ -1,0 +1,8 @@
+"""The most that the daemon takes. Each limit is well above real use."""
+
+MAX_MESSAGE_BYTES = 2_000_000
+MAX_IONS = 20_000
+MAX_ION_NAME_CHARS = 100
+MAX_DURATION_S = 86_400.0
+MAX_INSTRUMENTS = 1_000
+MAX_SIGNAL = 1e30  # anything larger is a failed fit: its square must not overflow

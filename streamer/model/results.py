@@ -1,0 +1,55 @@
+"""What the engine gives: rows of results, and events."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.model.frame import Array
+from streamer.model.variables import COLUMN, VARIABLES
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Results:
+    """Rows in time order, with a column for each of `VARIABLES`. NaN is missing; integers are never missing."""
+
+    time_ms: NDArray[np.int64]
+    values: Array
+    calibration: NDArray[Any]  # the id of the calibration of each row's newest frame
+
+    def __len__(self) -> int:
+        return len(self.time_ms)
+
+    def __getitem__(self, name: str) -> Array:
+        """One variable's column, as a view."""
+        return self.values[:, COLUMN[name]]
+
+    def rows(self, which: slice | NDArray[Any]) -> Self:
+        return type(self)(self.time_ms[which], self.values[which], self.calibration[which])
+
+    def between(self, start_ms: int, end_ms: int) -> Self:
+        first, last = np.searchsorted(self.time_ms, (start_ms, end_ms))
+        return self.rows(slice(first, last))
+
+    @classmethod
+    def join(cls, parts: Sequence["Results"]) -> Self:
+        if not parts:
+            return cls(np.empty(0, np.int64), np.empty((0, len(VARIABLES))), np.empty(0, object))
+        return cls(
+            np.concatenate([part.time_ms for part in parts]),
+            np.concatenate([part.values for part in parts]),
+            np.concatenate([part.calibration for part in parts]),
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """An episode worth an alert, as far as it is known."""
+
+    kind: str  # "acid_plume", "acidic", "outside_triangle", "low_airbeam", "silent", …, or a rule's name
+    start_ms: int
+    last_ms: int  # the latest time at which it was seen to hold
+    ended: bool
+    details: dict[str, float] = field(default_factory=dict)

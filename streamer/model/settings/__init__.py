@@ -1,0 +1,52 @@
+"""The settings file."""
+
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from streamer.model.frame import check_instrument
+from streamer.model.settings.archive import Archive
+from streamer.model.settings.bridge import Bridge
+from streamer.model.settings.connections import Broker, InfluxDB, Navigation, Web
+from streamer.model.settings.processing import Alerts, Processing
+from streamer.model.settings.reading import Reading
+from streamer.model.toml_file import FilePath, Table, parse_toml, read_text
+from streamer.model.variables import FRAME_WINDOW, window_name
+
+
+class Settings(Table):
+    data_dir: FilePath = Field(default=Path("data"), validate_default=True)
+    """Where the journal is kept. Paths are relative to the settings file."""
+    calibration_dir: FilePath = Field(default=Path("calibrations"), validate_default=True)
+    """Where calibration files are found."""
+    instruments: tuple[Annotated[str, AfterValidator(check_instrument)], ...] = ()
+    """Take only these instruments, and alert if one is never heard. If empty: take all."""
+    broker: Broker = Broker(embedded=True)
+    influxdb: InfluxDB | None = None
+    web: Web = Web()
+    navigation: Navigation = Navigation()
+    processing: Processing = Processing()
+    alerts: Alerts = Alerts()
+    archive: Archive = Field(default={}, validate_default=True)
+    reading: Reading = Field(default={}, validate_default=True)
+    bridge: Bridge = Field(default={}, validate_default=True)
+
+    @property
+    def windows(self) -> tuple[str, ...]:
+        return FRAME_WINDOW, *map(window_name, self.processing.windows)
+
+    @model_validator(mode="after")
+    def _rules_fit(self) -> Self:
+        names = [rule.name for rule in self.alerts.rules]
+        for index, rule in enumerate(self.alerts.rules):
+            key = f"'alerts.rules.{index}"
+            if rule.window not in self.windows:
+                raise ValueError(f"{key}.window': '{rule.window}' is not one of {', '.join(self.windows)}")
+            if rule.name in names[:index]:
+                raise ValueError(f"{key}.name': two rules are named '{rule.name}'")
+        return self
+
+
+def load_settings(path: Path) -> Settings:
+    return parse_toml(Settings, read_text(path), path)

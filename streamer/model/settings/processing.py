@@ -1,0 +1,91 @@
+"""Settings for the engine and its alerts."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from streamer.model.choices import Method
+from streamer.model.settings.connections import Secret
+from streamer.model.toml_file import Table, did_you_mean
+from streamer.model.variables import BY_NAME, FRAME_WINDOW
+
+BUILT_IN_KINDS = (
+    "acid_plume", "acidic", "outside_triangle", "low_airbeam", "silent", "clock", "stalled_output",
+    "low_disk", "test",
+)  # fmt: skip
+
+Hold = Annotated[float, Field(ge=0, le=400)]
+
+
+class Processing(Table):
+    """How frames become results."""
+
+    method: Method = "improved-ambient"
+    """The elemental method."""
+    windows: tuple[Annotated[int, Field(ge=1, le=3600)], ...] = (10, 60, 300)
+    """Rolling averages, in seconds."""
+    settling_time: Annotated[float, Field(ge=0, le=600)] = 0.0
+    """Seconds after a change of state that join no average and no blank."""
+    blank_hours: Annotated[float, Field(ge=0, le=48)] = 12.0
+    """How long a filter period's blank stays in use."""
+    h_plus: bool = False
+    """Add the organic H+ fragment to H/C (Canagaratna 2015), with the ambient methods."""
+    low_airbeam: Annotated[float, Field(ge=0, le=1)] = 0.7
+    """The air beam is low below this share of the calibration's."""
+
+    @field_validator("windows")
+    @classmethod
+    def _sorted(cls, windows: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(sorted(set(windows)))
+
+
+class Rule(Table):
+    """An alert of your own, on ambient air."""
+
+    name: Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_-]{0,39}$")]
+    """The alert's kind."""
+    variable: str
+    """Any result's name."""
+    window: str = FRAME_WINDOW
+    """`frame`, or a rolling window such as `10s`."""
+    above: float | None = None
+    """Alert above this value."""
+    below: float | None = None
+    """Alert below this value."""
+    hold: Hold = 0.0
+    """Seconds that it must last before it starts."""
+    clear: Hold = 10.0
+    """Quiet seconds that end it."""
+
+    @field_validator("variable")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in BY_NAME:
+            raise ValueError(f"there is no variable '{name}'.{did_you_mean(name, list(BY_NAME))}")
+        return name
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.above is None and self.below is None:
+            raise ValueError("a rule needs 'above' or 'below'")
+        if self.name in BUILT_IN_KINDS:
+            raise ValueError(f"'{self.name}' is the name of a built-in alert")
+        return self
+
+
+class Alerts(Table):
+    """When alerts start, and who is told."""
+
+    notify: tuple[Secret, ...] = ()
+    """Apprise addresses for webhooks, mail and so on. Each is a secret."""
+    silent_after: Annotated[float, Field(gt=0)] = 15.0
+    """Seconds without a frame until an instrument is silent; at least three frames' durations."""
+    outside_for: Hold = 20.0
+    """Seconds outside the triangle until an alert."""
+    clock_tolerance: Annotated[float, Field(gt=0)] = 10.0
+    """Seconds that an instrument's clock may be off."""
+    stalled_after: Annotated[float, Field(gt=0)] = 30.0
+    """Seconds that an output may fail until an alert."""
+    low_disk_mb: Annotated[float, Field(ge=0)] = 1000.0
+    """Alert below this much free space, in MB."""
+    rules: tuple[Rule, ...] = ()

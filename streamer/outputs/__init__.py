@@ -1,0 +1,1 @@
+"""Where results go: InfluxDB, the live page, alerts and archives."""

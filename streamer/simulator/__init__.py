@@ -1,0 +1,1 @@
+"""Simulated flights with a known truth."""
