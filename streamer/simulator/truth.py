@@ -1,0 +1,58 @@
+"""What a perfect measurement of simulated air would give, under the names of the results."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.model.frame import Array
+from streamer.science.ions import ion
+from streamer.simulator.air import Air
+from streamer.simulator.response import MSA_PER_SULFATE, RIE, Response, mix
+from streamer.simulator.spectra import FIVE_IONS
+
+PLUME_THRESHOLD = 0.5  # µg/m³ of acid
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    return top / np.where(bottom > 0, bottom, np.nan)
+
+
+def true_values(air: Air, response: Response) -> dict[str, NDArray[Any]]:
+    """Columns for air that has a value for each frame. A ratio of nothing is NaN.
+
+    The simulated organics are taken to obey the Improved-Ambient calibration exactly. `org` includes MSA's
+    carbon-bearing ions, and `so4` is the true sum of the four sulfates, as no AMS can quite measure it.
+    """
+    spectra = response.spectra
+
+    def organic(weights: Array) -> Array:
+        return mix(air, {name: np.array([signal @ weights]) for name, signal in response.organics.items()})[:, 0]
+
+    def sulfate(*names: str) -> Array:
+        weights = spectra.vector(dict.fromkeys(names, 1.0))
+        return mix(air, {name: np.array([signal @ weights]) for name, signal in response.inorganics.items()})[:, 0]
+
+    # Signal goes with mass, so signal over the ion's mass counts ions.
+    c, h, o = (organic(np.array([each.count(atom) / each.mass for each in spectra.ions])) for atom in "CHO")
+    total = organic(np.ones(len(spectra.ions)))
+    f_co2, f_cho = (
+        _ratio(organic(np.array([float(each == ion(name)) for each in spectra.ions])), total) for name in ("CO2", "CHO")
+    )
+    so4, nh4, no3, chl = (np.asarray(mass) for mass in (air.so4, air.nh4, air.no3, air.chl))
+    return {
+        "state": np.asarray(air.state),
+        "org": total / RIE["org"],
+        "so4": so4,
+        "no3": no3,
+        "nh4": nh4,
+        "chl": chl,
+        "o_to_c": _ratio(o, c) / 0.75 * (1.26 - 0.623 * f_co2 + 2.28 * f_cho),
+        "h_to_c": _ratio(h, c) / 0.91 * (1.07 + 1.07 * f_cho),
+        "nh4_balance": _ratio(nh4 / 18, 2 * so4 / 96 + no3 / 62 + chl / 35.45),
+        "f_hso3": _ratio(sulfate("HSO3"), sulfate(*FIVE_IONS)),
+        "f_h2so4": _ratio(sulfate("H2SO4"), sulfate(*FIVE_IONS)),
+        **{name: np.asarray(getattr(air, name)) for name in ("so4_as", "so4_os", "so4_msa", "so4_acid")},
+        "msa": np.asarray(air.so4_msa) * MSA_PER_SULFATE,
+        "in_plume": (np.asarray(air.so4_acid) >= PLUME_THRESHOLD) & (np.asarray(air.state) == "ambient"),
+    }
