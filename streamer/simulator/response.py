@@ -103,4 +103,4 @@ class Response:
 def mix(air: Air, parts: dict[str, Array]) -> Array:
     """The sum of each part times its mass in the air, with a row for each frame."""
     masses = np.column_stack([getattr(air, name) for name in parts])
-    return masses @ np.array(list(parts.values()))
+    return np.asarray(masses @ np.array(list(parts.values())))

@@ -1,0 +1,111 @@
+"""Navigation files: ICARTT, and logs of IWG1 packets."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from streamer.inputs.navigation.icartt import Rows, read_header
+from streamer.inputs.navigation.iwg1 import iwg1_fix, names_the_fields
+from streamer.inputs.navigation.values import Fix, impossible, tidied
+from streamer.model.errors import InputError
+from streamer.model.frame import Position
+from streamer.model.times import DAY_MS
+from streamer.model.toml_file import read_text
+
+Warn = Callable[[str], None]
+
+_IWG1_LINE = re.compile(r'\s*"?IWG1"?\s*?([,;\t|])', re.IGNORECASE)
+_ICARTT_LINE = re.compile(r'\s*"?\d+"? *([,;\t|]) *"?[12]\d{3}\b')
+_MOST_WARNINGS = 10
+
+
+def read_navigation(path: Path) -> tuple[list[Fix], list[str]]:
+    """A file's fixes in time order, and warnings. A bad row is reported with its line, and the rest goes on."""
+    lines = read_text(path).replace("\0", "").replace("\ufeff", "").split("\n")
+    problems: list[str] = []
+    try:
+        fixes = _read(lines, problems.append)
+    except InputError as error:
+        raise InputError(f"{path}, {error}.") from None
+    warnings = [f"{path}{',' if text.startswith('line') else ':'} {text}" for text in problems]
+    if fixes is None:
+        raise InputError(
+            f"{path}: not a navigation file. An ICARTT file starts like '67, 1001', and an IWG1 log with 'IWG1,'."
+        )
+    if all(math.isnan(value) for _, position in fixes for value in position):
+        raise InputError(" ".join([f"{path}: no row holds a position, pressure or temperature.", *warnings[:3]]))
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"{path}: and {len(warnings) - _MOST_WARNINGS} more problems."]
+    first_of_each = dict(reversed(fixes))
+    return sorted(first_of_each.items()), warnings
+
+
+def _read(lines: list[str], warn: Warn) -> list[Fix] | None:
+    for first, line in enumerate(lines):
+        if found := _IWG1_LINE.match(line):
+            return list(_iwg1_log(_split(lines, found[1]), warn))
+        if found := _ICARTT_LINE.match(line):
+            return list(_icartt_rows(_split(lines, found[1]), first, warn))
+    return None
+
+
+def _split(lines: list[str], separator: str) -> Rows:
+    """Cells by line. A spreadsheet may have added quotes, and decimal commas where the separator is no comma."""
+    rows = []
+    for line in lines:
+        # One line at a time, so that a stray quote in a comment can't swallow the lines after it.
+        quoted = '"' in line and len(line) < csv.field_size_limit()
+        cells = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if quoted else line.split(separator)
+        )
+        rows.append([cell.strip() if separator == "," else cell.strip().replace(",", ".") for cell in cells])
+    return rows
+
+
+def _iwg1_log(rows: Rows, warn: Warn) -> Iterator[Fix]:
+    widths = Counter(len(cells) for cells in rows if cells[0].upper() == "IWG1")
+    usual = max(widths, key=lambda width: (widths[width], width), default=0)
+    for line, cells in enumerate(rows, 1):
+        if not any(cells) or names_the_fields(cells):
+            continue
+        try:
+            fix = iwg1_fix(cells)
+            # A line that a power cut ended may stop inside a number. Fields after the 24th are not used.
+            if len(cells) < min(usual, 25):
+                raise InputError(f"it is cut short, with {len(cells)} of {usual} fields")
+            yield fix
+        except InputError as error:
+            warn(f"line {line}: {error}. The line is left out.")
+
+
+def _icartt_rows(rows: Rows, first: int, warn: Warn) -> Iterator[Fix]:
+    header = read_header(rows, first, warn)
+    added_ms, previous_ms = 0, header.midnight_ms
+    for line, cells in enumerate(rows[first + header.lines :], first + header.lines + 1):
+        if not any(cells):
+            continue
+        try:
+            time_ms, position = header.fix(cells if any(cells[header.width :]) else cells[: header.width])
+        except InputError as error:
+            warn(f"line {line}: {error}. The line is left out.")
+            continue
+        if _is_midnight(previous_ms, time_ms, header.midnight_ms):
+            added_ms += DAY_MS
+            warn(f"line {line}: the time starts again from 0, which is read as the next day.")
+        previous_ms = time_ms
+        _report_impossible(position, line, warn)
+        yield time_ms + added_ms, tidied(position)
+
+
+def _is_midnight(previous_ms: int, time_ms: int, midnight_ms: int) -> bool:
+    """Whether a clock that should have run on past 86,400 s went from the day's last hour to its first."""
+    hour_ms = DAY_MS // 24
+    return time_ms - midnight_ms < hour_ms and DAY_MS - hour_ms <= previous_ms - midnight_ms <= DAY_MS
+
+
+def _report_impossible(position: Position, line: int, warn: Warn) -> None:
+    for name in impossible(position):
+        warn(f"line {line}: {name} can't be {getattr(position, name):g}, and is treated as missing.")

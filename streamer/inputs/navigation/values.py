@@ -1,0 +1,45 @@
+"""Navigation values as they are written, and the ranges within which they can be true."""
+
+import math
+
+from streamer.model.errors import InputError
+from streamer.model.frame import Position
+
+Fix = tuple[int, Position]
+"""A time in milliseconds, and the position then."""
+
+CELSIUS_ZERO = 273.15
+
+# Longitudes may run from 0 to 360. The other ranges are far wider than any flight.
+_RANGES = {
+    "lat": (-90, 90),
+    "lon": (-180, 360),
+    "alt": (-500, 60_000),
+    "pressure": (0.1, 1150),
+    "temperature": (130, 350),
+}
+
+
+def number(text: str, name: str) -> float:
+    """A cell's value; NaN where it is empty or not finite."""
+    bare = text.strip().strip('"').replace("−", "-")
+    try:
+        value = float(bare) if bare else math.nan
+    except ValueError:
+        raise InputError(f"{name} is {text.strip()[:40]!r}, which is not a number") from None
+    return value if math.isfinite(value) else math.nan
+
+
+def impossible(position: Position) -> list[str]:
+    """The names of the values that can't be true, such as a data system's -9999 or -32767 for no reading."""
+    pairs = zip(Position._fields, position, strict=True)
+    return [name for name, value in pairs if value < _RANGES[name][0] or value > _RANGES[name][1]]
+
+
+def tidied(position: Position) -> Position:
+    """Without impossible values or half a coordinate pair, and with the longitude from -180 to 180."""
+    position = position._replace(**dict.fromkeys(impossible(position), math.nan))
+    # A receiver without a fix reports exactly 0°, 0°.
+    if math.isnan(position.lat) or math.isnan(position.lon) or position.lat == position.lon == 0:
+        return position._replace(lat=math.nan, lon=math.nan)
+    return position._replace(lon=position.lon - 360) if position.lon > 180 else position
