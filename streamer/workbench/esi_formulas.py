@@ -1,0 +1,54 @@
+"""An electrospray peak's formula, as a neutral molecule and the adduct that it was seen as."""
+
+import re
+import unicodedata
+from collections import Counter
+
+from molmass import ELEMENTS
+
+from streamer.model.errors import InputError
+from streamer.science.electrospray import Molecule
+
+_ATOM = re.compile(r"([A-Z][a-z]?)(\d{0,4})")
+_ADDUCT = re.compile(r"\[?M?\+?(H|Na)?\]?\+?", re.IGNORECASE)
+_WITH_ADDUCT = re.compile(r"\[?(\w+?)(?:\+(\w+))?\]?(\+?)")
+
+
+def parse_peak(formula: str, adduct: str = "") -> tuple[Molecule, str]:
+    """The molecule, and "H", "Na", or "" where the formula is a neutral one that names no adduct.
+
+    `C9H14O5`, `[C9H14O5+H]+`, `C9H15O5+` and `C9H14O5Na` are one molecule. `adduct` is a separate column's cell.
+    """
+    text = "".join(unicodedata.normalize("NFKC", formula).split()).strip("'\"")
+    parts = _WITH_ADDUCT.fullmatch(text)
+    if not parts:
+        raise InputError(f"{formula[:60]!r} is not a neutral formula, nor an H+ or Na+ adduct like [C9H14O5+Na]+")
+    atoms, named = _atoms(parts[1]), _adduct(parts[2] or adduct)
+    if not atoms["C"]:
+        raise InputError(f"{formula[:60]!r} has no carbon, so it has no H/C and no adjusted mass")
+    if not parts[2] and (atoms["Na"] or parts[3]):
+        # The formula is the ion's own.
+        carried = "Na" if atoms["Na"] else "H"
+        if named not in ("", carried) or not atoms[carried]:
+            raise InputError(f"{formula[:60]!r} can't be an ion that carries {named or carried}+")
+        atoms[carried] -= 1
+        named = carried
+    return Molecule(tuple(sorted((+atoms).items()))), named
+
+
+def _adduct(text: str) -> str:
+    found = _ADDUCT.fullmatch("".join(unicodedata.normalize("NFKC", text).split()))
+    if not found:
+        raise InputError(f"the adduct {text[:30]!r} is neither H+ nor Na+")
+    return (found[1] or "").capitalize()
+
+
+def _atoms(text: str) -> Counter[str]:
+    cased = text.upper().replace("NA", "Na").replace("CL", "Cl") if text.islower() or text.isupper() else text
+    found = _ATOM.findall(cased)
+    if "".join(symbol + count for symbol, count in found) != cased or any(each not in ELEMENTS for each, _ in found):
+        raise InputError(f"{text[:60]!r} is not a formula")
+    atoms: Counter[str] = Counter()
+    for symbol, count in found:
+        atoms[symbol] += int(count or 1)
+    return atoms
