@@ -1,0 +1,171 @@
+"""Named arrays, as Igor and HDF5 keep them, laid out as a table."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from streamer.inputs.tables.cells import Cells, Row, take_sample
+from streamer.inputs.tables.clock import IGOR_FROM
+from streamer.inputs.tables.limits import MAX_ARRAY_BYTES, MAX_COLUMNS
+from streamer.inputs.tables.lines import decode
+from streamer.inputs.tables.names import key, role_of
+from streamer.inputs.tables.notes import Notes, listed, quoted
+from streamer.inputs.tables.numbers import Cell, Numbers, as_text
+from streamer.model.settings.reading import Reading
+from streamer.science.ions import read_ion_list
+
+_SUFFIXES = {"signals": "", "errors": "_err", "open": "_open", "closed": "_closed"}
+_HINTS = {"errors": r"err|sigma|unc", "open": r"open(?!minus)", "closed": r"(?<!minus)close"}
+
+
+@dataclass
+class NamedArray:
+    name: str
+    values: Any  # a numpy array, or an HDF5 dataset that is read only if it is used
+    unit: str = ""
+    labels: list[str] = field(default_factory=list)  # Igor's labels of a matrix's columns or a wave's points
+    scale: tuple[float, float] | None = None  # Igor's start and step along the rows
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype.kind in "OSU"
+
+    @property
+    def short_name(self) -> str:
+        return self.name.rpartition("/")[2]
+
+
+def _cells(values: Any) -> list[Cell]:
+    if values.dtype.kind in "OSU":
+        return [decode(item) if isinstance(item, bytes) else str(item) for item in values[()].tolist()]
+    return list(np.asarray(values[()], dtype=np.float64).tolist())
+
+
+class _Chooser:
+    """Finds each array by the name in the settings, or else by its shape and its own name."""
+
+    def __init__(self, arrays: list[NamedArray], reading: Reading, notes: Notes) -> None:
+        self.arrays, self.reading, self.notes = arrays, reading, notes
+        self._bytes = 0
+
+    def load(self, array: NamedArray) -> Any:
+        # A text of variable length takes far more than its pointer.
+        self._bytes += array.values.size * max(array.values.dtype.itemsize, 64 if array.is_text else 8)
+        if self._bytes > MAX_ARRAY_BYTES:
+            raise self.notes.error(
+                f"with {quoted(array.name)} the data exceed {MAX_ARRAY_BYTES // 10**9} GB. Split it."
+            )
+        return array.values[()]
+
+    def named(self, name: str, setting: str) -> NamedArray:
+        for array in self.arrays:
+            if name.strip("/").casefold() in (array.name.casefold(), array.short_name.casefold()):
+                return array
+        names = listed([array.name for array in self.arrays])
+        raise self.notes.error(f"has no {quoted(name)}, which 'reading.{setting}' names. It has {names}.")
+
+    def matrices(self) -> dict[str, NamedArray]:
+        given = {part: name for part, name in self.reading.matrices if name and part != "ions"}
+        found = {part: self.named(name, f"matrices.{part}") for part, name in given.items()}
+        if not found.keys() & {"signals", "open"}:
+            used = [array.name for array in found.values()]
+            for array in self.arrays:
+                if array.values.ndim == 2 and not array.is_text and array.name not in used:
+                    hinted = (part for part, hint in _HINTS.items() if re.search(hint, key(array.short_name)))
+                    part = next(hinted, "signals")
+                    if part in found and part not in given:
+                        raise self.notes.error(
+                            f"both {quoted(found[part].name)} and {quoted(array.name)} could be the {part}. "
+                            f"Name one in the setting 'reading.matrices.{part}'."
+                        )
+                    found.setdefault(part, array)
+        shapes = {array.values.shape for array in found.values()}
+        if len(shapes) > 1 or any(len(shape) != 2 for shape in shapes):
+            sizes = ", ".join(f"{quoted(array.name)} is {array.values.shape}" for array in found.values())
+            raise self.notes.error(f"the matrices must have two dimensions and one shape, but {sizes}.")
+        return found
+
+    def ion_names(self, matrix: NamedArray) -> tuple[list[str], NamedArray | None]:
+        shape = matrix.values.shape
+        if self.reading.matrices.ions:
+            choices = [self.named(self.reading.matrices.ions, "matrices.ions")]
+        elif any(matrix.labels):
+            return matrix.labels, None
+        else:
+            choices = [array for array in self.arrays if array.is_text or key(array.short_name) in ("mz", "amus")]
+        best: tuple[list[str], NamedArray | None] = [], None
+        most = (0, 0)
+        for array in choices:
+            if array.values.ndim == 1 and len(array.values) in shape and len(array.values) <= MAX_COLUMNS:
+                names = [as_text(cell) for cell in _cells(self.load(array))]
+                found = read_ion_list(tuple(names))
+                if (count := (sum(map(bool, found.ions)), sum(map(bool, found.unit_masses)))) > most:
+                    best, most = (names, array), count
+        if not best[0]:
+            raise self.notes.error(
+                f"has no list of ion names that fits {quoted(matrix.name)}, which is {shape[0]} by {shape[1]}. "
+                "Save it with the matrix, or name it in the setting 'reading.matrices.ions'."
+            )
+        return best
+
+
+def to_cells(arrays: list[NamedArray], reading: Reading, notes: Notes, form: str) -> Cells:
+    chooser = _Chooser(arrays, reading, notes)
+    mapped = {chooser.named(name, f"columns.{role}").name: name for role, name in reading.columns if name}
+    matrices = chooser.matrices()
+    vectors = [array for array in arrays if array.values.ndim == 1 and array.name not in reading.ignore]
+    header: list[str] = []
+    units: list[str] = []
+    blocks = []
+    if matrices:
+        lead = next(iter(matrices.values()))
+        ions, names_array = chooser.ion_names(lead)
+        turned = lead.values.shape[1] != len(ions)
+        if lead.values.shape[0] == lead.values.shape[1] > 1:
+            notes.once(f"{quoted(lead.name)} is square. Its rows are taken as times, and its columns as ions.")
+        for part, array in matrices.items():
+            blocks.append(chooser.load(array).T if turned else chooser.load(array))
+            header += [ion + _SUFFIXES[part] for ion in ions]
+            units += [array.unit] * len(ions)
+        length = len(blocks[0])
+        vectors = [array for array in vectors if array is not names_array]
+    elif vectors:
+        lead = vectors[0]
+        length = Counter(len(array.values) for array in vectors).most_common(1)[0][0]
+    else:
+        raise notes.error("holds no waves or datasets of one or two dimensions.")
+    for array in vectors:
+        if len(array.values) != length:
+            cause = f"{quoted(array.name)} has {len(array.values)} points, but the table has {length} rows."
+            if array.name in mapped or role_of(array.short_name):
+                raise notes.error(cause)
+            if not matrices:
+                notes.once(f"{cause} It is left out.")
+        elif array.values.dtype == np.float32 and length and IGOR_FROM / 3 < array.values[0] < 2 * IGOR_FROM:
+            raise notes.error(f"{quoted(array.name)} holds times in single precision, which blurs them by minutes.")
+    vectors = [array for array in vectors if len(array.values) == length]
+    columns = [_cells(chooser.load(array)) for array in vectors]
+    names = [mapped.get(array.name, array.short_name).lstrip("/") for array in vectors]
+    vector_units = [array.unit for array in vectors]
+    if lead.scale and lead.scale[0] > IGOR_FROM and not reading.columns.time and "time" not in map(role_of, names):
+        columns.append([lead.scale[0] + lead.scale[1] * index for index in range(length)])
+        names, vector_units = [*names, "time"], [*vector_units, ""]
+    elif not matrices and len(lead.labels) == length and any(lead.labels):
+        columns.append(list(lead.labels))
+        names, vector_units = [*names, "ion"], [*vector_units, ""]
+
+    def every_row() -> Iterator[Row]:
+        for index in range(length):
+            cells = [column[index] for column in columns]
+            for block in blocks:
+                cells += _cells(block[index])
+            yield Row(index + 1, cells)
+
+    sample = take_sample(every_row(), notes)
+    if not sample:
+        raise notes.error("holds no rows of numbers.")
+    return Cells((*names, *header), (*vector_units, *units), 0, sample, Numbers("."), notes, form, every_row)

@@ -1,0 +1,143 @@
+"""A table as a header and rows, found among whatever else stands in the file."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from streamer.inputs.tables.clock import is_date, is_time_of_day
+from streamer.inputs.tables.limits import MAX_COLUMNS
+from streamer.inputs.tables.names import is_unit, role_of, split_unit
+from streamer.inputs.tables.notes import Notes
+from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_missing, is_number
+from streamer.model.settings.reading import Reading
+from streamer.science.ions import parse_ion, unit_mass
+
+SAMPLE_ROWS = 300
+SAMPLE_CELLS = 20_000
+_COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//)")  # but not a spreadsheet's #DIV/0!
+
+
+class Row(NamedTuple):
+    line: int
+    cells: Sequence[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def is_blank(self) -> bool:
+        return not any(not isinstance(cell, str) or cell.strip() for cell in self.cells)
+
+    @property
+    def is_comment(self) -> bool:
+        return isinstance(self.cells[0], str) and bool(_COMMENT.match(self.cells[0]))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table. Cells are text, or numbers and dates where the format has them: `numbers.read` takes any."""
+
+    header: tuple[str, ...]  # without units; all empty if the table has no header
+    units: tuple[str, ...]  # from brackets in the header, or a row below it
+    header_line: int  # 0 if there is none
+    sample: list[Row]  # the first rows of data
+    numbers: Numbers
+    notes: Notes
+    form: str  # the format, in words
+    every_row: Callable[[], Iterable[Row]]
+
+    def rows(self) -> Iterator[Row]:
+        """The rows of data, read afresh, without blank rows and comments. They may differ in length."""
+        return filter(self.holds_data, self.every_row())
+
+    def holds_data(self, row: Row) -> bool:
+        return row.line >= self.sample[0].line and not row.is_blank and not row.is_comment
+
+    def column(self, index: int) -> list[Cell]:
+        """A column's cells in the sample, but for the missing ones."""
+        return [row.at(index) for row in self.sample if not is_missing(row.at(index))]
+
+
+def take_sample(rows: Iterable[Row], notes: Notes) -> list[Row]:
+    sample: list[Row] = []
+    size = 0
+    for row in rows:
+        if len(row.cells) > MAX_COLUMNS:
+            raise notes.error(f"has {len(row.cells):,} columns; the most is {MAX_COLUMNS:,}.", row.line)
+        if not row.is_blank:
+            sample.append(row)
+            size += len(row.cells)
+            if len(sample) >= SAMPLE_ROWS or (size > SAMPLE_CELLS + 4 * len(row.cells)):
+                break
+    return sample
+
+
+def _is_value(cell: Cell) -> bool:
+    return is_number(cell) or is_date(cell) or is_time_of_day(cell)
+
+
+def _is_units(row: Row) -> bool:
+    texts = [as_text(cell) for cell in row.cells]
+    known = [text for text in texts if text and is_unit(text)]
+    if any(map(_is_value, row.cells)) or any(role_of(text) for text in texts if not is_unit(text)):
+        return False
+    return 2 * len(known) >= sum(map(bool, texts)) and not all(map(parse_ion, known))
+
+
+def _find_header(sample: list[Row]) -> int | None:
+    """The row with the most names above columns of numbers. Of equals, the last before the data."""
+    values = [{i for i, cell in enumerate(row.cells) if _is_value(cell)} for row in sample]
+    counts = Counter(column for found in values for column in found)
+    numeric = {column for column, count in counts.items() if 4 * count > max(counts.values())}
+    best, best_score, rows_since = None, 0.0, 0
+    for index, (row, found) in enumerate(zip(sample, values, strict=True)):
+        texts = {i: as_text(cell) for i, cell in enumerate(row.cells) if i not in found and not is_missing(cell)}
+        names = numeric & texts.keys()
+        if any(role_of(split_unit(texts[i]).text) == "time" for i in names):
+            names |= {i for i in found if unit_mass(as_text(row.cells[i]))}
+        if found - names and any(parse_ion(text) for i, text in texts.items() if i not in numeric):
+            break  # a spectrum's rows have begun
+        # A comment is the header only for want of a better one.
+        score = len(names) - (0.5 if row.is_comment else 0)
+        is_better = score > best_score or (score == best_score and not rows_since)
+        if 2 * len(names) >= len(numeric) and names and is_better and (best is None or not _is_units(row)):
+            best, best_score, rows_since = index, score, 0
+        elif found:
+            rows_since += 1
+            if best is not None and rows_since > 20:
+                break
+    return best
+
+
+def find_table(
+    every_row: Callable[[], Iterable[Row]], reading: Reading, notes: Notes, form: str, likely_decimal: str | None = None
+) -> Cells:
+    sample = take_sample(every_row(), notes)
+    if not sample:
+        raise notes.error("is empty.")
+    if not any(is_number(cell) for row in sample for cell in row.cells):
+        raise notes.error("holds no rows of numbers.")
+    at = _find_header(sample)
+    if at is None:
+        body = [row for row in sample if not row.is_comment]
+        while body and not any(is_number(cell) or parse_ion(as_text(cell)) for cell in body[0].cells):
+            del body[0]
+        widths = Counter(len(row.cells) for row in body)
+        headings = [""] * max(widths, key=lambda width: (widths[width], width), default=0)
+    else:
+        body = [row for row in sample[at + 1 :] if not row.is_comment]
+        headings = [as_text(cell) for cell in sample[at].cells]
+        headings[0] = headings[0].lstrip("#/ ")
+    names = [split_unit(heading) for heading in headings]
+    units = [name.unit for name in names]
+    if at is not None and body and _is_units(body[0]):
+        below = body.pop(0)
+        units = [unit or as_text(below.at(index)).strip("()[]-") for index, unit in enumerate(units)]
+    if not body:
+        raise notes.error("has a header, but no rows of numbers.")
+    numbers = Numbers({"point": ".", "comma": ",", None: None}[reading.decimal], likely_decimal)
+    numbers.learn(cell for row in body for cell in row.cells)
+    header_line = 0 if at is None else sample[at].line
+    return Cells(tuple(name.text for name in names), tuple(units), header_line, body, numbers, notes, form, every_row)

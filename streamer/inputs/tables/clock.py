@@ -1,0 +1,179 @@
+"""The times in a file: their spellings, and the zone of the clock that wrote them."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+
+from streamer.inputs.tables.notes import BadValueError, Notes, quoted
+from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_number
+from streamer.model.errors import InputError
+from streamer.model.settings.reading import Reading, parse_zone
+from streamer.model.times import EARLIEST_MS, LATEST_MS, to_ms
+
+IGOR_FROM = 3e9
+MILLISECONDS_FROM = 1e11
+_IGOR_EPOCH = datetime(1904, 1, 1)  # noqa: DTZ001 - Igor counts on the local clock
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+_TIME_OF_DAY = (
+    r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\.?)?"
+    r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?"
+)
+_SPELLING = re.compile(
+    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
+    rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ])\s*(?P<b>\d{{1,2}}|{_MONTH})(?:(?P=mark)|,)\s*(?P<c>\d{{1,4}})"
+    rf"(?:(?:[t_]|,?\s+){_TIME_OF_DAY})?",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"(?:19|20)\d{6}[T_ ]\d{6}\S*")
+
+
+def is_date(cell: Cell) -> bool:
+    if isinstance(cell, str):
+        text = cell.strip()
+        return bool(_SPELLING.fullmatch(text) or _COMPACT.fullmatch(text)) and not is_number(text)
+    return isinstance(cell, datetime)
+
+
+def is_time_of_day(cell: Cell) -> bool:
+    return isinstance(cell, str) and ":" in cell and bool(re.fullmatch(_TIME_OF_DAY, cell.strip(), re.IGNORECASE))
+
+
+def _order_shown(spelt: re.Match[str]) -> str | None:
+    """The order of a date's parts, where the date itself shows it."""
+    a, b = spelt["a"], spelt["b"]
+    if a.isalpha():
+        return "mdy"
+    if len(a) == 4:
+        return "ymd"
+    if b.isalpha() or int(a) > 12:
+        return "dmy"
+    return "mdy" if int(b) > 12 else None
+
+
+class Clock:
+    """Reads a file's times in the file's order, which tells the two passes through a repeated hour apart."""
+
+    def __init__(self, reading: Reading, numbers: Numbers, notes: Notes) -> None:
+        self._zone = parse_zone(reading.timezone or "UTC")
+        self._order: str | None = reading.date_order
+        self._numbers, self._notes = numbers, notes
+        self._spreadsheet_days = False
+        self.spelling = ""
+        self.uses_zone = False
+        self.previous_ms: int | None = None
+        self.step_ms: int | None = None
+
+    def learn(self, first: list[Cell], every: Iterable[Cell]) -> None:
+        """Settle what one cell can't. `every` is read only if the first cells leave the order of a date open."""
+        with suppress(BadValueError):
+            days = [self._numbers.read(cell) for cell in first if is_number(cell)]
+            # Seconds since midnight have the same size, but never such small steps.
+            if days and all(30_000 < day < 73_000 for day in days):
+                steps = sorted(abs(later - earlier) for earlier, later in zip(days, days[1:], strict=False))
+                self._spreadsheet_days = 0 < steps[len(steps) // 2] < 0.045 if steps else round(days[0], 3) != days[0]
+        dates = [spelt for cell in first if (spelt := _SPELLING.fullmatch(as_text(cell)))]
+        if self._order is None and any(spelt["a"].isdigit() and len(spelt["a"]) < 4 for spelt in dates):
+            for cell in every:
+                if (spelt := _SPELLING.fullmatch(as_text(cell))) and (order := _order_shown(spelt)):
+                    self._order = order
+                    break
+
+    def read(self, cell: Cell, line: int) -> int:
+        try:
+            if isinstance(cell, datetime):
+                moment, self.spelling = cell, "dates"
+            else:
+                moment = self._from_number(cell) if is_number(cell) else self._from_text(as_text(cell), line)
+            time_ms = to_ms(moment) if moment.tzinfo else self._in_zone(moment, line)
+        except (InputError, BadValueError):
+            raise
+        except (ValueError, OverflowError):
+            raise BadValueError(f"{quoted(cell)} is not a time such as 2026-02-03T17:00:00Z") from None
+        if not EARLIEST_MS <= time_ms <= LATEST_MS:
+            raise BadValueError(f"the time {quoted(cell)} is not between 1970 and 2100")
+        self.step_ms = None if self.previous_ms is None else time_ms - self.previous_ms
+        self.previous_ms = time_ms
+        return time_ms
+
+    def _from_number(self, cell: Cell) -> datetime:
+        value = self._numbers.read(cell)
+        if self._spreadsheet_days:
+            self.spelling = "spreadsheet days"
+            return _SPREADSHEET_EPOCH + timedelta(days=value)
+        if 1.97e13 < value < 2.1e13:
+            self.spelling = "text"
+            return datetime.strptime(f"{value:.0f}", "%Y%m%d%H%M%S")  # noqa: DTZ007
+        if value > MILLISECONDS_FROM:
+            self.spelling = "Unix milliseconds"
+            return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=value)
+        if value > IGOR_FROM:
+            self.spelling = "Igor seconds"
+            return _IGOR_EPOCH + timedelta(seconds=value)
+        self.spelling = "Unix seconds"
+        if value < 1e8:
+            self._notes.once("The times are read as Unix seconds, which puts them in the 1970s. Do they lack a date?")
+        return datetime.fromtimestamp(0, UTC) + timedelta(seconds=value)
+
+    def _from_text(self, text: str, line: int) -> datetime:
+        self.spelling = "text"
+        with suppress(ValueError):
+            return datetime.fromisoformat(text)
+        spelt = _SPELLING.fullmatch(text)
+        if not spelt:
+            raise ValueError(text)
+        part = dict(zip(self._order_of(spelt, line), spelt.group("a", "b", "c"), strict=True))
+        year = int(part["y"]) + (0 if len(part["y"]) > 2 else 2000 if int(part["y"]) < 70 else 1900)
+        month = _MONTHS.index(part["m"][:3].lower()) + 1 if part["m"].isalpha() else int(part["m"])
+        hour = int(spelt["hour"] or 0)
+        if spelt["half"] and hour <= 12:
+            hour = hour % 12 + (12 if spelt["half"].lower() == "p" else 0)
+        seconds = float((spelt["second"] or "0").replace(",", "."))
+        if seconds >= 61:
+            raise ValueError(text)
+        try:
+            zone = parse_zone(spelt["zone"]) if spelt["zone"] else None
+        except InputError:
+            raise ValueError(text) from None
+        minute = datetime(year, month, int(part["d"]), hour, int(spelt["minute"] or 0), tzinfo=zone)
+        return minute + timedelta(seconds=seconds)
+
+    def _order_of(self, spelt: re.Match[str], line: int) -> str:
+        a, b, c = spelt.group("a", "b", "c")
+        shown = _order_shown(spelt)
+        if shown and (len(a) == 4 or not (a + b).isdigit()):
+            return shown
+        if self._order and (self._order != "ymd" or len(c) < 4):
+            return self._order
+        if spelt["mark"] == "." and shown != "mdy":  # those who write points put the day first
+            return "dmy"
+        if shown or (int(a) == int(b) and len(c) == 4):
+            self._order = shown
+            return shown or "dmy"
+        raise self._notes.error(
+            f"the date {quoted(spelt[0])} is ambiguous: it may have the day or the month first. "
+            "Say which with --date-order dmy or --date-order mdy.",
+            line,
+        )
+
+    def _in_zone(self, moment: datetime, line: int) -> int:
+        self.uses_zone = True
+        first, second = (to_ms(moment.replace(tzinfo=self._zone, fold=fold)) for fold in (0, 1))
+        if first > second:
+            raise BadValueError(
+                f"clocks in {self._zone} skipped {moment}. If the PC keeps standard time all year, "
+                "give --timezone a fixed offset such as -05:00"
+            )
+        if first == second:
+            return first
+        self._notes.once(
+            f"Clocks in {self._zone} went through this hour twice. Rows are taken as the first pass until their "
+            "time steps back.",
+            line,
+        )
+        if self.previous_ms is None or first > self.previous_ms:
+            return first
+        written_twice = first == self.previous_ms and self.step_ms is not None and self.step_ms < 60_000
+        return first if written_twice else second

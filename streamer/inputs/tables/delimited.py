@@ -1,0 +1,109 @@
+"""Text with a separator between its cells."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from streamer.inputs.tables.cells import Cells, Row, find_table
+from streamer.inputs.tables.clock import is_date
+from streamer.inputs.tables.limits import MAX_COLUMNS
+from streamer.inputs.tables.lines import all_lines, find_encoding, read_bytes
+from streamer.inputs.tables.notes import Notes
+from streamer.inputs.tables.numbers import is_number
+from streamer.model.settings.reading import Reading
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_LINES_IN_A_CELL = 10
+_DATE_THEN_TIME = re.compile(r"(?<!\S)(\d+[-/.]\d+[-/.]\d+) (?=\d\d?:\d\d)")
+
+
+def _split(text: str, separator: str) -> list[str]:
+    if separator == " ":
+        text = _DATE_THEN_TIME.sub(r"\1_", text.strip())
+        text = re.sub(r"^#\s+", "#", text)
+        if '"' not in text:
+            return text.split() or [""]
+    elif '"' not in text:
+        return text.split(separator, MAX_COLUMNS)
+    try:
+        return next(csv.reader([text], delimiter=separator, skipinitialspace=True)) or [""]
+    except csv.Error:
+        return [text]
+
+
+def _find_separator(texts: list[str]) -> str:
+    """The separator that cuts the most lines into equally many cells, with numbers among them.
+
+    Commas come late, because they may be decimal marks; spaces last, because they may follow any other.
+    """
+
+    def fit(separator: str) -> int:
+        widths: Counter[int] = Counter()
+        with_numbers = set()
+        for text in texts:
+            cells = _split(text, separator)
+            widths[len(cells)] += 1
+            if any(is_number(cell) or is_date(cell) for cell in cells[:50]):
+                with_numbers.add(len(cells))
+        return max((widths[width] for width in with_numbers if width > 1), default=0)
+
+    fits = {separator: fit(separator) for separator in SEPARATORS}
+    if any(fits[separator] > fits[" "] / 2 for separator in "\t;|"):
+        fits[" "] = 0
+    best = max(fits, key=fits.__getitem__)
+    # "CO2, 0.4" splits at spaces too, but leaves commas at the ends of its cells.
+    if best == " " and fits[","] and sum(", " in text for text in texts) > len(texts) / 2:
+        return ","
+    return best if fits[best] else ","
+
+
+@dataclass(frozen=True)
+class Dialect:
+    encoding: str
+    separator: str
+
+    def rows(self, first_line: int, texts: list[str]) -> Iterator[Row]:
+        index = 0
+        while index < len(texts):
+            count = self._lines_in_row(texts, index) if texts[index].count('"') % 2 else 1
+            yield Row(first_line + index, _split(" ".join(texts[index : index + count]), self.separator))
+            index += count
+
+    def _lines_in_row(self, texts: list[str], index: int) -> int:
+        """A quoted cell may hold line breaks. A stray quote must not swallow the rows after it."""
+        if re.search(rf'(?:^|{re.escape(self.separator)}) *"(?:[^"]|"")*$', texts[index]):
+            for count, text in enumerate(texts[index + 1 : index + _LINES_IN_A_CELL], 2):
+                inside, quote, _ = text.replace('""', "").partition('"')
+                if sum(map(is_number, inside.split(self.separator)[:50])) > (0 if self.separator in inside else 1):
+                    break
+                if quote:
+                    return count
+        return 1
+
+
+def read_delimited(path: Path, reading: Reading, notes: Notes, *, growing: bool = False) -> tuple[Cells, Dialect]:
+    """In a `growing` file, a line without its end is not yet there."""
+    head = read_bytes(path, 0, 4096)
+    encoding = find_encoding(head)
+    if encoding == "utf-8" and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 8:
+        raise notes.error("is not text, Igor Text, an Igor binary wave, an xlsx workbook or HDF5.")
+
+    def batches() -> Iterator[tuple[int, list[str]]]:
+        for lines in all_lines(path, encoding):
+            yield lines.start.line, lines.texts + ([lines.unfinished] if lines.unfinished and not growing else [])
+
+    # The starts of lines would not do: cells must be counted. So wide files give fewer lines.
+    texts = [text for _, batch in islice(batches(), 2) for text in batch if text.strip()][:200]
+    hint = re.fullmatch(r'"?sep=(.)"?', texts[0].strip("\r\n ")) if texts else None
+    dialect = Dialect(encoding, hint[1] if hint and hint[1] in SEPARATORS else _find_separator(texts))
+
+    def every_row() -> Iterator[Row]:
+        for first_line, batch in batches():
+            yield from dialect.rows(first_line, batch)
+
+    form = f"{'UTF-16 ' if encoding != 'utf-8' else ''}text, separated by {SEPARATORS[dialect.separator]}"
+    return find_table(every_row, reading, notes, form, "," if dialect.separator == ";" else None), dialect

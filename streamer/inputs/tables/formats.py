@@ -1,0 +1,68 @@
+"""Telling a file's format by its content, and handing it to that format's reader."""
+
+from pathlib import Path
+from typing import Literal
+
+from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.delimited import read_delimited
+from streamer.inputs.tables.frames import FileFrames, to_frames
+from streamer.inputs.tables.hdf5 import read_hdf5
+from streamer.inputs.tables.igor_binary import read_igor_binary
+from streamer.inputs.tables.igor_text import read_igor_text
+from streamer.inputs.tables.limits import MAX_ARRAY_BYTES, MAX_TEXT_BYTES
+from streamer.inputs.tables.lines import find_encoding, read_bytes
+from streamer.inputs.tables.notes import Notes
+from streamer.inputs.tables.workbook import read_workbook
+from streamer.model.errors import InputError
+from streamer.model.settings.reading import Reading
+
+Format = Literal["text", "itx", "ibw", "xlsx", "hdf5"]
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".itx", ".ibw", ".xlsx", ".xlsm", ".h5", ".hdf5")
+_READERS = {"itx": read_igor_text, "ibw": read_igor_binary, "xlsx": read_workbook, "hdf5": read_hdf5}
+_NOT_READ = {
+    b"\xd0\xcf\x11\xe0": "is an old or locked Excel file. Save it as xlsx without a password, or as text.",
+    b"\x1f\x8b": "is compressed. Unpack it first.",
+}
+
+
+def find_format(path: Path) -> Format:
+    head, suffix = read_bytes(path, 0, 200), path.suffix.lower()
+    for signature, cause in _NOT_READ.items():
+        if head.startswith(signature):
+            raise InputError(f"{path}: {cause}")
+    if suffix == ".pxp":
+        raise InputError(f"{path}: is a whole Igor experiment. Save its waves as Igor Text or binary waves.")
+    if head.startswith(b"PK\x03\x04"):
+        return "xlsx"
+    if head.startswith(b"\x89HDF") or suffix in (".h5", ".hdf5"):
+        return "hdf5"
+    if suffix == ".ibw":
+        return "ibw"
+    first_line = head.decode(find_encoding(head), errors="replace").lstrip("\ufeff").splitlines()[:1]
+    return "itx" if first_line and first_line[0].strip() == "IGOR" else "text"
+
+
+def load_cells(path: Path, reading: Reading) -> Cells:
+    """As `read_cells`, but a file that can't be opened raises OSError, so that the caller may try again."""
+    form = find_format(path)
+    notes = Notes(str(path), "line" if form == "text" else "row")
+    most = MAX_TEXT_BYTES if form == "text" else MAX_ARRAY_BYTES
+    if form != "hdf5" and path.stat().st_size > most:
+        raise notes.error(f"is larger than {most // 10**9} GB, the most that is read at once. Split it.")
+    return read_delimited(path, reading, notes)[0] if form == "text" else _READERS[form](path, reading, notes)
+
+
+def read_cells(path: Path, reading: Reading | None = None) -> Cells:
+    """The table in a file of any supported format. Raises InputError."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'a pipe or device'}, not a file.")
+    try:
+        return load_cells(path, reading or Reading())
+    except OSError as error:
+        raise InputError(f"{path}: can't be read: {error.strerror or error}.") from None
+
+
+def read_frames(path: Path, reading: Reading | None = None) -> FileFrames:
+    """The spectrum or time series in a file. Raises InputError."""
+    return to_frames(read_cells(path, reading), reading or Reading())

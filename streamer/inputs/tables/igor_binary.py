@@ -1,0 +1,61 @@
+"""Igor binary waves. A file holds one wave, so those in a folder are read together."""
+
+import io
+import logging
+import struct
+from pathlib import Path
+
+from streamer.inputs.tables.arrays import NamedArray, to_cells
+from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.limits import MAX_ARRAY_BYTES
+from streamer.inputs.tables.lines import decode
+from streamer.inputs.tables.notes import Notes
+from streamer.model.errors import InputError
+from streamer.model.settings.reading import Reading
+
+
+def waves_beside(path: Path) -> list[Path]:
+    return sorted(other for other in path.parent.iterdir() if other.suffix.lower() == ".ibw")
+
+
+def _check_sizes(content: bytes) -> None:
+    """The library allocates what the header asks for, so a damaged header must not reach it."""
+    order = "<" if content[:1] != b"\0" else ">"
+    if struct.unpack_from(f"{order}h", content)[0] >= 5:
+        sizes = struct.unpack_from(f"{order}14i", content, 4)
+        if min(sizes) < 0 or sum(sizes) > len(content):
+            raise ValueError("it is shorter than its header says")
+
+
+def _read_wave(path: Path) -> NamedArray:
+    from igor2 import binarywave
+
+    logging.getLogger("igor2").setLevel(logging.CRITICAL)  # it logs the whole content of a damaged file
+    content = path.read_bytes()
+    try:
+        _check_sizes(content)
+        wave = binarywave.load(io.BytesIO(content))["wave"]
+    except Exception as error:  # the library raises assertions and whatever struct and numpy raise
+        raise InputError(f"{path}: is not a whole Igor binary wave: {str(error)[:100]}.") from None
+    header, values = wave["wave_header"], wave["wData"]
+    unit = decode(wave.get("data_units") or b"".join(header["dataUnits"]))
+    array = NamedArray(decode(header["bname"]), values, unit)
+    if "sfA" in header:
+        array.scale = float(header["sfB"][0]), float(header["sfA"][0])
+        # The first label is that of the dimension as a whole.
+        labels = [decode(label).rstrip("\0") for label in wave["labels"][values.ndim - 1][1:]]
+        array.labels = labels + [""] * (values.shape[-1] - len(labels)) if labels else []
+    else:
+        array.scale = float(header["hsB"]), float(header["hsA"])
+    return array
+
+
+def read_igor_binary(path: Path, reading: Reading, notes: Notes) -> Cells:
+    arrays = [_read_wave(path)]
+    if not (arrays[0].labels and arrays[0].values.ndim == 1):  # a labelled spectrum is complete in itself
+        others = [other for other in waves_beside(path) if other.name != path.name]
+        if sum(other.stat().st_size for other in others) > MAX_ARRAY_BYTES:
+            raise notes.error(f"the waves in its folder exceed {MAX_ARRAY_BYTES // 10**9} GB. Give each set a folder.")
+        arrays += map(_read_wave, others)
+    arrays = [array for array in arrays if array.values.dtype.kind in "SUfiub"]
+    return to_cells(arrays, reading, notes, f"Igor binary waves, {len(arrays)} in the folder")

@@ -1,0 +1,111 @@
+"""Igor Text: blocks of WAVES, BEGIN and END. Lines that start with X are Igor commands, and are never run."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streamer.inputs.tables.arrays import NamedArray, to_cells
+from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.lines import all_lines, find_encoding, read_bytes
+from streamer.inputs.tables.notes import Notes, listed, quoted
+from streamer.inputs.tables.numbers import Numbers
+from streamer.model.settings.reading import Reading
+
+_WAVES = re.compile(r"WAVES((?:\s*/\w+(?:\s*=\s*(?:\([^)]*\)|\d+))?)*)\s+(.+)", re.IGNORECASE)
+_SHAPE = re.compile(r"/N\s*=\s*\(?([\d,\s]+)", re.IGNORECASE)
+_NAME = re.compile(r"'([^']*)'|([^\s,']+)")
+_TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"|([^\s,]+)')
+_SCALE = re.compile(
+    r"SetScale\s*(/[PI])?\s+([xd])\s*,?\s*([-+.\de]+)\s*,\s*([-+.\de]+)\s*,\s*(?:\"([^\"]*)\"\s*,)?([^;]+)",
+    re.IGNORECASE,
+)
+_LABEL = re.compile(r"SetDimLabel\s+(\d)\s*,\s*(\d+)\s*,\s*('[^']*'|[^\s,]+)\s*,([^;]+)", re.IGNORECASE)
+
+_Lines = Iterator[tuple[int, str]]
+
+
+def _numbered_lines(path: Path) -> _Lines:
+    for lines in all_lines(path, find_encoding(read_bytes(path, 0, 200))):
+        yield from enumerate(map(str.strip, lines.texts), lines.start.line)
+        if lines.unfinished and re.match(r"\s*(END|X )", lines.unfinished):  # any other may be half a row
+            yield lines.end.line, lines.unfinished.strip()
+
+
+def _names(text: str) -> list[str]:
+    return [liberal or plain for liberal, plain in _NAME.findall(text)]
+
+
+def _read_block(start: int, flags: str, names: list[str], lines: _Lines, notes: Notes) -> list[NamedArray]:
+    is_text, numbers = "/T" in flags.upper(), Numbers(".")
+    sizes = _SHAPE.search(flags)
+    shape = [int(size) for size in re.findall(r"\d+", sizes[1]) if int(size)] if sizes else []
+    rows = [np.empty(0, object if is_text else float)]
+    for line, text in lines:
+        if text.upper() == "END":
+            break
+        if not text or text.upper() == "BEGIN" or text.startswith("//"):
+            continue
+        if is_text or '"' in text:
+            tokens = [re.sub(r"\\(.)", r"\1", inside) or bare for inside, bare in _TOKEN.findall(text)]
+        else:
+            tokens = text.replace(",", " ").split()
+        if len(names) > 1 and len(tokens) % len(names):
+            notes.once(f"line {line} is skipped: it has {len(tokens)} values for {len(names)} waves.")
+        elif is_text:
+            rows.append(np.array(tokens, dtype=object))
+        else:
+            values, faults = numbers.read_all(tokens)
+            for fault in faults.values():
+                notes.add("values are not numbers", f"Found {fault}. The value is treated as missing.", line)
+            rows.append(values)
+    else:
+        notes.once(f"The block of {listed(names)} has no END. Is the file cut off?", start)
+    flat = np.concatenate(rows)
+    if "/C" in flags.upper() or len(shape) > 2:
+        return []
+    if len(shape) < 2:
+        return [NamedArray(name, flat[index :: len(names)]) for index, name in enumerate(names)]
+    if len(flat) != shape[0] * shape[1]:
+        raise notes.error(f"{quoted(names[0])} is {shape[0]} by {shape[1]}, but has {len(flat)} values.", start)
+    return [NamedArray(names[0], flat.reshape(shape))]
+
+
+def _apply_commands(text: str, waves: dict[str, NamedArray]) -> None:
+    for flag, axis, first, second, unit, names in _SCALE.findall(text):
+        for wave in filter(None, map(waves.get, _names(names))):
+            (start, other), faults = Numbers(".").read_all([first, second])
+            if axis.lower() == "d":
+                wave.unit = unit
+            elif not faults:
+                steps = max(len(wave.values) - (flag.upper() == "/I"), 1)
+                wave.scale = start, other if flag.upper() == "/P" else (other - start) / steps
+    for dimension, index, label, names in _LABEL.findall(text):
+        for wave in filter(None, map(waves.get, _names(names))):
+            if int(dimension) == wave.values.ndim - 1 and int(index) < wave.values.shape[-1]:
+                wave.labels = wave.labels or [""] * wave.values.shape[-1]
+                wave.labels[int(index)] = label.strip("'")
+
+
+def read_igor_text(path: Path, reading: Reading, notes: Notes) -> Cells:
+    notes.row_word = "line"
+    waves: dict[str, NamedArray] = {}
+    pieces: dict[str, list[np.ndarray]] = {}
+    lines = _numbered_lines(path)
+    for line, text in lines:
+        if declared := _WAVES.fullmatch(text):
+            for wave in _read_block(line, declared[1], _names(declared[2]), lines, notes):
+                earlier = waves.setdefault(wave.name, wave)
+                if wave.values.shape[1:] != earlier.values.shape[1:]:
+                    raise notes.error(f"{quoted(wave.name)} comes again with another number of columns.", line)
+                # Save/T/A appends the same waves again with their new points, and the same list of ions.
+                is_list = wave.is_text and len(wave.values) > 1 and len(set(wave.values.flat)) == wave.values.size
+                if wave is earlier or not (is_list and np.array_equal(wave.values, earlier.values)):
+                    pieces.setdefault(wave.name, []).append(wave.values)
+        elif text.startswith("X"):
+            _apply_commands(text, waves)
+    for name, wave in waves.items():
+        wave.values = np.concatenate(pieces.pop(name))
+    notes.row_word = "row"
+    return to_cells(list(waves.values()), reading, notes, "Igor Text")

@@ -1,0 +1,147 @@
+"""Which column of a time series holds what."""
+
+from dataclasses import dataclass
+
+from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.clock import is_date, is_time_of_day
+from streamer.inputs.tables.names import Part, key, role_of, signal_unit, split_part, split_unit
+from streamer.inputs.tables.notes import listed, quoted
+from streamer.inputs.tables.numbers import is_number
+from streamer.model.choices import Unit
+from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS
+from streamer.model.settings.reading import Reading
+from streamer.model.toml_file import did_you_mean
+from streamer.science.ions import parse_ion, read_ion_list
+
+# These read as formulas, but are a row number and other instruments' data.
+_NOT_IONS = {"No", "BC", "CPC", "CCN", "WCPC", "UCPC", "PSI"}
+_SPECIES_TOTALS = {"so4", "no3", "nh4", "chl"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    roles: dict[str, int]  # the column of each role that the file has
+    ions: tuple[str, ...]
+    parts: dict[Part, dict[int, int]]  # for signals, errors and so on: the column, by the ion's index
+
+
+def named_column(cells: Cells, name: str, setting: str) -> int:
+    wanted = split_unit(name).text.lstrip("/")
+    for same in (str, key):
+        for index, heading in enumerate(cells.header):
+            if heading and same(heading) == same(wanted):
+                return index
+    raise cells.notes.error(
+        f"has no column {quoted(name)}, which '{setting}' names.{did_you_mean(name, list(cells.header))}"
+    )
+
+
+def _holds_times(cells: Cells, index: int) -> bool:
+    column = cells.column(index)
+    if 2 * sum(map(is_date, column)) > len(column):
+        return True
+    if parse_ion(cells.header[index]) or not column or not all(map(is_number, column)):
+        return False
+    values, _ = cells.numbers.read_all(column)
+    return bool(values.min() > 6e8 and values.max() < 6e9 and values.max() - values.min() < 4e7)
+
+
+def find_roles(cells: Cells, reading: Reading) -> dict[str, int]:
+    roles = {
+        role: named_column(cells, name, f"reading.columns.{role}")
+        for role, name in reading.columns
+        if name is not None and role != "signal"
+    }
+    # A column called just "time" goes before "start_time" and the like.
+    for index, name in sorted(enumerate(cells.header), key=lambda item: key(item[1]) != "time"):
+        if (role := role_of(name)) and index not in roles.values() and name not in reading.ignore:
+            roles.setdefault(role, index)
+    if "time" in roles and any(map(is_time_of_day, cells.column(roles["time"]))):
+        dates = (index for index in range(len(cells.header)) if any(map(is_date, cells.column(index))))
+        if (date := roles.get("date", next(dates, None))) is None:
+            raise cells.notes.error("the times have no date. Add it to them, or add a column 'date'.")
+        return roles | {"date": date}
+    date = roles.pop("date", None)
+    if "time" not in roles:
+        free = (index for index in range(len(cells.header)) if index not in roles.values())
+        found = next((index for index in free if _holds_times(cells, index)), date)
+        if found is not None:
+            hours = [i for i in range(len(cells.header)) if any(map(is_time_of_day, cells.column(i)))]
+            has_hours = any(":" in str(cell) for cell in cells.column(found)) or not hours
+            roles |= {"time": found} if has_hours else {"date": found, "time": hours[0]}
+    return roles
+
+
+def _left_out(cells: Cells, reading: Reading, taken: set[int]) -> set[int]:
+    """Columns that are no ion's. One whose name is not understood stays, if it holds numbers."""
+    has_totals = any(key(name) in ("org", "hrorg", "organics") for name in cells.header)
+    stems = tuple(split_part(name)[0] for name in cells.header)
+    unread = set(read_ion_list(tuple(dict.fromkeys(stems))).unread)
+    left, told = set(), []
+    for index, (name, stem) in enumerate(zip(cells.header, stems, strict=True)):
+        if index in taken or name in reading.ignore or stem in reading.ignore:
+            left.add(index)
+        elif not name or (stem in unread and stem == name and not any(map(is_number, cells.column(index)))):
+            left.add(index)
+            if not name and any(map(is_number, cells.column(index))):
+                told.append(f"column {index + 1}")
+        elif stem in _NOT_IONS or len(stem) > MAX_ION_NAME_CHARS or (has_totals and key(stem) in _SPECIES_TOTALS):
+            left.add(index)
+            told.append(name)
+    if told:
+        cells.notes.once(f"These columns are not taken as ions, and are left out: {listed(told)}.")
+    return left
+
+
+def find_layout(cells: Cells, reading: Reading, roles: dict[str, int]) -> Layout:
+    left_out = _left_out(cells, reading, set(roles.values()))
+    columns = [(index, *split_part(name)) for index, name in enumerate(cells.header) if index not in left_out]
+    with_signal = {stem for _, stem, part in columns if part == "signal"}
+    ions: list[str] = []
+    parts: dict[Part, dict[int, int]] = {}
+    for index, stem, part in columns:
+        if part == "signal" or (part == "open" and stem not in with_signal):
+            parts.setdefault(part, {})[len(ions)] = index
+            ions.append(stem)
+    if len(ions) > MAX_IONS:
+        raise cells.notes.error(f"has {len(ions):,} ions; the most is {MAX_IONS:,}.")
+    # An error's column may spell its ion another way: "OH" and "HO_err", or "Co2 Err".
+    places: dict[object, int] = {}
+    for spell in (str, parse_ion, str.casefold):
+        for place, name in enumerate(ions):
+            places.setdefault((spell, spell(name) or name), place)
+    orphans = []
+    for index, stem, part in columns:
+        if part != "signal" and (part != "open" or stem in with_signal):
+            spellings = ((spell, spell(stem)) for spell in (str, parse_ion, str.casefold))
+            owner = next((places[spelling] for spelling in spellings if spelling in places), None)
+            if owner is None:
+                orphans.append(cells.header[index])
+            else:
+                parts.setdefault(part, {}).setdefault(owner, index)
+    if orphans:
+        cells.notes.once(f"These columns belong to no ion's signal, and are left out: {listed(orphans)}.")
+    if alone := [ions[i] for i in parts.get("open", {}) if i not in parts.get("closed", {}) | parts.get("signal", {})]:
+        raise cells.notes.error(f"has open signals, but no '<ion>_closed' column, for {listed(alone)}.")
+    return Layout(roles, tuple(ions), parts)
+
+
+def find_unit(cells: Cells, reading: Reading, layout: Layout) -> Unit:
+    unread = set(read_ion_list(layout.ions).unread)
+    columns = layout.parts.get("open", {}) | layout.parts.get("signal", {})
+    written = sorted({cells.units[index] for ion, index in columns.items() if layout.ions[ion] not in unread} - {""})
+    units = {signal_unit(text) for text in written}
+    if reading.unit:
+        # Nitrate-equivalent mass is often labelled just µg/m³.
+        if units - {reading.unit, "ug/m3" if reading.unit == "no3eq" else reading.unit}:
+            cells.notes.once(f"The file gives the unit {listed(written)}, but is read as {reading.unit}, as told.")
+        return reading.unit
+    if len(units) > 1:
+        raise cells.notes.error(f"the ions have different units: {listed(written)}. If that is wrong, give --unit.")
+    unit = units.pop() if units else None
+    if unit is None:
+        cause = f"The unit {listed(written)} is not known" if written else "No unit is given"
+        cells.notes.once(f"{cause}, so there are ratios but no masses. For masses give --unit Hz, no3eq or ug/m3.")
+    elif unit == "ug/m3":
+        cells.notes.once("The file says µg/m³, which is taken to include RIE and CE. If it doesn't, give --unit no3eq.")
+    return unit or "relative"

@@ -1,0 +1,74 @@
+"""What a column's name says: its role, its ion and its unit."""
+
+import re
+import unicodedata
+from typing import Literal, NamedTuple
+
+from streamer.model.choices import Unit
+
+Part = Literal["signal", "err", "open", "closed", "closed_err"]
+
+_SPELLINGS = {
+    "time": "time t timestamp datetime dateandtime timeutc utctime utc datetimeutc timestamputc starttime timestart "
+    "start startutc tseries acsmutctime unixtime igortime timewave localtime timelocal",
+    "date": "date dateutc day",
+    "duration": "duration",
+    "state": "state",
+    "airbeam": "airbeam",
+    "flow": "flow flowrate",
+    "open_time": "opentime",
+    "closed_time": "closedtime",
+    "background": "background",
+    "simulated": "simulated",
+    "lat": "lat latitude",
+    "lon": "lon long longitude",
+    "alt": "alt altitude",
+    "pressure": "pressure",
+    "temperature": "temperature",
+}
+_ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIX = re.compile(r"(.+?)[_ .-](closed[_ ]err|err|error|sigma|open|closed)", re.IGNORECASE)
+_PARTS: dict[str, Part] = {"open": "open", "closed": "closed", "closederr": "closed_err"}
+_UNITS: dict[Unit, re.Pattern[str]] = {
+    "no3eq": re.compile(r".*(?:no3|nitrate)eq.*"),
+    "ug/m3": re.compile(r"ugs?m3"),
+    "Hz": re.compile(r"hz|ionss1?|cps"),
+    "relative": re.compile(r"relative|fraction|au|arb"),
+}
+_OTHER_UNITS = re.compile(r"|s|secs?|seconds|ms|min|utc|units?|[mn]gs?m3|m|km|ft|h?pa|mbar|k|degc?|c|amu|th|iso8601")
+
+
+class Name(NamedTuple):
+    text: str  # without its unit
+    unit: str
+
+
+def key(text: str) -> str:
+    """The letters and digits alone, in lower case: "Air Beam" is "airbeam", and "µg/m³" is "ugm3"."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", text).casefold().replace("μ", "u"))
+
+
+def split_unit(heading: str) -> Name:
+    text = unicodedata.normalize("NFKC", heading).strip().strip("'\"").strip()
+    bracketed = _BRACKETED.fullmatch(text[:300])
+    return Name(bracketed[1], bracketed[2].strip()) if bracketed else Name(text, "")
+
+
+def role_of(name: str) -> str | None:
+    """The role of a column that is not an ion."""
+    return None if name == "T" else _ROLES.get(key(name))  # a capital T is a temperature as often as a time
+
+
+def split_part(name: str) -> tuple[str, Part]:
+    """`CO2_err` is the error of `CO2`."""
+    suffixed = _SUFFIX.fullmatch(name)
+    return (suffixed[1].strip("'\" "), _PARTS.get(key(suffixed[2]), "err")) if suffixed else (name, "signal")
+
+
+def signal_unit(text: str) -> Unit | None:
+    return next((unit for unit, spelling in _UNITS.items() if spelling.fullmatch(key(text))), None)
+
+
+def is_unit(text: str) -> bool:
+    return signal_unit(text) is not None or bool(_OTHER_UNITS.fullmatch(key(text)))

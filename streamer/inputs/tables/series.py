@@ -1,0 +1,152 @@
+"""Rows of a time series as frames."""
+
+import hashlib
+import math
+from operator import itemgetter
+
+import numpy as np
+
+from streamer.inputs.tables.cells import Cells, Row
+from streamer.inputs.tables.clock import Clock
+from streamer.inputs.tables.context import Context
+from streamer.inputs.tables.layout import Layout, find_unit
+from streamer.inputs.tables.names import Part, split_unit
+from streamer.inputs.tables.notes import BadValueError, quoted
+from streamer.inputs.tables.numbers import AmbiguousNumberError, Cell, as_text
+from streamer.model.frame import Array, Background, Frame
+from streamer.model.limits import MAX_SIGNAL
+from streamer.model.settings.reading import Reading
+from streamer.science.ions import read_ion_list
+
+COUNTING_FACTOR = 1.2
+"""σ = 1.2 √counts: the spread of single-ion signals widens Poisson's."""
+
+
+class NewHeaderError(Exception):
+    """Another header stands in the middle of the file: the ion list has changed."""
+
+
+class Series:
+    """Turns rows into frames, one by one and in the file's order."""
+
+    def __init__(self, cells: Cells, reading: Reading, layout: Layout) -> None:
+        self.cells, self.layout = cells, layout
+        self.unit = find_unit(cells, reading, layout)
+        self.clock = Clock(reading, cells.numbers, cells.notes)
+        self.clock.learn([self._time_cell(row) for row in cells.sample], map(self._time_cell, cells.rows()))
+        self.skipped = 0
+        self._context = Context(cells, reading, layout.roles)
+        self._corrected = frozenset(reading.corrected)
+        self._width = (
+            max(index for index, name in enumerate(cells.header) if name or index in layout.roles.values()) + 1
+        )
+        self._columns = [column for part in layout.parts.values() for column in part.values()]
+        self._pick = itemgetter(*self._columns, self._columns[0])  # with one index it would give no tuple
+        self._places: dict[Part, tuple[np.ndarray, slice]] = {}
+        start = 0
+        for part, columns in layout.parts.items():
+            self._places[part] = np.array(list(columns)), slice(start, start + len(columns))
+            start += len(columns)
+        self._background: Background | None = None
+        for warning in read_ion_list(layout.ions).warnings:
+            cells.notes.once(warning)
+        if "closed" in layout.parts and "err" not in layout.parts and not self._counts_ions:
+            cells.notes.once("Errors from open and closed signals need the unit Hz, 'open_time' and 'closed_time'.")
+
+    @property
+    def _counts_ions(self) -> bool:
+        timed = {"open_time", "closed_time"} <= self.layout.roles.keys()
+        return self.unit == "Hz" and timed and {"open", "closed"} <= self.layout.parts.keys()
+
+    def _time_cell(self, row: Row) -> Cell:
+        roles = self.layout.roles
+        if "date" not in roles:
+            return row.at(roles["time"])
+        return f"{as_text(row.at(roles['date'])).removesuffix(' 00:00:00')} {as_text(row.at(roles['time']))}"
+
+    def frame(self, row: Row) -> Frame | None:
+        """None for a bad row, which is reported. Raises InputError where the file is ambiguous."""
+        try:
+            if self._is_header(row):
+                return None
+            if len(row.cells) < self._width or any(map(as_text, row.cells[len(self.cells.header) :])):
+                raise BadValueError(f"it has {len(row.cells)} cells, but the header has {len(self.cells.header)}")
+            time_ms = self.clock.read(self._time_cell(row), row.line)
+            state, duration = self._context.state(row), self._context.duration(row)
+        except BadValueError as fault:
+            self.skipped += 1
+            self.cells.notes.add("rows were skipped", f"The row is skipped: {fault}.", row.line)
+            return None
+        signals, errors, background = self._measurement(row)
+        return Frame(
+            time_ms,
+            self.layout.ions,
+            signals,
+            self.unit,
+            duration,
+            errors,
+            state,
+            self._corrected,
+            background,
+            airbeam=self._context.optional(row, "airbeam"),
+            flow=self._context.optional(row, "flow"),
+            position=self._context.position(row),
+            flags=self._context.flags(row),
+        )
+
+    def _is_header(self, row: Row) -> bool:
+        """Files that were joined, and writers that restart, repeat the header."""
+        time = self.layout.roles["time"]
+        if not self.cells.header[time] or split_unit(as_text(row.at(time))).text != self.cells.header[time]:
+            return False
+        names = [split_unit(as_text(cell)).text for cell in row.cells]
+        if list(filter(None, names)) != list(filter(None, self.cells.header)):
+            raise NewHeaderError
+        return True
+
+    def _values(self, row: Row) -> dict[Part, Array]:
+        values, faults = self.cells.numbers.read_all(self._pick(row.cells)[:-1])
+        for index, fault in faults.items():
+            text = f"{quoted(self.cells.header[self._columns[index]])} has {fault}."
+            if isinstance(fault, AmbiguousNumberError):
+                raise self.cells.notes.error(text, row.line)
+            self.cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", row.line)
+        values[np.abs(values) > MAX_SIGNAL] = np.nan
+        by_part = {}
+        for part, (ions, columns) in self._places.items():
+            by_part[part] = np.full(len(self.layout.ions), np.nan)
+            by_part[part][ions] = values[columns]
+            if part.endswith("err") and (negative := by_part[part] < 0).any():
+                by_part[part][negative] = np.nan
+                self.cells.notes.add("rows have negative errors", "A negative error is treated as unknown.", row.line)
+        return by_part
+
+    def _measurement(self, row: Row) -> tuple[Array, Array | None, Background | None]:
+        values = self._values(row)
+        errors, shared = values.get("err"), values.get("closed_err")
+        if "open" in values and "closed" in values:
+            signals = values["open"] - values["closed"]
+            if "signal" in values:
+                given, _ = self._places["signal"]
+                signals[given] = values["signal"][given]
+        else:
+            signals = values["signal"]
+        if self._counts_ions:
+            open_error, shared = (
+                COUNTING_FACTOR * np.sqrt(np.maximum(values[part], 0) / (self._context.optional(row, role) or math.nan))
+                for part, role in zip(_BEAMS, ("open_time", "closed_time"), strict=True)
+            )
+            errors = np.hypot(open_error, shared) if errors is None else errors
+        if errors is None or shared is None:
+            return signals, errors, None
+        # Without a column that names it, a closed measurement is known by its values.
+        name = self._context.text(row, "background")
+        name = name or hashlib.blake2b(values.get("closed", shared).tobytes(), digest_size=8).hexdigest()
+        shared = np.minimum(shared, errors)
+        last = self._background
+        if last is None or last.id != name or not np.array_equal(last.errors, shared, equal_nan=True):
+            self._background = Background(name, shared)
+        return signals, errors, self._background
+
+
+_BEAMS: tuple[Part, ...] = ("open", "closed")

@@ -1,0 +1,131 @@
+"""A spectrum: a column of ion names and a column of signals, found by their content."""
+
+import re
+from itertools import islice
+
+import numpy as np
+
+from streamer.inputs.tables.cells import Cells, Row
+from streamer.inputs.tables.layout import named_column
+from streamer.inputs.tables.names import key, signal_unit
+from streamer.inputs.tables.notes import listed, quoted
+from streamer.inputs.tables.numbers import AmbiguousNumberError, as_text, is_missing, is_number
+from streamer.model.frame import Array, Frame
+from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS, MAX_SIGNAL
+from streamer.model.settings.reading import Reading
+from streamer.science.ions import parse_ion, read_ion_list, unit_mass
+
+_ERROR = re.compile(r".*(?:err|errors?|sigma|uncertainty|std|stdev|precision)|sd|unc")
+_SIGNAL = re.compile(r".*(?:signal|intensity|abundance).*")
+_MASS = re.compile(r"m[zq]|mass|amu")
+
+
+def _names(rows: list[Row], index: int) -> tuple[str, ...]:
+    return tuple(as_text(row.at(index))[:MAX_ION_NAME_CHARS] for row in rows)
+
+
+def find_ion_column(cells: Cells) -> int | None:
+    """The column with the most different ions. A column of families has few. Failing that, one of unit masses."""
+    columns = range(min(len(cells.header), 200))
+    counts = {}
+    for index in columns:
+        names = tuple(name for name in _names(cells.sample, index) if not is_number(name))
+        counts[index] = sum(map(bool, read_ion_list(names).ions))
+    best = max(counts, key=counts.__getitem__)
+    if 4 * counts[best] > len(cells.sample) or counts[best] > 5:
+        return best
+    rising = []
+    for index in columns:
+        masses = [mass for name in _names(cells.sample, index) if (mass := unit_mass(name))]
+        if len(masses) > max(2, 0.8 * len(cells.sample)) and masses == sorted(set(masses)):
+            rising.append(index)
+    labelled = [index for index in rising if _MASS.fullmatch(key(cells.header[index]))]
+    if labelled or (len(cells.header) == 2 and not any(map(parse_ion, cells.header))):
+        return next(iter(labelled or rising), None)
+    return None
+
+
+def _is_bookkeeping(values: Array, mz: Array) -> bool:
+    """Whether a column holds the ions' m/z or the rows' numbers."""
+    known = np.isfinite(values) & np.isfinite(mz)
+    if known.any() and np.mean(np.abs(values - mz)[known] < 0.6) > 0.8:
+        return True
+    return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def _find_signals(cells: Cells, reading: Reading, rows: list[Row], ions: int) -> tuple[int, int | None]:
+    """The columns of the signals and of their errors."""
+    found = read_ion_list(_names(rows, ions))
+    mz = np.array([mass or np.nan for mass in found.unit_masses] or [ion.mz if ion else np.nan for ion in found.ions])
+    numeric = {}
+    for index, name in enumerate(cells.header):
+        filled = cells.column(index)
+        if index != ions and name not in reading.ignore and filled and 2 * sum(map(is_number, filled)) >= len(filled):
+            numeric[index] = cells.numbers.read_all([row.at(index) for row in rows])[0]
+    choices = [index for index, values in numeric.items() if not _is_bookkeeping(values, mz)]
+    if not choices:  # signals of 1, 2, 3 are signals if there are no others
+        choices = [index for index, values in numeric.items() if not _is_bookkeeping(values[::-1], mz[::-1])]
+    errors = [index for index in choices if _ERROR.fullmatch(key(cells.header[index]))] if len(choices) > 1 else []
+    error = errors[0] if len(errors) == 1 else None
+    if reading.columns.signal:
+        chosen = named_column(cells, reading.columns.signal, "--signal")
+        return chosen, error if len(choices) == 2 and error != chosen else None
+    choices = [index for index in choices if index not in errors]
+    choices = [index for index in choices if len(set(numeric[index])) > 1] or choices
+    named = [index for index in choices if _SIGNAL.fullmatch(key(cells.header[index]))]
+    if len(choices) > 1 and len(named) == 1:
+        cells.notes.once(f"The signals are taken from {quoted(cells.header[named[0]])}. For another, give --signal.")
+        choices = named
+    if not choices:
+        raise cells.notes.error("has ion names, but no column of signals.")
+    if len(choices) > 1:
+        names = listed([cells.header[index] or f"column {index + 1}" for index in choices])
+        raise cells.notes.error(f"several columns could be the signals: {names}. Name one with --signal.")
+    return choices[0], error
+
+
+def _read_column(cells: Cells, rows: list[Row], names: tuple[str, ...], index: int) -> Array:
+    values, faults = cells.numbers.read_all([row.at(index) for row in rows])
+    for place, fault in faults.items():
+        text, line = f"{quoted(names[place])} has {fault}.", rows[place].line
+        if isinstance(fault, AmbiguousNumberError):
+            raise cells.notes.error(text, line)
+        cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", line)
+    values[np.abs(values) > MAX_SIGNAL] = np.nan
+    return values
+
+
+def read_spectrum(cells: Cells, reading: Reading, ion_column: int) -> Frame:
+    """A frame whose time means nothing."""
+    width = len(cells.header)
+    rows = [row for row in islice(cells.rows(), MAX_IONS + 1) if as_text(row.at(ion_column))]
+    if len(rows) > MAX_IONS:
+        raise cells.notes.error(f"has more than {MAX_IONS:,} ions.")
+    if parse_ion(cells.header[ion_column]) and cells.header_line:  # no header, but a first row with a bad value
+        rows.insert(0, Row(cells.header_line, cells.header))
+    too_long = [place for place, row in enumerate(rows) if not all(map(is_missing, row.cells[width:]))]
+    for place in too_long:
+        line, found = rows[place]
+        cause = f"The row has {len(found)} cells, but the table has {width}. Is a decimal comma also the separator?"
+        if 2 * len(too_long) > len(rows):
+            raise cells.notes.error(cause, line)
+        cells.notes.add("rows are too long", f"{cause} The value is treated as missing.", line)
+        rows[place] = Row(line, [cell if index == ion_column else "" for index, cell in enumerate(found)])
+    names = _names(rows, ion_column)
+    ions = read_ion_list(names)
+    if len(ions.repeated) > max(2, len(names) / 3):
+        raise cells.notes.error(
+            f"names its ions again and again ({listed(list(ions.repeated))}). A spectrum has a row for each ion; "
+            "a time series has a time column and a column for each ion."
+        )
+    signal_column, error_column = _find_signals(cells, reading, rows, ion_column)
+    signals = _read_column(cells, rows, names, signal_column)
+    errors = None if error_column is None else _read_column(cells, rows, names, error_column)
+    if errors is not None:
+        errors[errors < 0] = np.nan
+    for warning in ions.warnings:
+        cells.notes.once(warning)
+    if reading.unit is None and signal_unit(written := cells.units[signal_column]) not in (None, "relative"):
+        cells.notes.once(f"The file says {quoted(written)}, but a spectrum is relative unless --unit is given.")
+    unit, corrected = reading.unit or "relative", frozenset(reading.corrected)
+    return Frame(0, names, signals, unit, reading.duration or 1.0, errors, corrected=corrected)
