@@ -41,7 +41,7 @@ MAX_IONS = 3500
 # Hz with the beam closed. These set the detection limits: 38 ng/m³ for ammonium at 1 s.
 _BACKGROUND = {
     "N2": 9000, "O2": 1500, "Ar": 120, "N": 300, "O": 2500, "H2O": 40_000, "HO": 10_000,
-    "CO2": 450, "CHO": 60, "NH": 90, "NH2": 850, "NH3": 1150, "NH4": 40, "NO": 45, "NO2": 10, "HNO3": 2,
+    "CO2": 750, "CHO": 80, "NH": 90, "NH2": 850, "NH3": 1150, "NH4": 40, "NO": 45, "NO2": 10, "HNO3": 2,
     "SO": 25, "SO2": 25, "SO3": 4, "HSO3": 3, "H2SO4": 2, "S": 30, "j34SO": 1, "j34SO2": 1, "Cl": 20, "HCl": 50,
     "CH3SO2": 1, "CH4SO3": 1, "CH2SO2": 1,
 }  # fmt: skip
