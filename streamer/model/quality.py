@@ -12,7 +12,7 @@ class Quality(IntFlag):
     NO_NH4 = 1 << 3
     NO_CHL = 1 << 4
     NO_RATIOS = 1 << 5
-    NO_TRACERS = 1 << 6
+    NO_F44 = 1 << 6
     NO_BALANCE = 1 << 7
     NO_TRIANGLE = 1 << 8
     NO_APPORTIONMENT = 1 << 9
@@ -48,6 +48,9 @@ class Absent(IntFlag):
     ORGANIC_CARBON = 1 << 7
     TRIANGLE_DISTANCE = 1 << 8
     CE = 1 << 9
+    F43 = 1 << 10
+    F60 = 1 << 11
+    F82 = 1 << 12
 
 
 MEANINGS: dict[Quality, str] = {
@@ -57,7 +60,7 @@ MEANINGS: dict[Quality, str] = {
     Quality.NO_NH4: "The ammonium mass is missing",
     Quality.NO_CHL: "The chloride mass is missing",
     Quality.NO_RATIOS: "The elemental ratios are missing",
-    Quality.NO_TRACERS: "The tracers are missing",
+    Quality.NO_F44: "f44 is missing",
     Quality.NO_BALANCE: "The ammonium balance is missing",
     Quality.NO_TRIANGLE: "The point in the triangle is missing",
     Quality.NO_APPORTIONMENT: "The apportioned sulfate is missing",

@@ -27,16 +27,19 @@ class Variable:
     role: Literal["value", "error", "limit"] = "value"
 
     @property
-    def guard(self) -> tuple[str, int] | None:
-        """The field and bits that must be clear for this variable's stored value to be current.
+    def guards(self) -> dict[str, int]:
+        """The bits of `quality` and `absent` that must be clear for this variable's stored value to be current.
 
-        InfluxDB keeps the old value of a field that a rewrite leaves out, so every query checks this.
+        InfluxDB keeps the old value of a field that a rewrite leaves out, so every query checks these.
         """
-        if self.missing is None:
-            return None
-        if isinstance(self.missing, Absent):
-            return "absent", int(self.missing)
-        return "quality", int(self.missing | (Quality.NO_UNCERTAINTY if self.role == "error" else 0))
+        bits = {"quality": 0, "absent": 0}
+        if self.missing is not None:
+            bits["absent" if isinstance(self.missing, Absent) else "quality"] = int(self.missing)
+        if self.role == "error":
+            bits["quality"] |= int(Quality.NO_UNCERTAINTY)
+        if self.role == "limit":
+            bits["absent"] |= int(Absent.DETECTION_LIMITS)
+        return {field: mask for field, mask in bits.items() if mask}
 
 
 def _measured(name: str, label: str, unit: str, meaning: str, stem: str, missing: Quality | Absent) -> list[Variable]:
@@ -64,7 +67,7 @@ def _species(name: str, label: str, stem: str, missing: Quality) -> list[Variabl
         MASS,
         meaning,
         f"{stem}_DL_PM1_AMS",
-        Absent.DETECTION_LIMITS,
+        missing,
         role="limit",
     )
     return [*_measured(name, label, MASS, f"{label} mass concentration", stem, missing), limit]
@@ -92,10 +95,10 @@ VARIABLES: tuple[Variable, ...] = (
     *_measured("osc", "OSc", "", "Carbon oxidation state, 2 O/C − H/C", "OSc", _Q.NO_RATIOS),
     *_measured("o_to_c_umr", "O/C from f44", "", "Unit-mass estimate of O/C from f44", "OtoC_UMR_Estimate",
                _A.UNIT_MASS_ESTIMATE),
-    *_measured("f43", "f43", "", "Share of the organic signal at m/z 43", "f43", _Q.NO_TRACERS),
-    *_measured("f44", "f44", "", "Share of the organic signal at m/z 44", "f44", _Q.NO_TRACERS),
-    *_measured("f60", "f60", "", "Share of the organic signal at m/z 60", "f60", _Q.NO_TRACERS),
-    *_measured("f82", "f82", "", "Share of the organic signal at m/z 82", "f82", _Q.NO_TRACERS),
+    *_measured("f43", "f43", "", "Share of the organic signal at m/z 43", "f43", _A.F43),
+    *_measured("f44", "f44", "", "Share of the organic signal at m/z 44", "f44", _Q.NO_F44),
+    *_measured("f60", "f60", "", "Share of the organic signal at m/z 60", "f60", _A.F60),
+    *_measured("f82", "f82", "", "Share of the organic signal at m/z 82", "f82", _A.F82),
     *_measured("nh4_balance", "Ammonium balance", "", "Ammonium over what would neutralise the anions",
                "AmmBalance", _Q.NO_BALANCE),
     *_measured("f_hso3", "fHSO3", "", "HSO3 over the sum of the five sulfate ions", "fHSO3", _Q.NO_TRIANGLE),

@@ -1,0 +1,144 @@
+"""How honest the error bars, the triangle and the acid alerts are, on seeded simulations with a known truth.
+
+Run as `python -m benchmarks.statistics`. The tests in tests/validation take the same measures on smaller samples.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from streamer.engine.batch import Analysis, analyze_frames
+from streamer.model.calibration import parse_calibration
+from streamer.model.frame import Frame
+from streamer.model.schedule import Schedule
+from streamer.model.settings.processing import Alerts, Processing
+from streamer.model.variables import TRIANGLE_STATES
+from streamer.simulator.air import Air
+from streamer.simulator.flight import Flight
+from streamer.simulator.instrument import Instrument
+from streamer.simulator.response import WINTER_PLUME, calibration_toml
+from streamer.simulator.spectra import MIN_IONS
+
+QUANTITIES = ("o_to_c", "h_to_c", "org", "so4", "no3", "nh4", "chl", "nh4_balance", "f_hso3", "f_h2so4", "so4_as")
+
+# The instrument's options, whether it has filter periods, and whether its count rates are known.
+ERROR_SOURCES = {
+    "frame's errors": ({}, False, True),
+    "frame's errors, blank": ({}, True, True),
+    "shared background": ({"shared_background": 20}, False, True),
+    "shared background, blank": ({"shared_background": 20}, True, True),
+    "counts and blank": ({"errors": False}, True, True),
+    "counts and scatter": ({"errors": False}, False, True),
+    "blank and scatter": ({"errors": False, "unit": "no3eq"}, True, False),
+    "scatter": ({"errors": False, "unit": "no3eq"}, False, False),
+}
+
+_CALIBRATION = parse_calibration(calibration_toml(), Path("simulated.toml"))
+_ONSET_S = 320  # a whole background's worth of air comes before each plume
+
+
+def analyze(frames: Iterable[Frame], *, counts_known: bool = True) -> Analysis:
+    unknown = {} if counts_known else {"ionization_efficiency": None, "airbeam": None}
+    return analyze_frames(
+        frames, Schedule([_CALIBRATION.model_copy(update=unknown)]), Processing(windows=(10,)), Alerts()
+    )
+
+
+def mixed_air(mass: float | np.ndarray) -> Air:
+    """Neutral air with this much each of organics and sulfate."""
+    return Air(aged=0.6 * mass, fresh=0.4 * mass, so4_as=0.9 * mass, so4_os=0.1 * mass, no3=0.3 * mass, chl=0.05 * mass)
+
+
+def stated_over_true(source: str, mass: float, count: int, n_ions: int = 100) -> dict[int, dict[str, float]]:
+    """Root-mean-square stated σ over the true scatter in steady air, by window in seconds and by quantity."""
+    options, filters, counts_known = ERROR_SOURCES[source]
+    second = np.arange(count)
+    # Many filter periods, because the noise of one blank is a sample of the error that is to be measured.
+    filtered = (second % 200 < 60) & filters
+    air = replace(mixed_air(mass * ~filtered), state=np.where(filtered, "filter", "ambient"))
+    frames = Instrument(seed=1, n_ions=n_ions, **options).measure(air, count)
+    results = analyze(frames, counts_known=counts_known).results
+    ratios = {}
+    for seconds, window in ((1, results["frame"]), (10, results["10s"])):
+        used = (second >= 200) & ~filtered & (window["n_frames"] == seconds)
+        ratios[seconds] = {
+            name: float(np.sqrt(np.nanmean(window[f"{name}_err"][used] ** 2)) / np.nanstd(window[name][used]))
+            for name in QUANTITIES
+        }
+    return ratios
+
+
+def share_outside(air: Air, window: str, count: int) -> float:
+    """The share of frames or windows that are flagged `outside`. Acid has the WINTER plume's ratios."""
+    frames = Instrument(seed=2, n_ions=MIN_IONS, acid_point=WINTER_PLUME).measure(air, count)
+    return float(np.mean(analyze(frames).results[window]["triangle"][10:] == TRIANGLE_STATES.index("outside")))
+
+
+def plume_starts(frames: Iterable[Frame]) -> list[int]:
+    return [event.start_ms for event in analyze(frames).events if event.kind == "acid_plume"]
+
+
+def plume_delays(background: float, acid: float, trials: int) -> np.ndarray:
+    """Seconds from a step of acid to the end of the frame that finds it; infinite if 30 s don't."""
+    air = replace(mixed_air(background), so4_acid=np.repeat([0.0, acid], [_ONSET_S, 1]))
+    delays = []
+    for seed in range(trials):
+        frames = Instrument(seed=seed, start_ms=0, n_ions=MIN_IONS).measure(air, _ONSET_S + 30)
+        delays.append(min((ms / 1000 + 1 - _ONSET_S for ms in plume_starts(frames)), default=np.inf))
+    return np.array(delays)
+
+
+def false_plumes(flights: int, hours: float = 8) -> int:
+    """Plumes found in flights through changing, neutral air, with their filter periods and clouds."""
+    every = (Flight(seed=seed, duration=hours * 3600, n_ions=MIN_IONS, plumes=False) for seed in range(flights))
+    return sum(len(plume_starts(flight.frames())) for flight in every)
+
+
+def no_plume_cases(count: int) -> dict[str, Air]:
+    """Air that must raise no plume. What changes does so for one minute in every ten."""
+    during = np.arange(count) % 600 >= 540
+    return {
+        "neutral spike, +20 µg/m³": replace(mixed_air(1.0), so4_as=0.9 + 20 * during),
+        "calibration with acid": replace(
+            mixed_air(1.0), so4_acid=20.0 * during, state=np.where(during, "calibration", "ambient")
+        ),
+        **{f"steady acid, {mass:g} µg/m³": Air(aged=0.2, so4_acid=mass) for mass in (1.0, 10.0, 30.0)},
+    }
+
+
+def plumes_in(air: Air, count: int, seed: int = 0) -> int:
+    return len(plume_starts(Instrument(seed=seed, n_ions=MIN_IONS).measure(air, count)))
+
+
+def main() -> None:
+    print("Stated σ over true scatter, in 60,000 s of steady air with this much each of organics and sulfate")
+    print(f"{'':42}" + "".join(f"{name:>12}" for name in QUANTITIES))
+    for source in ERROR_SOURCES:
+        for mass in (1.0, 10.0):
+            for seconds, ratios in stated_over_true(source, mass, 60_000).items():
+                cells = "".join(f"{ratio:12.2f}" for ratio in ratios.values())
+                print(f"{source:26}{mass:3g} µg/m³ {seconds:3} s {cells}", flush=True)
+
+    print("\nFlagged outside the triangle, of 30,000")
+    for mass in (0.3, 1.0, 3.0, 10.0, 30.0):
+        shares = (f"{share_outside(Air(so4_as=mass), window, 30_000):.2%} ({window})" for window in ("frame", "10s"))
+        print(f"ammonium sulfate, {mass:g} µg/m³:", *shares)
+    for mass in (1.0, 2.0):
+        print(f"WINTER plume, {mass:g} µg/m³: {share_outside(Air(so4_acid=mass), '10s', 30_000):.2%} (10s)")
+
+    print("\nSeconds to find a step of acid, in 200 trials")
+    for background in (1.0, 10.0):
+        for acid in (5.0, 2.0):
+            delays = plume_delays(background, acid, 200)
+            print(f"+{acid:g} on {background:g} µg/m³: median {np.median(delays):g}, longest {delays.max():g}")
+
+    print("\nPlumes where there is none, in ten eight-hour flights each")
+    for name, air in no_plume_cases(28_800).items():
+        print(f"{name}: {sum(plumes_in(air, 28_800, seed) for seed in range(10))}", flush=True)
+    print(f"\nFalse plumes in 100 eight-hour flights in neutral air: {false_plumes(100)}")
+
+
+if __name__ == "__main__":
+    main()

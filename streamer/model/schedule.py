@@ -1,0 +1,22 @@
+"""Which calibration is valid when."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+
+from streamer.model.calibration import UNCALIBRATED, Calibration
+
+
+class Schedule:
+    """One instrument's calibrations. Of two that start together, the one given later wins."""
+
+    def __init__(self, calibrations: Iterable[Calibration] = ()) -> None:
+        self.calibrations = sorted(calibrations, key=lambda calibration: calibration.valid_from_ms)
+        self._starts = [calibration.valid_from_ms for calibration in self.calibrations]
+
+    def at(self, time_ms: int) -> Calibration:
+        index = bisect_right(self._starts, time_ms)
+        return self.calibrations[index - 1] if index else UNCALIBRATED
+
+    def named(self, calibration_id: str) -> Calibration:
+        """The calibration that a result names."""
+        return next((found for found in self.calibrations if found.id == calibration_id), UNCALIBRATED)

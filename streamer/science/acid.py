@@ -1,0 +1,32 @@
+"""The ammonium balance, and the test for acid."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamer.model.frame import Array
+
+ACID_BALANCE = 0.65
+"""Air below this balance is acidic, and the sulfate apportionment doubtful (Schueneman 2021)."""
+
+ACID_SIGMAS = 4.5
+ACID_WINDOWS_S = (1, 3, 10, 30)
+MIN_SULFATE = 0.5  # µg/m³, of the air or of a plume's excess
+
+AMMONIUM_TO_NEUTRALISE = {"so4": 18 * 2 / 96, "no3": 18 / 62, "chl": 18 / 35.45}
+"""Predicted ammonium is the sum of each anion's mass times this. The balance is measured over predicted:
+1 for ammonium sulfate, 0.5 for bisulfate, 0 for sulfuric acid."""
+
+
+def ammonium_deficit(nh4: Array, predicted: Array) -> Array:
+    """The ammonium that is lacking for a balance of 0.65. Unlike the balance, it has Gaussian noise."""
+    return ACID_BALANCE * predicted - nh4
+
+
+def deficit_variance(nh4_variance: Array, predicted_variance: Array) -> Array:
+    """The two come from different ions, so they are independent."""
+    return ACID_BALANCE**2 * predicted_variance + nh4_variance
+
+
+def too_acidic_to_apportion(nh4: Array, predicted: Array, so4: Array) -> NDArray[np.bool_]:
+    """True where NH4:SO4 is below 0.8 by moles (Chen 2019), or the balance below 0.65."""
+    return (nh4 / 18 < 0.8 * so4 / 96) | (nh4 < ACID_BALANCE * predicted)
