@@ -1,0 +1,72 @@
+"""Printing a table of results as aligned text, CSV or JSON."""
+
+import csv
+import math
+import sys
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from streamer.model.times import iso, to_ms
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Form = Literal["table", "csv", "json"]
+FormatOption = Annotated[Form, typer.Option("--format", help="Aligned text to read, or every digit for programs.")]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def print_table(table: "pd.DataFrame", form: Form) -> None:
+    """Print the rows on standard output. A missing value is an empty cell or null, and times are ISO 8601 UTC."""
+    names = [str(name) for name in table.columns]
+    columns = [_plain(column) for _, column in table.items()]
+    {"table": _print_aligned, "csv": _print_csv, "json": _print_json}[form](names, columns)
+
+
+def _plain(column: "pd.Series[Any]") -> list[Any]:
+    """Python's own numbers and text, with None for what is missing."""
+    known = (column.notna() & ~column.isin([math.inf, -math.inf])).tolist()
+    values = [value if is_known else None for value, is_known in zip(column.tolist(), known, strict=True)]
+    if column.dtype.kind == "f":
+        return values
+    return [iso(to_ms(value)) if isinstance(value, datetime) else value for value in values]
+
+
+def _print_csv(names: list[str], columns: list[list[Any]]) -> None:
+    def as_text(cell: Any) -> Any:
+        # A spreadsheet would run it as a formula.
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(map(as_text, names))
+    writer.writerows(zip(*(map(as_text, column) for column in columns), strict=True))
+
+
+def _print_json(names: list[str], columns: list[list[Any]]) -> None:
+    import orjson
+
+    sys.stdout.write("[")
+    for index, row in enumerate(zip(*columns, strict=True)):
+        text = orjson.dumps(dict(zip(names, row, strict=True)), option=orjson.OPT_SERIALIZE_NUMPY).decode()
+        sys.stdout.write(f"{',' if index else ''}\n{text}")
+    sys.stdout.write("\n]\n")
+
+
+def _readable(cell: Any) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.0f}" if 1e4 <= abs(cell) < 1e9 else f"{cell:#.4g}".rstrip(".")
+    return "" if cell is None else "".join(letter if letter.isprintable() else " " for letter in str(cell))
+
+
+def _print_aligned(names: list[str], columns: list[list[Any]]) -> None:
+    padded = []
+    for name, column in zip(names, columns, strict=True):
+        texts = [_readable(cell) for cell in (name, *column)]
+        width = max(map(len, texts))
+        pad = str.ljust if any(isinstance(cell, str) for cell in column) else str.rjust
+        padded.append([pad(text, width) for text in texts])
+    for row in zip(*padded, strict=True):
+        print("  ".join(row).rstrip())
