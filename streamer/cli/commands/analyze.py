@@ -1,0 +1,126 @@
+"""`streamer analyze`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamer.cli.options import AverageOption, warn
+from streamer.cli.reading import (
+    CorrectedOption,
+    DateOrderOption,
+    DecimalOption,
+    SheetOption,
+    SignalOption,
+    TimezoneOption,
+    UnitOption,
+    with_options,
+)
+from streamer.cli.tables import FormatOption, print_table
+from streamer.model.choices import Method
+from streamer.model.quality import Quality, flag_names
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_OVERVIEW = (
+    "org", "so4", "no3", "nh4", "o_to_c", "o_to_c_err", "h_to_c", "om_to_oc", "nh4_balance", "so4_as", "so4_os",
+    "so4_msa",
+)  # fmt: skip
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A spectrum, or a time series of ions.")],
+    calibration: Annotated[
+        Path | None, typer.Option("--calibration", metavar="FILE", help="The calibration for every row.")
+    ] = None,
+    unit: UnitOption = None,
+    corrected: CorrectedOption = None,
+    method: Annotated[
+        Method | None, typer.Option("--method", case_sensitive=False, help="Default: improved-ambient.")
+    ] = None,
+    average: AverageOption = None,
+    window: Annotated[
+        int | None, typer.Option("--window", metavar="S", help="The rolling average of S seconds at each frame.")
+    ] = None,
+    events: Annotated[bool, typer.Option("--events", help="List acid plumes and other events.")] = False,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    signal: SignalOption = None,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", metavar="FILE", help="Take [reading], [processing] and [alerts] from these settings."),
+    ] = None,
+    form: FormatOption = "table",
+) -> None:
+    """Run the daemon's engine on a file: a row of results for each frame."""
+    from streamer.inputs.tables import read_frames
+    from streamer.model.calibration import load_calibration
+    from streamer.model.settings import Settings, load_settings
+    from streamer.workbench.analysis import Question, answer
+
+    question = Question(average, window, events)
+    settings = load_settings(config) if config else Settings()
+    if method:
+        settings = settings.model_copy(update={"processing": settings.processing.model_copy(update={"method": method})})
+    reading = with_options(
+        settings.reading,
+        unit=unit,
+        corrected=corrected,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        signal=signal,
+    )
+    chosen = load_calibration(calibration) if calibration else None
+    table, notes = answer(read_frames(file, reading), chosen, settings, question)
+    for note in notes:
+        warn(note)
+    if form != "table":
+        print_table(table, form)
+    elif events:
+        print_table(table.dropna(axis="columns", how="all") if len(table) else table[["kind", "start", "end"]], form)
+    else:
+        print_table(_one_row(table) if len(table) == 1 else _overview(table), form)
+
+
+def _one_row(table: "pd.DataFrame") -> "pd.DataFrame":
+    """Every quantity that has a value, down the page."""
+    import pandas as pd
+
+    from streamer.model.variables import VARIABLES
+
+    row = table.iloc[0]
+    has_triangle = not row["quality"] & Quality.NO_TRIANGLE
+    lines = []
+    for variable in VARIABLES:
+        name = variable.name
+        if variable.kind == "float" and variable.role != "error" and pd.notna(row[name]) and name != "duration":
+            lines.append((name, row[name], row.get(f"{name}_err"), variable.unit, variable.meaning))
+        elif name == "triangle" and has_triangle:
+            lines.append((name, None, None, "", row[name]))
+    lines.append(("quality", None, None, "", _flags(row["quality"]) or "clean"))
+    return pd.DataFrame(lines, columns=["name", "value", "±1σ", "unit", "meaning"])
+
+
+def _overview(table: "pd.DataFrame") -> "pd.DataFrame":
+    """The main columns that have values, few enough for a terminal."""
+    names = [name for name in _OVERVIEW if table[name].notna().any()]
+    if "o_to_c" not in names:
+        names += [name for name in ("f43", "f44", "o_to_c_umr") if table[name].notna().any()]
+    if table["f_hso3"].notna().any():
+        names.append("triangle")
+    if table["acid_plume"].any():
+        names.append("acid_plume")
+    return table[["time", "state", *names]].assign(quality=table["quality"].map(_flags))
+
+
+def _flags(quality: int) -> str:
+    """The bits that say more than the empty cells and the state do."""
+    shown = quality & ~(Quality.NO_UNCERTAINTY - 1) & ~int(Quality.NOT_AMBIENT)
+    if quality & Quality.NO_APPORTIONMENT and quality & Quality.NO_TRIANGLE:
+        shown &= ~int(Quality.PLACEHOLDER_TRIANGLE)
+    return " ".join(flag_names(shown))
