@@ -4,6 +4,15 @@ from typing import Literal
 
 Leaf = Literal["frame", "receipt", "status", "alert"]
 
+DAEMON = "_daemon"
+"""Stands for the instrument in the topic of the daemon's own alerts. No instrument can have this name."""
+
 
 def topic(instrument: str, leaf: Leaf) -> str:
     return f"ams/{instrument}/{leaf}"
+
+
+def split_topic(name: str) -> tuple[str, str]:
+    """The instrument and the leaf; empty for a topic of another shape."""
+    parts = name.split("/")
+    return (parts[1], parts[2]) if len(parts) == 3 and parts[0] == "ams" else ("", "")

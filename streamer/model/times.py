@@ -13,6 +13,8 @@ LATEST_MS = 4_102_444_800_000  # 2100-01-01
 Span = tuple[int, int]
 """The times from the first up to, but not including, the second."""
 
+ALL_TIME: Span = (EARLIEST_MS, LATEST_MS)
+
 
 def now_ms() -> int:
     return time.time_ns() // 1_000_000
@@ -57,3 +59,14 @@ def merge_spans(spans: list[Span], slack_ms: int = 0) -> list[Span]:
         elif start < end:
             merged.append((start, end))
     return merged
+
+
+def without_span(spans: list[Span], gone: Span) -> list[Span]:
+    """The spans, less the times of another."""
+    parts = [part for start, end in spans for part in ((start, min(end, gone[0])), (max(start, gone[1]), end))]
+    return [(start, end) for start, end in parts if start < end]
+
+
+def common_span(one: Span, other: Span) -> Span | None:
+    start, end = max(one[0], other[0]), min(one[1], other[1])
+    return (start, end) if start < end else None

@@ -65,12 +65,12 @@ def explain(model: type[BaseModel], error: ValidationError) -> list[str]:
             lines.append(f"'{key}' is missing.")
         else:
             cause = fault["msg"].removeprefix("Value error, ").rstrip(".")
-            lines.append(f"'{key}': {cause}." if key else f"{cause}.")
+            lines.append((f"'{key}': {cause}" if key else cause) + ("" if cause.endswith("?") else "."))
     return lines
 
 
-def did_you_mean(word: str, choices: list[str]) -> str:
-    close = difflib.get_close_matches(word.lower(), choices, n=1)
+def did_you_mean(word: str, choices: list[str], cutoff: float = 0.6) -> str:
+    close = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=cutoff)
     return f" Did you mean '{close[0]}'?" if close else ""
 
 

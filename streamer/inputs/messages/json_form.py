@@ -1,0 +1,171 @@
+"""The JSON frame, which `mosquitto_pub` can send."""
+
+import codecs
+import math
+from contextlib import suppress
+from datetime import datetime
+from typing import Annotated, Any, Self
+
+import numpy as np
+import orjson
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from streamer.inputs.messages.ion_lists import Ions, checked_ions
+from streamer.model.choices import Correction, State, Unit
+from streamer.model.errors import InputError
+from streamer.model.frame import Array, Background, Frame, Position
+from streamer.model.limits import MAX_DURATION_S
+from streamer.model.quality import Quality
+from streamer.model.times import EARLIEST_MS, LATEST_MS, iso, to_ms
+from streamer.model.toml_file import did_you_mean, explain
+
+ByIon = Annotated[dict[str, float | None], Field(fail_fast=True)]
+
+
+class _Object(BaseModel):
+    model_config = ConfigDict(strict=True, use_attribute_docstrings=True, defer_build=True)
+
+
+class JsonBackground(_Object):
+    """A closed-beam measurement that consecutive frames share."""
+
+    id: Annotated[str, Field(max_length=200)]
+    """The same in every frame that shares it."""
+    errors: ByIon
+    """Its part of each ion's 1σ. The frame's `errors` include it."""
+
+
+class JsonPosition(_Object):
+    """Where the air was sampled. It overrides the navigation feed."""
+
+    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    """Degrees north."""
+    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    """Degrees east."""
+    alt: float | None = None
+    """Metres above sea level."""
+    pressure: Annotated[float, Field(gt=0, le=1200)] | None = None
+    """Static pressure in hPa."""
+    temperature: Annotated[float, Field(ge=130, le=350)] | None = None
+    """Static air temperature in K."""
+
+
+class JsonFrame(_Object):
+    """One measurement, on `ams/<instrument>/frame`. Other keys are ignored, unless they look like a misspelt one."""
+
+    model_config = ConfigDict(extra="allow")
+
+    time: str | float
+    """Start of the measurement: ISO 8601 with an offset, or Unix seconds."""
+    ions: ByIon
+    """Open-minus-closed signal by ion name, corrected for the ToF duty cycle. `null` or `NaN` is a failed fit."""
+    unit: Unit
+    """`no3eq` is µg/m³ nitrate-equivalent; `ug/m3` has the calibration's RIE and CE; `relative` gives ratios only."""
+    duration: Annotated[float, Field(gt=0, le=MAX_DURATION_S)] = 1.0
+    """Seconds."""
+    errors: ByIon | None = None
+    """1σ by ion, in the same unit."""
+    state: State = "ambient"
+    """What was sampled."""
+    corrected: list[Correction] = Field(default_factory=list)
+    """Corrections that the signals already have."""
+    background: JsonBackground | None = None
+    """A closed-beam measurement that frames share."""
+    airbeam: float | None = None
+    """The air beam in Hz. If absent: the N2 ion."""
+    flow: Annotated[float, Field(gt=0, lt=1000)] | None = None
+    """Inlet flow in standard cm³/s. If absent: the calibration's."""
+    position: JsonPosition | None = None
+    """Where the air was sampled."""
+    simulated: bool = False
+    """Labels every result as simulated."""
+    suspect_clock: bool = False
+    """The sender saw its clock jump."""
+
+    @field_validator("time", mode="wrap")
+    @classmethod
+    def _a_time(cls, value: Any, _handler: Any) -> Any:
+        _time_ms(value)
+        return value
+
+    @model_validator(mode="after")
+    def _nothing_misspelt(self) -> Self:
+        # A filter period whose "state" is misspelt would pass as ambient air.
+        unused = [name for name in type(self).model_fields if name not in self.model_fields_set]
+        for key in list(self.model_extra or ())[:20]:
+            if suggestion := did_you_mean(key[:40], unused, cutoff=0.8):
+                raise ValueError(f"{key[:40]!r} is not a known key.{suggestion}")
+        return self
+
+
+def _time_ms(value: Any) -> int:
+    time_ms: float = math.nan
+    if isinstance(value, str):
+        with suppress(ValueError, OverflowError):
+            moment = datetime.fromisoformat(value)
+            time_ms = to_ms(moment) if moment.tzinfo else math.nan
+    elif type(value) in (int, float):
+        time_ms = value * 1000
+    if not EARLIEST_MS <= time_ms < LATEST_MS - 1:
+        raise ValueError(
+            f"{str(value)[:40]!r} is not a time from 1970 to 2099 in Unix seconds, "
+            "or in ISO 8601 with an offset such as 2026-02-03T17:00:01Z"
+        )
+    return round(time_ms)
+
+
+def _errors(by_ion: dict[str, float | None], ions: Ions) -> Array:
+    errors = np.array(list(by_ion.values() if tuple(by_ion) == ions else map(by_ion.get, ions)), np.float64)
+    errors[errors < 0] = np.nan
+    return errors
+
+
+def decode_json(payload: bytes) -> Frame:
+    if payload[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):  # as PowerShell saves a file
+        payload = payload.decode("utf-16", "replace").encode()
+    try:
+        message = JsonFrame.model_validate_json(payload.removeprefix(codecs.BOM_UTF8))
+    except ValidationError as error:
+        raise InputError(" ".join(explain(JsonFrame, error)[:4])) from None
+    ions = checked_ions(tuple(message.ions))
+    shared, place = message.background, message.position
+    return Frame(
+        _time_ms(message.time),
+        ions,
+        np.array(list(message.ions.values()), np.float64),
+        message.unit,
+        message.duration,
+        _errors(message.errors, ions) if message.errors else None,
+        message.state,
+        frozenset(message.corrected),
+        Background(shared.id, _errors(shared.errors, ions)) if shared else None,
+        message.airbeam,
+        message.flow,
+        Position(**place.model_dump(exclude_none=True)) if place else None,
+        message.simulated * int(Quality.SIMULATED) | message.suspect_clock * int(Quality.SUSPECT_CLOCK),
+    )
+
+
+def encode_json(frame: Frame) -> bytes:
+    def by_ion(values: Any) -> dict[str, float]:
+        return dict(zip(frame.ions, values.tolist(), strict=True))
+
+    shared = frame.background
+    message = {
+        "time": iso(frame.time_ms),
+        "duration": frame.duration,
+        "unit": frame.unit,
+        "state": frame.state,
+        "corrected": sorted(frame.corrected) or None,
+        "ions": by_ion(frame.signals),
+        "errors": None if frame.errors is None else by_ion(frame.errors),
+        "background": {"id": shared.id, "errors": by_ion(shared.errors)} if shared else None,
+        # JSON has no NaN, and null would mean "use N2": a failed air beam is sent as a dead one.
+        "airbeam": 0.0 if frame.airbeam is not None and math.isnan(frame.airbeam) else frame.airbeam,
+        "flow": frame.flow,
+        "position": frame.position._asdict() if frame.position else None,
+        "simulated": bool(frame.flags & Quality.SIMULATED) or None,
+        "suspect_clock": bool(frame.flags & Quality.SUSPECT_CLOCK) or None,
+    }
+    present = {key: value for key, value in message.items() if value is not None}
+    return orjson.dumps(present, option=orjson.OPT_SERIALIZE_NUMPY)

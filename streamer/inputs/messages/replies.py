@@ -1,0 +1,53 @@
+"""What the daemon and the bridge tell each other beside the frames."""
+
+import hashlib
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from streamer.model.times import EARLIEST_MS, LATEST_MS
+
+
+def message_id(payload: bytes) -> str:
+    """How a receipt names a message: the first 16 hex digits of its SHA-256."""
+    return hashlib.sha256(payload).hexdigest()[:16]
+
+
+class _Message(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+
+    version: int = 1
+    """The version of this message's form."""
+
+
+class Refusal(BaseModel):
+    """A message that is kept in the journal with its reason, but gives no frame. Sending it again won't help."""
+
+    id: str
+    reason: str
+
+
+class Receipt(_Message):
+    """From the daemon, on `ams/<instrument>/receipt`. A message's id is the first 16 hex digits of its SHA-256."""
+
+    stored: list[str] = Field(default_factory=list)
+    """Messages whose frames are safe on the daemon's disk, repeats included."""
+    refused: list[Refusal] = Field(default_factory=list)
+    """Messages that are refused for good."""
+    unknown_ions: list[str] = Field(default_factory=list)
+    """Ion lists that the daemon lacks. Frames that named them must be sent again, the first with its list."""
+
+
+class BridgeStatus(_Message):
+    """From the bridge, retained on `ams/<instrument>/status`."""
+
+    state: Annotated[str, Field(max_length=40)]
+    """`running`, `stopped`, or `offline` from its last will."""
+    bridge: Annotated[str, Field(max_length=200)] = ""
+    """Its client id, which tells two bridges apart."""
+    clock_ms: Annotated[int, Field(ge=EARLIEST_MS, le=LATEST_MS)] | None = None
+    """The acquisition PC's clock when this was sent, in milliseconds since 1970 UTC."""
+    spooled: Annotated[int, Field(ge=0, lt=2**62)] = 0
+    """Frames that no receipt covers yet."""
+    problem: str | None = None
+    """What is wrong, such as a file that stays locked."""

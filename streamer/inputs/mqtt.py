@@ -1,0 +1,65 @@
+"""Connecting to the broker, the same way on every side and on Windows."""
+
+import asyncio
+import logging
+import socket
+import ssl
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+import aiomqtt
+
+from streamer.model.errors import InputError
+from streamer.model.settings.connections import Broker
+
+T = TypeVar("T")
+
+# Callers report failures in their own words.
+_QUIET = logging.Logger("mqtt", logging.CRITICAL)
+
+
+def tls_context(broker: Broker) -> ssl.SSLContext | None:
+    if not (broker.tls or broker.ca_file or broker.cert_file):
+        return None
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=broker.ca_file)
+        if broker.cert_file:
+            key = "cert_file"
+            # An empty password, so that an encrypted key fails instead of asking on a terminal.
+            context.load_cert_chain(broker.cert_file, broker.key_file, password="")
+    except OSError as error:
+        raise InputError(f"'broker.{key}': {getattr(broker, key)} can't be used: {error.strerror or error}.") from None
+    return context
+
+
+def connect(
+    broker: Broker, client_id: str | None = None, *, persistent: bool = False, will: aiomqtt.Will | None = None
+) -> aiomqtt.Client:
+    """A client for one `async with`. Make a new one to reconnect, so that nothing old is sent again."""
+    wildcard = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+    return aiomqtt.Client(
+        wildcard.get(broker.host, broker.host),
+        broker.port,
+        username=broker.username,
+        password=broker.password.get_secret_value() if broker.password else None,
+        identifier=client_id,
+        clean_session=not persistent,
+        keepalive=broker.keepalive,
+        will=will,
+        tls_context=tls_context(broker),
+        logger=_QUIET,
+        max_inflight_messages=500,
+        # Without this a publish right after a receive waits 40 ms.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+
+
+def describe_failure(broker: Broker, error: aiomqtt.MqttError) -> str:
+    return f"the broker at {broker.host}:{broker.port} can't be used: {error}"
+
+
+def run_async(main: Coroutine[Any, Any, T]) -> T:
+    """As `asyncio.run`. Windows' default loop has no `add_reader`, which aiomqtt needs."""
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(main)

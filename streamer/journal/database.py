@@ -1,0 +1,63 @@
+"""Opening the SQLite files: durable, and with a format version."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from streamer.model.errors import InputError, StreamerError
+
+FORMAT = 1
+"""The version of the journal's and the logbook's layout, kept as SQLite's `user_version`."""
+
+
+class JournalError(StreamerError):
+    """The disk refused, or a file is damaged."""
+
+    def __init__(self, path: Path, error: OSError | sqlite3.Error) -> None:
+        super().__init__(f"{path}: {getattr(error, 'strerror', None) or error}")
+
+
+class NewerFormatError(InputError):
+    def __init__(self, path: Path, version: int) -> None:
+        super().__init__(f"{path}: has format {version}, from a newer AMS Streamer. Upgrade to open it.")
+
+
+def create(path: Path, schema: str, page_size: int = 4096) -> None:
+    """Make a new file. It gets its name only when whole, so a power cut can't leave one without its tables."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with closing(sqlite3.connect(draft)) as database:
+        database.executescript(f"PRAGMA page_size={page_size}; BEGIN; {schema}; PRAGMA user_version={FORMAT}; COMMIT")
+    draft.replace(path)
+
+
+def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
+    """A connection that commits each statement, unless it is told to BEGIN."""
+    try:
+        database = _checked(path, "mode=rw")
+    except sqlite3.OperationalError as error:
+        if writing or error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+            raise
+        # A read-only or full disk has no room for the index of a write-ahead log. Without a log, none is needed.
+        log = path.with_name(path.name + "-wal")
+        if log.exists() and log.stat().st_size:
+            raise
+        database = _checked(path, "immutable=1")
+    if writing:
+        database.execute("PRAGMA journal_mode=WAL")
+    database.execute("PRAGMA synchronous=FULL")
+    return database
+
+
+def _checked(path: Path, mode: str) -> sqlite3.Connection:
+    uri = f"{path.absolute().as_uri()}?{mode}"
+    database = sqlite3.connect(uri, uri=True, timeout=10, isolation_level=None, check_same_thread=False)
+    try:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT:
+            raise NewerFormatError(path, version)
+    except BaseException:
+        database.close()
+        raise
+    return database

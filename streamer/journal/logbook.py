@@ -1,0 +1,136 @@
+"""The small file beside the journal: notes, marks, calibrations, alerts, and each output's place.
+
+The daemon and the commands may all write to it at once.
+"""
+
+import sqlite3
+import threading
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+import orjson
+from pydantic import Field, TypeAdapter
+
+from streamer.journal.database import JournalError, create, open_database
+from streamer.model.alert import Alert
+from streamer.model.entries import Entry
+from streamer.model.frame import Position
+from streamer.model.times import Span, now_ms
+
+SCHEMA = """
+CREATE TABLE entries (number INTEGER PRIMARY KEY AUTOINCREMENT, written_ms INTEGER NOT NULL, entry TEXT NOT NULL);
+CREATE TABLE alerts (
+    revision INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT UNIQUE NOT NULL, instrument TEXT NOT NULL,
+    start_ms INTEGER NOT NULL, last_ms INTEGER NOT NULL, ended INTEGER NOT NULL, alert TEXT NOT NULL
+);
+CREATE INDEX alerts_by_time ON alerts (last_ms);
+CREATE TABLE fixes (time_ms INTEGER PRIMARY KEY, lat REAL, lon REAL, alt REAL, pressure REAL, temperature REAL);
+CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL)
+"""
+
+
+def logbook_path(data_dir: Path) -> Path:
+    return data_dir / "logbook.sqlite"
+
+
+@cache
+def _entry_reader() -> TypeAdapter[Entry]:
+    return TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
+
+
+class Logbook:
+    """Safe to share between threads. Every method raises JournalError where the disk refuses."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.path = logbook_path(data_dir)
+        self._lock = threading.Lock()
+        try:
+            if not self.path.exists():
+                create(self.path, SCHEMA)
+            # No write-ahead log: writes are rare, and without one the file can be read on a full disk.
+            self._database = open_database(self.path)
+        except (OSError, sqlite3.Error) as error:
+            raise JournalError(self.path, error) from None
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    def _read(self, sql: str, *values: object) -> list[Any]:
+        with self._lock:
+            try:
+                return self._database.execute(sql, values).fetchall()
+            except sqlite3.Error as error:
+                raise JournalError(self.path, error) from None
+
+    def _write(self, *statements: tuple[str, Iterable[Sequence[object]]]) -> None:
+        with self._lock:
+            try:
+                with self._database:
+                    self._database.execute("BEGIN IMMEDIATE")
+                    for sql, rows in statements:
+                        self._database.executemany(sql, rows)
+            except sqlite3.Error as error:
+                raise JournalError(self.path, error) from None
+
+    def add(self, *entries: Entry) -> None:
+        rows = [(now_ms(), entry.model_dump_json()) for entry in entries]
+        self._write(("INSERT INTO entries (written_ms, entry) VALUES (?, ?)", rows))
+
+    def entries(self, after: int = 0) -> list[tuple[int, Entry]]:
+        """Numbered, in the order of writing."""
+        rows = self._read("SELECT number, entry FROM entries WHERE number > ? ORDER BY number", after)
+        return [(number, _entry_reader().validate_json(entry)) for number, entry in rows]
+
+    def get(self, key: str) -> Any:
+        """What `put` last stored under a key, or None."""
+        rows = self._read("SELECT value FROM state WHERE key = ?", key)
+        return orjson.loads(rows[0][0]) if rows else None
+
+    def put(self, key: str, value: Any) -> None:
+        self._write(_state(key, value))
+
+    def put_alerts(self, alerts: Iterable[Alert], key: str, value: Any) -> None:
+        """Store alerts, each in place of the one with its id, and in the same commit a `put`."""
+        rows = [(a.id, a.instrument, a.start_ms, a.last_ms, a.ended, a.model_dump_json()) for a in alerts]
+        sql = "REPLACE INTO alerts (id, instrument, start_ms, last_ms, ended, alert) VALUES (?, ?, ?, ?, ?, ?)"
+        self._write((sql, rows), _state(key, value))
+
+    def _alerts(self, condition: str, *values: object) -> list[Alert]:
+        rows = self._read(f"SELECT alert FROM alerts WHERE {condition} ORDER BY start_ms, id", *values)
+        return [Alert.model_validate_json(alert) for (alert,) in rows]
+
+    def alerts(self, instrument: str, span: Span) -> list[Alert]:
+        """Those that touch a span, withdrawn ones included."""
+        return self._alerts("instrument = ? AND last_ms >= ? AND start_ms < ?", instrument, *span)
+
+    def alert(self, alert_id: str) -> Alert | None:
+        return next(iter(self._alerts("id = ?", alert_id)), None)
+
+    def open_alerts(self) -> list[Alert]:
+        return self._alerts("NOT ended")
+
+    def revised_alerts(self, after: int, most: int) -> list[tuple[int, Alert]]:
+        """Those stored since a revision, each with its own."""
+        rows = self._read(
+            "SELECT revision, alert FROM alerts WHERE revision > ? ORDER BY revision LIMIT ?", after, most
+        )
+        return [(revision, Alert.model_validate_json(alert)) for revision, alert in rows]
+
+    def put_fixes(self, fixes: Sequence[tuple[int, Position]], entry: Entry) -> None:
+        """Store a navigation file's fixes, in time order, in place of earlier files' for that time."""
+        self._write(
+            ("DELETE FROM fixes WHERE time_ms BETWEEN ? AND ?", [(fixes[0][0], fixes[-1][0])]),
+            ("REPLACE INTO fixes VALUES (?, ?, ?, ?, ?, ?)", ((time_ms, *position) for time_ms, position in fixes)),
+            ("INSERT INTO entries (written_ms, entry) VALUES (?, ?)", [(now_ms(), entry.model_dump_json())]),
+        )
+
+    def fixes(self, span: Span) -> list[tuple[float | None, ...]]:
+        """Rows of a time and a `Position`."""
+        return self._read("SELECT * FROM fixes WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms", *span)
+
+
+def _state(key: str, value: Any) -> tuple[str, list[tuple[str, str]]]:
+    return "REPLACE INTO state VALUES (?, ?)", [(key, orjson.dumps(value).decode())]

@@ -1,0 +1,161 @@
+"""Reading the journal, from any thread or process, while the daemon writes. No file stays open between calls."""
+
+import heapq
+import sqlite3
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from streamer.journal.database import JournalError, open_database
+from streamer.journal.segments import Kind, Segment, journal_folder, list_segments
+from streamer.model.times import Span
+
+_PAGE_BYTES = 4_000_000
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+_IN_SPAN = "FROM messages WHERE kind = ? AND instrument = ? AND time_ms >= ? AND time_ms < ?"
+
+# Steps from one instrument to the next in the index, so its cost does not grow with the file.
+_EXTENTS = """
+WITH RECURSIVE found (name) AS (
+    SELECT min(instrument) FROM messages WHERE kind = :kind
+    UNION ALL
+    SELECT (SELECT min(instrument) FROM messages WHERE kind = :kind AND instrument > name) FROM found WHERE name NOTNULL
+)
+SELECT name,
+    (SELECT min(time_ms) FROM messages WHERE kind = :kind AND instrument = name),
+    (SELECT max(time_ms) + 1 FROM messages WHERE kind = :kind AND instrument = name)
+FROM found WHERE name NOTNULL
+"""
+
+
+class Stored(NamedTuple):
+    time_ms: int
+    position: int
+    flags: int
+    payload: bytes
+
+
+class Journal:
+    """What can't be read for damage is left out, and named in `damage`."""
+
+    def __init__(self, data_dir: Path) -> None:
+        self.folder = journal_folder(data_dir)
+        self.damage: dict[Path, str] = {}
+        self._extents: dict[tuple[Segment, Kind], dict[str, Span]] = {}
+
+    def segments(self) -> list[Segment]:
+        return list_segments(self.folder)
+
+    def forget(self) -> None:
+        """Look at every file afresh, after one was repaired or removed."""
+        self._extents, self.damage = {}, {}
+
+    def query(self, segment: Segment, sql: str, values: Sequence[object] | dict[str, object] = ()) -> list[Any]:
+        try:
+            with closing(open_database(segment.path)) as database:
+                return database.execute(sql, values).fetchall()
+        except sqlite3.Error as error:
+            if segment.path.exists():
+                if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF not in _DAMAGE:
+                    raise JournalError(segment.path, error) from None
+                self.damage[segment.path] = str(error)
+            return []
+
+    def extents(self, segment: Segment, kind: Kind = Kind.FRAME) -> dict[str, Span]:
+        """From each instrument's first time in a file to just after its last."""
+        return {name: (first, end) for name, first, end in self.query(segment, _EXTENTS, {"kind": int(kind)})}
+
+    def _finished(self, segment: Segment, kind: Kind) -> dict[str, Span]:
+        if (known := self._extents.get((segment, kind))) is None:
+            known = self._extents[segment, kind] = self.extents(segment, kind)
+        return known
+
+    def _holding(self, instrument: str, span: Span, kind: Kind) -> list[Segment]:
+        *finished, newest = self.segments() or [None]
+        holding = []
+        for segment in filter(None, finished):
+            first, end = self._finished(segment, kind).get(instrument, (0, 0))
+            if first < span[1] and span[0] < end:
+                holding.append(segment)
+        return [*holding, newest] if newest else []
+
+    def instruments(self) -> list[str]:
+        segments = self.segments()
+        names = {name for segment in segments[:-1] for name in self._finished(segment, Kind.FRAME)}
+        return sorted(names.union(*map(self.extents, segments[-1:])))
+
+    def _ask(self, what: str, instrument: str, span: Span, kind: Kind) -> list[int]:
+        sql, values = f"SELECT {what} {_IN_SPAN}", (int(kind), instrument, *span)
+        answers = (self.query(segment, sql, values) for segment in self._holding(instrument, span, kind))
+        return [value for rows in answers for (value,) in rows if value is not None]
+
+    def first_time(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int | None:
+        return min(self._ask("min(time_ms)", instrument, span, kind), default=None)
+
+    def last_time(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int | None:
+        return max(self._ask("max(time_ms)", instrument, span, kind), default=None)
+
+    def count(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int:
+        return sum(self._ask("count(*)", instrument, span, kind))
+
+    def times(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> list[int]:
+        return sorted(self._ask("DISTINCT time_ms", instrument, span, kind))
+
+    def filter_times(self, instrument: str, span: Span) -> list[int]:
+        """The times of the frames that came with the state `filter`."""
+        sql = "SELECT time_ms FROM messages WHERE filtered AND instrument = ? AND time_ms >= ? AND time_ms < ?"
+        segments = self._holding(instrument, span, Kind.FRAME)
+        return sorted(time_ms for each in segments for (time_ms,) in self.query(each, sql, (instrument, *span)))
+
+    def read(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> Iterator[Stored]:
+        """In time order; of those with one time, the first received comes first."""
+        return heapq.merge(
+            *(self._read(each, instrument, span, kind) for each in self._holding(instrument, span, kind))
+        )
+
+    def _read(self, segment: Segment, instrument: str, span: Span, kind: Kind) -> Iterator[Stored]:
+        sql = (
+            f"SELECT time_ms, number, flags, crc, payload {_IN_SPAN} AND (time_ms > ? OR number > ?) "
+            "ORDER BY time_ms, number LIMIT ?"
+        )
+        time_ms, number, limit = span[0], 0, 8
+        while rows := self.query(segment, sql, (int(kind), instrument, time_ms, span[1], time_ms, number, limit)):
+            for time_ms, number, flags, crc, payload in rows:
+                if isinstance(payload, bytes) and zlib.crc32(payload) == crc:
+                    yield Stored(time_ms, segment.position(number), flags, payload)
+                else:
+                    self.damage[segment.path] = f"message {number} fails its checksum"
+            if len(rows) < limit:
+                return
+            limit = min(8 * limit, 1 + _PAGE_BYTES // (200 + len(rows[-1][-1] or b"")))
+
+    def ion_list(self, list_id: str) -> Iterator[bytes]:
+        """Each stored copy of a list, newest first."""
+        for segment in reversed(self.segments()):
+            yield from (
+                names for (names,) in self.query(segment, "SELECT names FROM ion_lists WHERE id = ?", [list_id])
+            )
+
+    def end(self) -> int:
+        """The position of the newest message."""
+        for segment in reversed(self.segments()):
+            for (number,) in self.query(segment, "SELECT max(number) FROM messages"):
+                if number:
+                    return segment.position(number)
+        return 0
+
+    def arrivals(self, after: int, until: int) -> Iterator[tuple[Kind, str, Span]]:
+        """The times that the messages between two positions are about, minute by minute."""
+        for segment in self.segments():
+            low, high = segment.number(after), segment.number(until)
+            if low < high:
+                # The index is far smaller than the table, so it is the quicker way through a whole file.
+                way = "NOT INDEXED" if low else "INDEXED BY by_time"
+                sql = (
+                    f"SELECT kind, instrument, min(time_ms), max(time_ms) + 1 FROM messages {way} "
+                    "WHERE number > ? AND number <= ? AND kind != ? GROUP BY kind, instrument, time_ms / 60000"
+                )
+                for kind, instrument, first, end in self.query(segment, sql, (low, high, int(Kind.REJECTED))):
+                    yield Kind(kind), instrument, (first, end)

@@ -1,0 +1,84 @@
+"""The journal's files. Each holds the messages of one run of the daemon and one day, in order of arrival.
+
+Files go by arrival, not by instrument or frame time: so one commit covers all instruments, a wild clock makes no
+files, no name from a message reaches a path, and a file that a power cut hit is never written again.
+"""
+
+import os
+import re
+from datetime import UTC, datetime
+from enum import IntEnum
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+SCHEMA = """
+CREATE TABLE messages (
+    number INTEGER PRIMARY KEY, received_ms INTEGER NOT NULL, kind INTEGER NOT NULL, instrument TEXT NOT NULL,
+    time_ms INTEGER NOT NULL, flags INTEGER NOT NULL, filtered INTEGER NOT NULL, reason TEXT, crc INTEGER NOT NULL,
+    payload BLOB NOT NULL
+);
+CREATE INDEX by_time ON messages (kind, instrument, time_ms);
+CREATE INDEX filters ON messages (instrument, time_ms) WHERE filtered;
+CREATE TABLE ion_lists (id TEXT PRIMARY KEY, names BLOB NOT NULL)
+"""
+PAGE_SIZE = 16_384
+
+_NAME = re.compile(r"\d{8}T\d{6}Z\.sqlite")
+_NUMBER_BITS = 31
+
+
+class Kind(IntEnum):
+    FRAME = 0
+    CONFLICT = 1  # another frame with a time that is taken
+    REJECTED = 2  # its time is that of its arrival
+    NAVIGATION = 3  # its instrument is empty
+
+
+class Message(NamedTuple):
+    """A message as it came, and what it was found to be."""
+
+    received_ms: int
+    kind: Kind
+    instrument: str
+    time_ms: int
+    payload: bytes
+    flags: int = 0  # quality bits that only its arrival shows
+    filtered: bool = False
+    reason: str | None = None
+    ion_list: str | None = None  # the id of the list that a binary frame needs
+
+
+class Segment(NamedTuple):
+    opened: int  # Unix seconds; always above the file before, whatever the clock does
+    path: Path
+
+    def position(self, number: int) -> int:
+        """A message's place in the whole journal. Later messages have higher ones, and none is used twice."""
+        return self.opened << _NUMBER_BITS | number
+
+    def number(self, position: int) -> int:
+        """The last of this file's message numbers that is at or before a position."""
+        return min(max(position - self.position(0), 0), 1 << _NUMBER_BITS)
+
+
+def journal_folder(data_dir: Path) -> Path:
+    return data_dir / "journal"
+
+
+def segment_at(folder: Path, opened: int) -> Segment:
+    return Segment(opened, folder / f"{datetime.fromtimestamp(opened, UTC):%Y%m%dT%H%M%SZ}.sqlite")
+
+
+def list_segments(folder: Path) -> list[Segment]:
+    """Oldest first."""
+    try:
+        names = sorted(filter(_NAME.fullmatch, os.listdir(folder)))  # noqa: PTH208  (paths are slow to make)
+    except FileNotFoundError:
+        return []
+    return [_segment(folder, name) for name in names]
+
+
+@lru_cache(maxsize=8192)
+def _segment(folder: Path, name: str) -> Segment:
+    return Segment(int(datetime.fromisoformat(name.removesuffix(".sqlite")).timestamp()), folder / name)

@@ -1,0 +1,61 @@
+"""How the daemon is doing: the body of `/health`, and what `/metrics`, the page and InfluxDB show of it."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+
+
+class OutputStatus(_Part):
+    problem: str | None = None
+    """Why it is failing; null while it works."""
+    failing_for: float = 0.0
+    """Seconds that it has been failing."""
+    backlog: int = 0
+    """Frames that it has yet to take."""
+    set_aside: int = 0
+    """Points that were refused for good, since the start."""
+
+
+class InstrumentStatus(_Part):
+    newest_ms: int | None = None
+    """The time of the newest live frame, by the instrument's clock."""
+    data_age: float | None = None
+    """Seconds since a live frame came; null if none has since the start."""
+    silent: bool = False
+    frame_rate: float = 0.0
+    """Frames a second, lately."""
+    frames: int = 0
+    """Frames stored since the start."""
+    repeated: int = 0
+    conflicts: int = 0
+    rejected: int = 0
+    clock_offset: float | None = None
+    """Seconds that the instrument's clock is ahead of the daemon's, where that is known."""
+    bridge: str | None = None
+    """The bridge's state; null if none has reported."""
+    bridge_problem: str | None = None
+    spooled: int = 0
+    """Frames that wait on the bridge's disk."""
+
+
+class Status(_Part):
+    status: Literal["ok", "degraded", "down"]
+    """`down` unless subscribed and journalling; `degraded` while an output fails."""
+    version: str
+    time_ms: int
+    """The daemon's clock."""
+    uptime: float
+    subscribed: bool
+    journalling: bool
+    problems: list[str] = Field(default_factory=list)
+    """Everything that is wrong now, in sentences."""
+    disk_free_mb: float = 0.0
+    rejected: int = 0
+    """Messages refused since the start, on any topic."""
+    last_rejection: str | None = None
+    instruments: dict[str, InstrumentStatus] = Field(default_factory=dict)
+    outputs: dict[str, OutputStatus] = Field(default_factory=dict)

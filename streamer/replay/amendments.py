@@ -1,0 +1,110 @@
+"""What the logbook says about the frames: their calibrations, marked states and time shifts."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Generic, TypeVar
+
+from streamer.model.calibration import Calibration, parse_calibration
+from streamer.model.choices import MarkState
+from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, Shift, Withdrawal
+from streamer.model.frame import Frame
+from streamer.model.schedule import Schedule
+from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span
+
+T = TypeVar("T")
+
+
+class Periods(Generic[T]):
+    """A value for every time. What is set later overrides what was set before."""
+
+    def __init__(self, default: T) -> None:
+        self._starts, self._values = [EARLIEST_MS], [default]
+
+    def at(self, time_ms: int) -> T:
+        return self._values[bisect_right(self._starts, time_ms) - 1]
+
+    def set(self, span: Span, value: T) -> None:
+        after = self.at(span[1])
+        kept = dict(zip(self._starts, self._values, strict=True))
+        kept = {start: old for start, old in kept.items() if not span[0] <= start <= span[1]}
+        kept |= {span[0]: value, span[1]: after}
+        self._starts = sorted(kept)
+        self._values = [kept[start] for start in self._starts]
+
+    def __iter__(self) -> Iterator[tuple[Span, T]]:
+        for start, end, value in zip(self._starts, [*self._starts[1:], LATEST_MS], self._values, strict=True):
+            if start < end:
+                yield (start, end), value
+
+
+class Amendments:
+    """The logbook up to one entry. It is never changed, so threads may share it."""
+
+    def __init__(self, entries: list[tuple[int, Entry]]) -> None:
+        self.entries = entries
+        self.last = entries[-1][0] if entries else 0
+        self.calibrations: dict[tuple[str | None, str], Calibration] = {}
+        self.withdrawn: dict[tuple[str | None, str], Calibration] = {}
+        self.imported = Periods(False)
+        self._marks: dict[str, Periods[MarkState | None]] = defaultdict(lambda: Periods(None))
+        self._shifts: dict[str, Periods[int]] = defaultdict(lambda: Periods(0))
+        self.changed: list[tuple[int, str | None, Span]] = []
+        """Each entry's number, with an instrument (None for all) and the frames that it changes there."""
+        for number, entry in entries:
+            self.changed += [(number, instrument, span) for instrument, span in self._take(entry)]
+
+    def _take(self, entry: Entry) -> Iterator[tuple[str | None, Span]]:
+        match entry:
+            case Mark():
+                self._marks[entry.instrument].set(entry.span, entry.state)
+                yield entry.instrument, entry.span
+            case Shift():
+                shifts = self._shifts[entry.instrument]
+                for by_ms in {entry.by_ms, *(old for span, old in shifts if common_span(span, entry.span))}:
+                    yield entry.instrument, (entry.start_ms + by_ms, entry.end_ms + by_ms)
+                shifts.set(entry.span, entry.by_ms)
+            case NavigationImport():
+                self.imported.set((entry.start_ms, entry.end_ms), True)
+                yield None, (max(entry.start_ms - 3_600_000, EARLIEST_MS), entry.end_ms + 3_600_000)
+            case CalibrationCopy():
+                calibration = parse_calibration(entry.text, Path(entry.file))
+                key = calibration.instrument, calibration.id
+                if replaced := self.calibrations.pop(key, None):
+                    yield self._validity(replaced)
+                self.calibrations[key] = calibration
+                yield self._validity(calibration)
+            case Withdrawal():
+                key = entry.instrument, entry.calibration
+                if key in self.calibrations:
+                    self.withdrawn[key] = self.calibrations.pop(key)
+                    yield self._validity(self.withdrawn[key])
+
+    def _validity(self, calibration: Calibration) -> tuple[str | None, Span]:
+        start = calibration.valid_from_ms
+        rivals = [other for other in self.calibrations.values() if other.instrument in (None, calibration.instrument)]
+        later = [other.valid_from_ms for other in rivals if other.valid_from_ms > start]
+        return calibration.instrument, (start, min(later, default=LATEST_MS))
+
+    def schedule(self, instrument: str) -> Schedule:
+        """Of two that start together, the instrument's own wins over one for all, and then the later recorded."""
+        own = [each for each in self.calibrations.values() if each.instrument in (None, instrument)]
+        return Schedule(sorted(own, key=lambda calibration: calibration.instrument is not None))
+
+    def marks(self, instrument: str) -> list[tuple[Span, MarkState]]:
+        """The marks in force, in time order and without overlap."""
+        return [(span, state) for span, state in self._marks.get(instrument, ()) if state]
+
+    def shifts(self, instrument: str) -> list[tuple[Span, int]]:
+        """All of the instrument's own time, in pieces that each move by so many ms. Unmoved pieces come first."""
+        return sorted(self._shifts.get(instrument) or Periods(0), key=lambda piece: piece[1] != 0)
+
+    def apply(self, instrument: str, frame: Frame) -> Frame:
+        """The frame as the engine is to see it."""
+        if instrument in self._shifts and (by_ms := self._shifts[instrument].at(frame.time_ms)):
+            frame = replace(frame, time_ms=frame.time_ms + by_ms)
+        if instrument in self._marks and (state := self._marks[instrument].at(frame.time_ms)):
+            frame = replace(frame, state=state)
+        return frame

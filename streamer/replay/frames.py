@@ -1,0 +1,119 @@
+"""The journal's frames, decoded, with their marks and shifts applied."""
+
+import heapq
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
+from itertools import groupby
+from operator import attrgetter
+
+from streamer.inputs.messages import decode_frame, ion_list_id
+from streamer.inputs.messages.ion_lists import Ions, unpack_ions
+from streamer.journal.reader import Journal
+from streamer.journal.segments import Kind
+from streamer.model.errors import InputError
+from streamer.model.frame import Frame
+from streamer.model.quality import Quality
+from streamer.model.times import ALL_TIME, Span, common_span
+from streamer.replay.amendments import Amendments
+
+_TIME = attrgetter("time_ms")
+_CONFLICT = int(Quality.CONFLICT)
+
+
+class StoredFrames:
+    """Decodes the journal's messages. Times here are the instrument's own."""
+
+    def __init__(self, journal: Journal) -> None:
+        self.journal = journal
+        self._known_list = lru_cache(maxsize=128)(self._load_list)
+
+    def _load_list(self, list_id: str) -> Ions:
+        for packed in self.journal.ion_list(list_id):
+            with suppress(InputError):
+                if ion_list_id(ions := unpack_ions(packed)) == list_id:
+                    return ions
+        raise KeyError(list_id)
+
+    def find_ions(self, list_id: str) -> Ions | None:
+        try:
+            return self._known_list(list_id)
+        except KeyError:
+            return None
+
+    def read(self, instrument: str, span: Span) -> Iterator[Frame]:
+        """For each time, the first frame received."""
+        conflicts = set(self.journal.times(instrument, span, Kind.CONFLICT))
+        previous = None
+        for stored in self.journal.read(instrument, span):
+            if stored.time_ms != previous:
+                try:
+                    frame = decode_frame(stored.payload, self.find_ions)
+                except InputError as error:
+                    self.journal.damage[self.journal.folder] = f"a stored frame can't be read: {error}"
+                    continue
+                previous, flags = stored.time_ms, stored.flags | _CONFLICT * (stored.time_ms in conflicts)
+                yield replace(frame, flags=frame.flags | flags) if flags else frame
+
+
+class Frames:
+    """One instrument's frames as the engine sees them. Times here are those of the results."""
+
+    def __init__(self, stored: StoredFrames, amendments: Amendments, instrument: str) -> None:
+        self._stored, self._journal = stored, stored.journal
+        self._amendments, self._instrument = amendments, instrument
+
+    def _sources(self, span: Span) -> list[tuple[Span, int]]:
+        """The spans of the instrument's own time that land in a span, each with its shift."""
+        start, end = common_span(span, ALL_TIME) or (0, 0)
+        pieces = self._amendments.shifts(self._instrument)
+        return [(part, by) for piece, by in pieces if (part := common_span(piece, (start - by, end - by)))]
+
+    def read(self, span: Span) -> Iterator[Frame]:
+        """In time order. Where a shift puts two frames at one time, the unmoved one is used, and flagged."""
+        streams = [
+            (self._amendments.apply(self._instrument, frame) for frame in self._stored.read(self._instrument, source))
+            for source, _ in self._sources(span)
+        ]
+        if len(streams) == 1:
+            yield from streams[0]
+            return
+        for _, (first, *others) in groupby(heapq.merge(*streams, key=_TIME), _TIME):
+            yield replace(first, flags=first.flags | _CONFLICT) if others else first
+
+    def first_time(self, span: Span = ALL_TIME) -> int | None:
+        found = ((self._journal.first_time(self._instrument, source), by) for source, by in self._sources(span))
+        return min((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
+
+    def last_time(self, span: Span = ALL_TIME) -> int | None:
+        found = ((self._journal.last_time(self._instrument, source), by) for source, by in self._sources(span))
+        return max((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
+
+    def count(self, span: Span = ALL_TIME) -> int:
+        return sum(self._journal.count(self._instrument, source) for source, _ in self._sources(span))
+
+    def times(self, span: Span) -> list[int]:
+        sources = self._sources(span)
+        return sorted(
+            {time_ms + by for source, by in sources for time_ms in self._journal.times(self._instrument, source)}
+        )
+
+    def filter_times(self, span: Span) -> list[int]:
+        """The times of the frames whose state is `filter`, their own or by a mark."""
+        sources = self._sources(span)
+        times = [time + by for source, by in sources for time in self._journal.filter_times(self._instrument, source)]
+        for marked, state in self._amendments.marks(self._instrument):
+            if part := common_span(marked, span):
+                times = [time_ms for time_ms in times if not part[0] <= time_ms < part[1]]
+                times += self.times(part) if state == "filter" else []
+        return sorted(times)
+
+    def ranges(self, gap_ms: int, span: Span = ALL_TIME) -> Iterator[Span]:
+        """From the first frame to just after the last, for each run of frames that are at most `gap_ms` apart."""
+        last = span[0] - 1
+        while (first := self.first_time((last + 1, span[1]))) is not None:
+            last = first
+            while (later := self.last_time((last + 1, min(last + gap_ms + 1, span[1])))) is not None:
+                last = later
+            yield first, last + 1

@@ -1,0 +1,37 @@
+"""A journal as the daemon would have left it, made without a broker."""
+
+from streamer.inputs.messages import encode_binary, ion_list_id
+from streamer.inputs.messages.ion_lists import pack_ions
+from streamer.journal.segments import Kind, Message
+from streamer.journal.writer import JournalWriter
+from streamer.model.settings import load_settings
+from streamer.replay import calibrations
+from streamer.replay.history import History
+
+
+def write_settings(folder, text="", calibration=None):
+    """`streamer.toml` in a folder, and a calibration's text in `calibrations/`. Gives the settings file's path."""
+    (folder / "calibrations").mkdir(parents=True, exist_ok=True)
+    if calibration:
+        (folder / "calibrations" / "calibration.toml").write_text(calibration, encoding="utf-8")
+    (folder / "streamer.toml").write_text(text, encoding="utf-8")
+    return folder / "streamer.toml"
+
+
+def journal_frames(config, frames, instrument="ams1"):
+    """Add frames to the journal of a settings file, as one run of the daemon, and record its calibrations."""
+    settings = load_settings(config)
+    lists, messages = {}, []
+    for frame in frames:
+        list_id = ion_list_id(frame.ions)
+        lists[list_id] = frame.ions
+        payload, filtered = encode_binary(frame, with_ions=False), frame.state == "filter"
+        messages.append(
+            Message(frame.time_ms, Kind.FRAME, instrument, frame.time_ms, payload, 0, filtered, None, list_id)
+        )
+    with History(settings, create=True) as history:
+        calibrations.record(history, calibrations.read_folder(settings.calibration_dir)[0])
+    writer = JournalWriter(settings.data_dir)
+    writer.append(messages, lambda list_id: pack_ions(lists[list_id]))
+    writer.close()
+    return settings
