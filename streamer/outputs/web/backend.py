@@ -1,0 +1,27 @@
+"""What the web server needs of the daemon."""
+
+from typing import Protocol
+
+from streamer.model.alert import Alert
+from streamer.model.entries import FlightMark, Mark, Note
+from streamer.model.status import Status
+from streamer.replay.history import History
+
+
+class Backend(Protocol):
+    history: History
+
+    def now_ms(self) -> int:
+        """The daemon's clock. The demo's runs faster than real time."""
+
+    def status(self) -> Status:
+        """Cheap enough to call for every request."""
+
+    def open_alerts(self) -> list[Alert]:
+        """The alerts that have not ended."""
+
+    async def acknowledge(self, alert_id: str) -> bool:
+        """False if there is no such alert."""
+
+    async def add_entry(self, entry: Note | Mark | FlightMark) -> None:
+        """Journal an entry and recompute what it changes. Raises StreamerError if the disk refuses."""
