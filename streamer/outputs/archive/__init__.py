@@ -1,0 +1,1 @@
+"""Calibrated files: ICARTT, netCDF, CSV and the flight report."""
