@@ -12,11 +12,12 @@ from streamer.inputs.tables.cells import Cells, Row, take_sample
 from streamer.inputs.tables.clock import IGOR_FROM
 from streamer.inputs.tables.limits import MAX_ARRAY_BYTES, MAX_COLUMNS
 from streamer.inputs.tables.lines import decode
-from streamer.inputs.tables.names import key, role_of
+from streamer.inputs.tables.names import key, role_of, split_part
 from streamer.inputs.tables.notes import Notes, listed, quoted
 from streamer.inputs.tables.numbers import Cell, Numbers, as_text
+from streamer.model.frame import Array
 from streamer.model.settings.reading import Reading
-from streamer.science.ions import read_ion_list
+from streamer.science.ions import parse_ion, read_ion_list
 
 _SUFFIXES = {"signals": "", "errors": "_err", "open": "_open", "closed": "_closed"}
 _HINTS = {"errors": r"err|sigma|unc", "open": r"open(?!minus)", "closed": r"(?<!minus)close"}
@@ -28,11 +29,18 @@ class NamedArray:
     values: Any  # a numpy array, or an HDF5 dataset that is read only if it is used
     unit: str = ""
     labels: list[str] = field(default_factory=list)  # Igor's labels of a matrix's columns or a wave's points
-    scale: tuple[float, float] | None = None  # Igor's start and step along the rows
+    x: Array | None = None  # Igor's scaling along the rows, which may be their times
 
     @property
     def is_text(self) -> bool:
         return self.values.dtype.kind in "OSU"
+
+    @property
+    def is_ion(self) -> bool:
+        return parse_ion(split_part(self.short_name)[0]) is not None
+
+    def scale(self, start: float, step: float) -> None:
+        self.x = start + step * np.arange(len(self.values), dtype=np.float64)
 
     @property
     def short_name(self) -> str:
@@ -132,16 +140,19 @@ def to_cells(arrays: list[NamedArray], reading: Reading, notes: Notes, form: str
             header += [ion + _SUFFIXES[part] for ion in ions]
             units += [array.unit] * len(ions)
         length = len(blocks[0])
-        vectors = [array for array in vectors if array is not names_array]
+        # A gas monitor's CO2 beside the matrix must not stand in for the ion.
+        if others := [array.name for array in vectors if array.is_ion and array.name not in mapped]:
+            notes.once(f"The ions are those of the matrix. These are left out: {listed(others)}.")
+        vectors = [array for array in vectors if array is not names_array and array.name not in others]
     elif vectors:
         lead = vectors[0]
         length = Counter(len(array.values) for array in vectors).most_common(1)[0][0]
     else:
-        raise notes.error("holds no waves or datasets of one or two dimensions.")
+        raise notes.no_rows("holds no waves or datasets of one or two dimensions.")
     for array in vectors:
         if len(array.values) != length:
             cause = f"{quoted(array.name)} has {len(array.values)} points, but the table has {length} rows."
-            if array.name in mapped or role_of(array.short_name):
+            if array.name in mapped or role_of(array.short_name) or array.is_ion:
                 raise notes.error(cause)
             if not matrices:
                 notes.once(f"{cause} It is left out.")
@@ -151,8 +162,9 @@ def to_cells(arrays: list[NamedArray], reading: Reading, notes: Notes, form: str
     columns = [_cells(chooser.load(array)) for array in vectors]
     names = [mapped.get(array.name, array.short_name).lstrip("/") for array in vectors]
     vector_units = [array.unit for array in vectors]
-    if lead.scale and lead.scale[0] > IGOR_FROM and not reading.columns.time and "time" not in map(role_of, names):
-        columns.append([lead.scale[0] + lead.scale[1] * index for index in range(length)])
+    has_time = reading.columns.time or "time" in map(role_of, names)
+    if lead.x is not None and len(lead.x) == length > 0 and lead.x[0] > IGOR_FROM and not has_time:
+        columns.append(_cells(lead.x))
         names, vector_units = [*names, "time"], [*vector_units, ""]
     elif not matrices and len(lead.labels) == length and any(lead.labels):
         columns.append(list(lead.labels))
@@ -167,5 +179,5 @@ def to_cells(arrays: list[NamedArray], reading: Reading, notes: Notes, form: str
 
     sample = take_sample(every_row(), notes)
     if not sample:
-        raise notes.error("holds no rows of numbers.")
+        raise notes.no_rows("holds no rows of numbers.")
     return Cells((*names, *header), (*vector_units, *units), 0, sample, Numbers("."), notes, form, every_row)

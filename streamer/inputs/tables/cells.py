@@ -50,10 +50,8 @@ class Cells:
 
     def rows(self) -> Iterator[Row]:
         """The rows of data, read afresh, without blank rows and comments. They may differ in length."""
-        return filter(self.holds_data, self.every_row())
-
-    def holds_data(self, row: Row) -> bool:
-        return row.line >= self.sample[0].line and not row.is_blank and not row.is_comment
+        first = self.sample[0].line
+        return (row for row in self.every_row() if row.line >= first and not row.is_blank and not row.is_comment)
 
     def column(self, index: int) -> list[Cell]:
         """A column's cells in the sample, but for the missing ones."""
@@ -78,12 +76,24 @@ def _is_value(cell: Cell) -> bool:
     return is_number(cell) or is_date(cell) or is_time_of_day(cell)
 
 
-def _is_units(row: Row) -> bool:
+def is_units(row: Row) -> bool:
     texts = [as_text(cell) for cell in row.cells]
     known = [text for text in texts if text and is_unit(text)]
     if any(map(_is_value, row.cells)) or any(role_of(text) for text in texts if not is_unit(text)):
         return False
     return 2 * len(known) >= sum(map(bool, texts)) and not all(map(parse_ion, known))
+
+
+def unit_in(cell: Cell) -> str:
+    """What a cell in a row of units says."""
+    return as_text(cell).strip("()[]-")
+
+
+def _heads_a_series(texts: dict[int, str], values_below: list[set[int]]) -> bool:
+    names = {index: split_unit(text).text for index, text in texts.items()}
+    times = {index for index, name in names.items() if role_of(name) == "time"}
+    ions = {index for index, name in names.items() if parse_ion(name)} if times else set()
+    return any(times & found and ions & found and max(found) <= max(names) for found in values_below)
 
 
 def _find_header(sample: list[Row]) -> int | None:
@@ -94,6 +104,8 @@ def _find_header(sample: list[Row]) -> int | None:
     best, best_score, rows_since = None, 0.0, 0
     for index, (row, found) in enumerate(zip(sample, values, strict=True)):
         texts = {i: as_text(cell) for i, cell in enumerate(row.cells) if i not in found and not is_missing(cell)}
+        if not found and _heads_a_series(texts, values[index + 1 : index + 3]):
+            return index  # a wider header may follow, but the rows above it are data too
         names = numeric & texts.keys()
         if any(role_of(split_unit(texts[i]).text) == "time" for i in names):
             names |= {i for i in found if unit_mass(as_text(row.cells[i]))}
@@ -102,7 +114,7 @@ def _find_header(sample: list[Row]) -> int | None:
         # A comment is the header only for want of a better one.
         score = len(names) - (0.5 if row.is_comment else 0)
         is_better = score > best_score or (score == best_score and not rows_since)
-        if 2 * len(names) >= len(numeric) and names and is_better and (best is None or not _is_units(row)):
+        if 2 * len(names) >= len(numeric) and names and is_better and (best is None or not is_units(row)):
             best, best_score, rows_since = index, score, 0
         elif found:
             rows_since += 1
@@ -116,9 +128,9 @@ def find_table(
 ) -> Cells:
     sample = take_sample(every_row(), notes)
     if not sample:
-        raise notes.error("is empty.")
-    if not any(is_number(cell) for row in sample for cell in row.cells):
-        raise notes.error("holds no rows of numbers.")
+        raise notes.no_rows("is empty.")
+    if not any(is_number(cell) or is_date(cell) for row in sample for cell in row.cells):
+        raise notes.no_rows("holds no rows of numbers.")
     at = _find_header(sample)
     if at is None:
         body = [row for row in sample if not row.is_comment]
@@ -132,11 +144,11 @@ def find_table(
         headings[0] = headings[0].lstrip("#/ ")
     names = [split_unit(heading) for heading in headings]
     units = [name.unit for name in names]
-    if at is not None and body and _is_units(body[0]):
+    if at is not None and body and is_units(body[0]):
         below = body.pop(0)
-        units = [unit or as_text(below.at(index)).strip("()[]-") for index, unit in enumerate(units)]
+        units = [unit or unit_in(below.at(index)) for index, unit in enumerate(units)]
     if not body:
-        raise notes.error("has a header, but no rows of numbers.")
+        raise notes.no_rows("has a header, but no rows of numbers.")
     numbers = Numbers({"point": ".", "comma": ",", None: None}[reading.decimal], likely_decimal)
     numbers.learn(cell for row in body for cell in row.cells)
     header_line = 0 if at is None else sample[at].line

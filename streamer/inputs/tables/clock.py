@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 
 from streamer.inputs.tables.notes import BadValueError, Notes, quoted
 from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_number
@@ -27,6 +28,8 @@ _SPELLING = re.compile(
     rf"(?:(?:[t_]|,?\s+){_TIME_OF_DAY})?",
     re.IGNORECASE,
 )
+_SINCE = re.compile(r"(milliseconds|seconds|minutes|hours|days) since (.+)", re.IGNORECASE)
+_OTHER_ZONE = re.compile(r"(?<![A-Za-z])(?:(?i:local)|L[SD]?T|[A-Z]{1,2}[SD]T|[CEW]ET)(?![a-z])")
 _COMPACT = re.compile(r"(?:19|20)\d{6}[T_ ]\d{6}\S*")
 
 
@@ -57,14 +60,33 @@ class Clock:
     """Reads a file's times in the file's order, which tells the two passes through a repeated hour apart."""
 
     def __init__(self, reading: Reading, numbers: Numbers, notes: Notes) -> None:
-        self._zone = parse_zone(reading.timezone or "UTC")
+        self.zone = parse_zone(reading.timezone or "UTC")
         self._order: str | None = reading.date_order
+        self._order_is_given = reading.date_order is not None
         self._numbers, self._notes = numbers, notes
         self._spreadsheet_days = False
+        self._since: tuple[datetime, timedelta] | None = None
+        self._zone_is_given = reading.timezone is not None
+        self._doubt = ""
         self.spelling = ""
         self.uses_zone = False
         self.previous_ms: int | None = None
         self.step_ms: int | None = None
+        self.nearby_ms: int | None = None  # where the file before this one ended
+
+    def heed(self, name: str, unit: str) -> None:
+        """Take what the time column's heading says: "seconds since 2026-02-03", "UTC-5" or "local"."""
+        if since := _SINCE.fullmatch(unit):
+            try:
+                self._since = self._from_text(since[2], 1), timedelta(**{since[1].lower(): 1})
+            except ValueError:
+                raise self._notes.error(f"the times' unit {quoted(unit)} names no date.") from None
+        elif not self._zone_is_given:
+            if re.fullmatch(r"(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?", unit):
+                with suppress(InputError):
+                    self.zone = parse_zone(unit.replace(" ", ""))
+            elif other := _OTHER_ZONE.search(f"{name} {unit}"):
+                self._doubt = f"The times are headed {quoted(other[0])}, but are read as UTC. Give --timezone."
 
     def learn(self, first: list[Cell], every: Iterable[Cell]) -> None:
         """Settle what one cell can't. `every` is read only if the first cells leave the order of a date open."""
@@ -72,7 +94,7 @@ class Clock:
             days = [self._numbers.read(cell) for cell in first if is_number(cell)]
             # Seconds since midnight have the same size, but never such small steps.
             if days and all(30_000 < day < 73_000 for day in days):
-                steps = sorted(abs(later - earlier) for earlier, later in zip(days, days[1:], strict=False))
+                steps = sorted(abs(later - earlier) for earlier, later in pairwise(days))
                 self._spreadsheet_days = 0 < steps[len(steps) // 2] < 0.045 if steps else round(days[0], 3) != days[0]
         dates = [spelt for cell in first if (spelt := _SPELLING.fullmatch(as_text(cell)))]
         if self._order is None and any(spelt["a"].isdigit() and len(spelt["a"]) < 4 for spelt in dates):
@@ -100,6 +122,10 @@ class Clock:
 
     def _from_number(self, cell: Cell) -> datetime:
         value = self._numbers.read(cell)
+        if self._since:
+            start, step = self._since
+            self.spelling = f"counted from {start}"
+            return start + value * step
         if self._spreadsheet_days:
             self.spelling = "spreadsheet days"
             return _SPREADSHEET_EPOCH + timedelta(days=value)
@@ -113,6 +139,8 @@ class Clock:
             self.spelling = "Igor seconds"
             return _IGOR_EPOCH + timedelta(seconds=value)
         self.spelling = "Unix seconds"
+        if value == 0 and (self.previous_ms or 0) > 1e11:
+            raise BadValueError("its time is 0, as in a row that is not yet filled in")
         if value < 1e8:
             self._notes.once("The times are read as Unix seconds, which puts them in the 1970s. Do they lack a date?")
         return datetime.fromtimestamp(0, UTC) + timedelta(seconds=value)
@@ -125,6 +153,8 @@ class Clock:
         if not spelt:
             raise ValueError(text)
         part = dict(zip(self._order_of(spelt, line), spelt.group("a", "b", "c"), strict=True))
+        if len(part["y"]) < 3 and part["m"].isdigit() and not self._order_is_given:
+            self._notes.once("The years have two digits, and are taken to stand last. If not, give --date-order ymd.")
         year = int(part["y"]) + (0 if len(part["y"]) > 2 else 2000 if int(part["y"]) < 70 else 1900)
         month = _MONTHS.index(part["m"][:3].lower()) + 1 if part["m"].isalpha() else int(part["m"])
         hour = int(spelt["hour"] or 0)
@@ -160,20 +190,24 @@ class Clock:
 
     def _in_zone(self, moment: datetime, line: int) -> int:
         self.uses_zone = True
-        first, second = (to_ms(moment.replace(tzinfo=self._zone, fold=fold)) for fold in (0, 1))
+        if self._doubt:
+            self._notes.once(self._doubt)
+        first, second = (to_ms(moment.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1))
         if first > second:
             raise BadValueError(
-                f"clocks in {self._zone} skipped {moment}. If the PC keeps standard time all year, "
+                f"clocks in {self.zone} skipped {moment}. If the PC keeps standard time all year, "
                 "give --timezone a fixed offset such as -05:00"
             )
         if first == second:
             return first
         self._notes.once(
-            f"Clocks in {self._zone} went through this hour twice. Rows are taken as the first pass until their "
+            f"Clocks in {self.zone} went through this hour twice. Rows are taken as the first pass until their "
             "time steps back.",
             line,
         )
-        if self.previous_ms is None or first > self.previous_ms:
+        if self.previous_ms is None:
+            return second if self.nearby_ms and abs(second - self.nearby_ms) < 900_000 else first
+        if first > self.previous_ms:
             return first
         written_twice = first == self.previous_ms and self.step_ms is not None and self.step_ms < 60_000
         return first if written_twice else second

@@ -4,7 +4,7 @@ import math
 
 from streamer.inputs.tables.cells import Cells, Row
 from streamer.inputs.tables.names import key
-from streamer.inputs.tables.notes import BadValueError, quoted
+from streamer.inputs.tables.notes import BadValueError, UnsettledRowError, quoted
 from streamer.inputs.tables.numbers import Cell, as_text, is_missing, is_number
 from streamer.model.choices import STATES, State
 from streamer.model.frame import Position
@@ -61,7 +61,8 @@ class Context:
             "Say what it means in the setting 'reading.states'"
         )
         if is_number(cell):  # a valve's code: every row of that period would be lost
-            raise self._cells.notes.error(f'{cause}, as in {{ 0 = "ambient", 1 = "filter" }}.', row.line)
+            place = self._cells.notes.place(row.line)
+            raise UnsettledRowError(f'{place}: {cause}, as in {{ 0 = "ambient", 1 = "filter" }}.')
         raise BadValueError(cause)
 
     def _number(self, row: Row, role: str) -> float:

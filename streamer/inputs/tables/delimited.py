@@ -17,6 +17,8 @@ from streamer.inputs.tables.numbers import is_number
 from streamer.model.settings.reading import Reading
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+NO_LINE_END = "The last line has no line end. If the file was cut off, its last value may be too."
+_TYPED_LINES = 100  # people often leave out the last line end; programs don't
 _LINES_IN_A_CELL = 10
 _DATE_THEN_TIME = re.compile(r"(?<!\S)(\d+[-/.]\d+[-/.]\d+) (?=\d\d?:\d\d)")
 
@@ -94,7 +96,10 @@ def read_delimited(path: Path, reading: Reading, notes: Notes, *, growing: bool 
 
     def batches() -> Iterator[tuple[int, list[str]]]:
         for lines in all_lines(path, encoding):
-            yield lines.start.line, lines.texts + ([lines.unfinished] if lines.unfinished and not growing else [])
+            last = [lines.unfinished] if lines.unfinished and not growing else []
+            if last and lines.end.line > _TYPED_LINES:
+                notes.once(NO_LINE_END, lines.end.line)
+            yield lines.start.line, lines.texts + last
 
     # The starts of lines would not do: cells must be counted. So wide files give fewer lines.
     texts = [text for _, batch in islice(batches(), 2) for text in batch if text.strip()][:200]

@@ -1,18 +1,17 @@
 """A table as frames: one for a spectrum, or one for each row of a time series."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
 from streamer.inputs.tables.cells import Cells, Row
-from streamer.inputs.tables.jumps import flag_jumps
+from streamer.inputs.tables.jumps import Jumps
 from streamer.inputs.tables.layout import find_layout, find_roles
 from streamer.inputs.tables.limits import MAX_ROWS, MAX_VALUES
-from streamer.inputs.tables.names import split_unit
+from streamer.inputs.tables.names import Name
 from streamer.inputs.tables.notes import listed
-from streamer.inputs.tables.numbers import as_text
 from streamer.inputs.tables.series import NewHeaderError, Series
 from streamer.inputs.tables.spectrum import find_ion_column, read_spectrum
 from streamer.model.frame import Frame
@@ -46,52 +45,50 @@ def open_series(cells: Cells, reading: Reading) -> Series | None:
     return Series(cells, reading, layout) if _has_ions(layout.ions) else None
 
 
-def under_new_header(series: Series, reading: Reading, header: Row) -> Series:
-    """The series that goes on below another header in the same file."""
-    names = [split_unit(as_text(cell)) for cell in header.cells]
-    units = dict(zip(series.cells.header, series.cells.units, strict=True))
-    cells = replace(
-        series.cells,
-        header=tuple(name.text for name in names),
-        units=tuple(name.unit or units.get(name.text, "") for name in names),
-        header_line=header.line,
-    )
-    roles = find_roles(cells, reading)
-    layout = find_layout(cells, reading, roles)
-    if not _has_ions(layout.ions):
-        raise cells.notes.error("a new header stands here, but names no ions.", header.line)
-    following = Series(cells, reading, layout)
-    following.clock, following.skipped = series.clock, series.skipped
-    return following
-
-
 class Rows:
     """Reads a time series row by row, through any change of its header."""
 
     def __init__(self, series: Series, reading: Reading) -> None:
         self.series, self._reading = series, reading
-        self.new_header: Row | None = None
+        self.new_header: list[Name] | None = None  # the one in force, unless it is the file's first
 
-    def frames(self, rows: Iterable[Row]) -> Iterator[Frame]:
-        for row in filter(self.series.cells.holds_data, rows):
-            try:
-                if frame := self.series.frame(row):
-                    yield frame
-            except NewHeaderError:
-                self.series, self.new_header = under_new_header(self.series, self._reading, row), row
+    def frame(self, row: Row) -> Frame | None:
+        """None for a row that holds no data, and for a bad one, which is reported."""
+        if row.line < self.series.cells.sample[0].line or row.is_blank:
+            return None
+        try:
+            return self.series.frame(row)
+        except NewHeaderError as header:
+            self.change_header(header.names, row.line)
+            return None
+
+    def change_header(self, names: list[Name], line: int) -> None:
+        old = self.series.cells
+        # The sample's cells move with their columns, because columns are told by their content too.
+        sources = [old.header.index(name.text) if name.text in old.header else None for name in names]
+        sample = [Row(row.line, ["1" if at is None else row.at(at) for at in sources]) for row in old.sample[:3]]
+        header, units = zip(*names, strict=True)
+        cells = replace(old, header=header, units=units, header_line=line, sample=sample)
+        following = open_series(replace(cells, every_row=lambda: ()), self._reading)
+        if following is None:
+            raise cells.notes.error("a new header stands here, but lacks the time or the ions.", line)
+        following.clock, following.skipped = self.series.clock, self.series.skipped
+        self.series, self.new_header = following, names
 
 
 def _read_series(series: Series, reading: Reading) -> FileFrames:
     cells, notes = series.cells, series.cells.notes
     most = min(MAX_ROWS, MAX_VALUES // len(cells.header))
     rows = Rows(series, reading)
-    frames = list(islice(rows.frames(cells.every_row()), most + 1))
+    frames = list(islice(filter(None, map(rows.frame, cells.every_row())), most + 1))
     if len(frames) > most:
         raise notes.error(f"has more than {most:,} rows, the most at this width. Split it, or use `streamer bridge`.")
     if not frames:
         raise notes.error("\n".join(["no row can be read.", *notes.take()[-3:]]))
-    if count := flag_jumps(frames):
+    if count := Jumps().flag(frames):
         notes.once(f"The clock jumps: {count} rows are flagged suspect_clock.")
+    if (repeats := len(frames) - len({frame.time_ms for frame in frames})) > max(count, len(frames) / 4):
+        notes.once(f"{repeats} rows have the time of an earlier row. Were the times saved without their last digits?")
     if series.unit == "Hz" and len(frames) > 2 and not reading.duration and "duration" not in series.layout.roles:
         step = float(np.median(np.diff(sorted(frame.time_ms for frame in frames)))) / 1000
         if frames[0].errors is None and not 0.7 < step < 1.5:

@@ -5,8 +5,11 @@ import logging
 import struct
 from pathlib import Path
 
+import numpy as np
+
 from streamer.inputs.tables.arrays import NamedArray, to_cells
 from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.clock import IGOR_FROM
 from streamer.inputs.tables.limits import MAX_ARRAY_BYTES
 from streamer.inputs.tables.lines import decode
 from streamer.inputs.tables.notes import Notes
@@ -41,18 +44,27 @@ def _read_wave(path: Path) -> NamedArray:
     unit = decode(wave.get("data_units") or b"".join(header["dataUnits"]))
     array = NamedArray(decode(header["bname"]), values, unit)
     if "sfA" in header:
-        array.scale = float(header["sfB"][0]), float(header["sfA"][0])
+        array.scale(header["sfB"][0], header["sfA"][0])
         # The first label is that of the dimension as a whole.
         labels = [decode(label).rstrip("\0") for label in wave["labels"][values.ndim - 1][1:]]
         array.labels = labels + [""] * (values.shape[-1] - len(labels)) if labels else []
     else:
-        array.scale = float(header["hsB"]), float(header["hsA"])
+        array.scale(header["hsB"], header["hsA"])
     return array
+
+
+def _is_complete(wave: NamedArray) -> bool:
+    """A labelled spectrum, or a labelled matrix whose scaling gives its times, needs no other wave."""
+    return bool(wave.labels) and (wave.values.ndim == 1 or (wave.x is not None and bool(np.any(wave.x > IGOR_FROM))))
+
+
+def stands_alone(path: Path) -> bool:
+    return _is_complete(_read_wave(path))
 
 
 def read_igor_binary(path: Path, reading: Reading, notes: Notes) -> Cells:
     arrays = [_read_wave(path)]
-    if not (arrays[0].labels and arrays[0].values.ndim == 1):  # a labelled spectrum is complete in itself
+    if not _is_complete(arrays[0]):
         others = [other for other in waves_beside(path) if other.name != path.name]
         if sum(other.stat().st_size for other in others) > MAX_ARRAY_BYTES:
             raise notes.error(f"the waves in its folder exceed {MAX_ARRAY_BYTES // 10**9} GB. Give each set a folder.")

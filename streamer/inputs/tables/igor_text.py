@@ -18,7 +18,7 @@ _SHAPE = re.compile(r"/N\s*=\s*\(?([\d,\s]+)", re.IGNORECASE)
 _NAME = re.compile(r"'([^']*)'|([^\s,']+)")
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"|([^\s,]+)')
 _SCALE = re.compile(
-    r"SetScale\s*(/[PI])?\s+([xd])\s*,?\s*([-+.\de]+)\s*,\s*([-+.\de]+)\s*,\s*(?:\"([^\"]*)\"\s*,)?([^;]+)",
+    r"SetScale\s*(/[PI])?\s+([xyd])\s*,?\s*([-+.\de]+)\s*,\s*([-+.\de]+)\s*,\s*(?:\"([^\"]*)\"\s*,)?([^;]+)",
     re.IGNORECASE,
 )
 _LABEL = re.compile(r"SetDimLabel\s+(\d)\s*,\s*(\d+)\s*,\s*('[^']*'|[^\s,]+)\s*,([^;]+)", re.IGNORECASE)
@@ -52,7 +52,8 @@ def _read_block(start: int, flags: str, names: list[str], lines: _Lines, notes: 
         else:
             tokens = text.replace(",", " ").split()
         if len(names) > 1 and len(tokens) % len(names):
-            notes.once(f"line {line} is skipped: it has {len(tokens)} values for {len(names)} waves.")
+            cause = f"The row is skipped: it has {len(tokens)} values for {len(names)} waves."
+            notes.add("rows were skipped", cause, line)
         elif is_text:
             rows.append(np.array(tokens, dtype=object))
         else:
@@ -76,11 +77,11 @@ def _apply_commands(text: str, waves: dict[str, NamedArray]) -> None:
     for flag, axis, first, second, unit, names in _SCALE.findall(text):
         for wave in filter(None, map(waves.get, _names(names))):
             (start, other), faults = Numbers(".").read_all([first, second])
-            if axis.lower() == "d":
+            if axis.lower() == "d" or (axis.lower() == "y" and wave.values.ndim == 1):
                 wave.unit = unit
-            elif not faults:
+            elif axis.lower() == "x" and not faults:
                 steps = max(len(wave.values) - (flag.upper() == "/I"), 1)
-                wave.scale = start, other if flag.upper() == "/P" else (other - start) / steps
+                wave.scale(start, other if flag.upper() == "/P" else (other - start) / steps)
     for dimension, index, label, names in _LABEL.findall(text):
         for wave in filter(None, map(waves.get, _names(names))):
             if int(dimension) == wave.values.ndim - 1 and int(index) < wave.values.shape[-1]:
@@ -88,24 +89,34 @@ def _apply_commands(text: str, waves: dict[str, NamedArray]) -> None:
                 wave.labels[int(index)] = label.strip("'")
 
 
+def _joined(pieces: list[NamedArray], notes: Notes) -> NamedArray:
+    """Save/T/A appends the same waves again with their new points, and the same list of ions."""
+    first, last = pieces[0], pieces[-1]
+    is_list = first.is_text and len(first.values) > 1 and len(set(first.values.flat)) == first.values.size
+    if is_list and all(np.array_equal(piece.values, first.values) for piece in pieces):
+        return first
+    if any(piece.values.shape[1:] != first.values.shape[1:] for piece in pieces):
+        raise notes.error(f"{quoted(first.name)} comes again with another number of columns. Start a new file there.")
+    labels = {tuple(piece.labels) for piece in pieces if piece.labels}
+    if len(labels) > 1 or len({piece.unit for piece in pieces} - {""}) > 1:
+        raise notes.error(f"{quoted(first.name)} comes again with other labels or units. Start a new file there.")
+    scales = [piece.x for piece in pieces if piece.x is not None]
+    values = np.concatenate([piece.values for piece in pieces])
+    x = np.concatenate(scales) if scales else None
+    return NamedArray(first.name, values, first.unit or last.unit, first.labels or last.labels, x)
+
+
 def read_igor_text(path: Path, reading: Reading, notes: Notes) -> Cells:
     notes.row_word = "line"
     waves: dict[str, NamedArray] = {}
-    pieces: dict[str, list[np.ndarray]] = {}
+    pieces: dict[str, list[NamedArray]] = {}
     lines = _numbered_lines(path)
     for line, text in lines:
         if declared := _WAVES.fullmatch(text):
             for wave in _read_block(line, declared[1], _names(declared[2]), lines, notes):
-                earlier = waves.setdefault(wave.name, wave)
-                if wave.values.shape[1:] != earlier.values.shape[1:]:
-                    raise notes.error(f"{quoted(wave.name)} comes again with another number of columns.", line)
-                # Save/T/A appends the same waves again with their new points, and the same list of ions.
-                is_list = wave.is_text and len(wave.values) > 1 and len(set(wave.values.flat)) == wave.values.size
-                if wave is earlier or not (is_list and np.array_equal(wave.values, earlier.values)):
-                    pieces.setdefault(wave.name, []).append(wave.values)
+                waves[wave.name] = wave  # commands are about the latest of that name
+                pieces.setdefault(wave.name, []).append(wave)
         elif text.startswith("X"):
             _apply_commands(text, waves)
-    for name, wave in waves.items():
-        wave.values = np.concatenate(pieces.pop(name))
     notes.row_word = "row"
-    return to_cells(list(waves.values()), reading, notes, "Igor Text")
+    return to_cells([_joined(parts, notes) for parts in pieces.values()], reading, notes, "Igor Text")

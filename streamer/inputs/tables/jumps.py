@@ -9,10 +9,6 @@ from streamer.model.quality import Quality
 LEAP_MS = 60_000
 
 
-def suspect(frame: Frame) -> Frame:
-    return replace(frame, flags=frame.flags | int(Quality.SUSPECT_CLOCK))
-
-
 @dataclass
 class Jumps:
     """Follows the rows' times in the file's order."""
@@ -20,35 +16,27 @@ class Jumps:
     latest_ms: int | None = None
     leap: tuple[int, int] | None = None  # the times before and after the last leap forward, which may be just a pause
 
-    def is_behind(self, frame: Frame) -> bool:
-        """Whether the clock has stepped back and not yet caught up. Coming back from a leap is not stepping back."""
-        time_ms = frame.time_ms
-        if self.leap and time_ms < sum(self.leap) / 2:
-            self.latest_ms, self.leap = self.leap[0], None
-        if self.latest_ms is not None:
-            if time_ms < self.latest_ms:
-                return True
-            if time_ms - self.latest_ms > max(LEAP_MS, 3000 * frame.duration):
-                self.leap = self.latest_ms, time_ms
-        self.latest_ms = time_ms
-        return False
+    def flag(self, frames: list[Frame]) -> int:
+        """Flag the next frames where a wrong clock stamped them, and count those.
 
-
-def flag_jumps(frames: list[Frame]) -> int:
-    """Flag the frames that a wrong clock stamped, and count them. A file in no order at all is left alone."""
-    steps_back = sum(later.time_ms < earlier.time_ms for earlier, later in pairwise(frames))
-    if not steps_back or steps_back > max(2, len(frames) / 20):
-        return 0
-    jumps, leap_index = Jumps(), 0
-    flagged: set[int] = set()
-    for index, frame in enumerate(frames):
-        leap = jumps.leap
-        if jumps.is_behind(frame):
-            flagged.add(index)
-        if leap and frame.time_ms < sum(leap) / 2:
-            flagged.update(range(leap_index, index))
-        if jumps.leap != leap:
-            leap_index = index
-    for index in flagged:
-        frames[index] = suspect(frames[index])
-    return len(flagged)
+        These are the frames after a step back, until the clock has caught up, and those between a leap forward and
+        the return from it. Rows in no order at all are left alone.
+        """
+        if sum(later.time_ms < earlier.time_ms for earlier, later in pairwise(frames)) > max(2, len(frames) / 20):
+            return 0
+        flagged: set[int] = set()
+        leap_index = 0
+        for index, frame in enumerate(frames):
+            if self.leap and frame.time_ms < sum(self.leap) / 2:
+                flagged.update(range(leap_index, index))
+                self.latest_ms, self.leap = self.leap[0], None
+            if self.latest_ms is not None:
+                if frame.time_ms < self.latest_ms:
+                    flagged.add(index)
+                    continue
+                if frame.time_ms - self.latest_ms > max(LEAP_MS, 3000 * frame.duration):
+                    self.leap, leap_index = (self.latest_ms, frame.time_ms), index
+            self.latest_ms = frame.time_ms
+        for index in flagged:
+            frames[index] = replace(frames[index], flags=frames[index].flags | int(Quality.SUSPECT_CLOCK))
+        return len(flagged)

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 
-from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.cells import Cells, Row, is_units, unit_in
 from streamer.inputs.tables.clock import is_date, is_time_of_day
-from streamer.inputs.tables.names import Part, key, role_of, signal_unit, split_part, split_unit
+from streamer.inputs.tables.names import Name, Part, key, role_of, signal_unit, split_part, split_unit
 from streamer.inputs.tables.notes import listed, quoted
-from streamer.inputs.tables.numbers import is_number
+from streamer.inputs.tables.numbers import as_text, is_missing, is_number
 from streamer.model.choices import Unit
 from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS
 from streamer.model.settings.reading import Reading
 from streamer.model.toml_file import did_you_mean
 from streamer.science.ions import parse_ion, read_ion_list
 
-# These read as formulas, but are a row number and other instruments' data.
-_NOT_IONS = {"No", "BC", "CPC", "CCN", "WCPC", "UCPC", "PSI"}
+# These read as formulas, but are a row number, ratios and other instruments' data.
+_NOT_IONS = {"No", "OC", "HC", "BC", "CPC", "CCN", "WCPC", "UCPC", "PSI"}
 _SPECIES_TOTALS = {"so4", "no3", "nh4", "chl"}
 
 
@@ -126,6 +126,25 @@ def find_layout(cells: Cells, reading: Reading, roles: dict[str, int]) -> Layout
     return Layout(roles, tuple(ions), parts)
 
 
+def names_in(row: Row, cells: Cells, layout: Layout) -> list[Name]:
+    """The columns' names and units from here on, if the row is a header or a row of units. Otherwise none."""
+    found = [split_unit(as_text(cell)) for cell in row.cells]
+    texts = [name.text for name in found if not is_missing(name.text)]
+    if len(texts) < 2:
+        return []
+    has_time = cells.header[layout.roles["time"]] in texts
+    if is_units(row) and not has_time:
+        return [Name(name, unit_in(row.at(index)) or cells.units[index]) for index, name in enumerate(cells.header)]
+    known = set(layout.ions)
+    ions = sum(text in known or parse_ion(text) is not None for text in texts)
+    # A remark may name an ion or the time too, but seldom both, and is not mostly ions.
+    if not (ions if has_time else 2 * ions > len(texts) and not any(map(is_number, texts)) and known & set(texts)):
+        return []
+    units = dict(zip(cells.header, cells.units, strict=True))
+    usual = cells.units[next(iter(next(iter(layout.parts.values())).values()))]
+    return [Name(text, unit or units.get(text, usual if parse_ion(text) else "")) for text, unit in found]
+
+
 def find_unit(cells: Cells, reading: Reading, layout: Layout) -> Unit:
     unread = set(read_ion_list(layout.ions).unread)
     columns = layout.parts.get("open", {}) | layout.parts.get("signal", {})
@@ -137,7 +156,10 @@ def find_unit(cells: Cells, reading: Reading, layout: Layout) -> Unit:
             cells.notes.once(f"The file gives the unit {listed(written)}, but is read as {reading.unit}, as told.")
         return reading.unit
     if len(units) > 1:
-        raise cells.notes.error(f"the ions have different units: {listed(written)}. If that is wrong, give --unit.")
+        raise cells.notes.error(
+            f"the ions have different units: {listed(written)}. Name other instruments' columns in the setting "
+            "'reading.ignore', or give --unit if the header is wrong."
+        )
     unit = units.pop() if units else None
     if unit is None:
         cause = f"The unit {listed(written)} is not known" if written else "No unit is given"

@@ -11,6 +11,14 @@ class BadValueError(ValueError):
     """A cell or row can't be read. It is reported, and the rest of the file goes on."""
 
 
+class NoRowsError(InputError):
+    """A file has no data. It may be that its writer has only just begun."""
+
+
+class UnsettledRowError(InputError):
+    """A row can be read only once a setting says how. Other rows may be readable without it."""
+
+
 def quoted(cell: object) -> str:
     text = str(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
@@ -45,6 +53,9 @@ class Notes:
 
     def error(self, text: str, line: int | None = None) -> InputError:
         return InputError(f"{self.place(line)}: {text}")
+
+    def no_rows(self, text: str) -> NoRowsError:
+        return NoRowsError(f"{self.place()}: {text}")
 
     def take(self) -> list[str]:
         """The warnings since the last call."""

@@ -10,6 +10,7 @@ from datetime import datetime
 from typing import cast
 
 import numpy as np
+import orjson
 
 from streamer.inputs.tables.notes import BadValueError, quoted
 from streamer.model.frame import Array
@@ -20,6 +21,7 @@ Cell = str | float | datetime
 # The last form is how older Windows programs print what is not finite.
 _MISSING = re.compile(r"|[+-]?(?:nan(?:\(\w*\))?|inf(?:inity)?)|#?n/?a|null|none|-+|-?1[.,]#\w+", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a spreadsheet's accounting formats
 _SPELLINGS = {
     mark: re.compile(
         rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?"
@@ -29,12 +31,28 @@ _SPELLINGS = {
 
 
 def _plain(text: str) -> str:
-    return (text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")).strip()
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text).replace("−", "-")).strip()
+    negative = text.endswith((")", "-")) and _NEGATIVE.fullmatch(text)
+    return f"-{negative[1] or negative[2]}" if negative else text
 
 
 def _marks(text: str) -> str:
     """The decimal marks with which the text is a number."""
     return "".join(mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text))
+
+
+def _all_at_once(cells: Sequence[Cell]) -> Array | None:
+    """The values, if every cell is a plain number or NaN. A JSON parser is three times as fast as `float`."""
+    if not cells or not isinstance(cells[0], str):
+        return np.array(cells, dtype=np.float64) if set(map(type, cells)) <= {float} else None
+    with suppress(ValueError, TypeError):
+        text = ",".join(cast(Sequence[str], cells))
+        if not any(mark in text for mark in '"[tf'):  # JSON's other values
+            if "a" in text:
+                text = text.replace("NaN", "null").replace("nan", "null")
+            values = np.array(orjson.loads(f"[{text}]"), dtype=np.float64)
+            return values if len(values) == len(cells) else None
+    return None
 
 
 def is_missing(cell: Cell) -> bool:
@@ -53,7 +71,7 @@ def as_text(cell: Cell) -> str:
     """A cell that serves as a name. A spreadsheet's 44.0 is "44"."""
     if isinstance(cell, float):
         return "" if math.isnan(cell) else repr(cell).removesuffix(".0")
-    return str(cell).strip()
+    return str(cell).strip().strip("\0")  # fixed-width exports pad with zeros
 
 
 class AmbiguousNumberError(BadValueError):
@@ -71,7 +89,8 @@ class Numbers:
     def learn(self, cells: Iterable[Cell]) -> None:
         """Take the decimal mark from cells that can be read in only one way."""
         if self.decimal is None:
-            votes = Counter(_marks(_plain(cell)) for cell in cells if isinstance(cell, str))
+            marked = (cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell))
+            votes = Counter(_marks(_plain(cell)) for cell in marked)
             if votes["."] or votes[","]:
                 self.decimal = "," if votes[","] > votes["."] else "."
                 self._mixed = bool(votes["."] and votes[","])
@@ -104,13 +123,13 @@ class Numbers:
         self.learn(cells)
         plain = self._with_points(cells) if self.decimal == "," else cells
         faults: dict[int, BadValueError] = {}
-        try:
-            values = np.array(plain, dtype=np.float64)
-        except (ValueError, TypeError):
+        values = _all_at_once(["null" if cell == "" else cell for cell in plain] if "" in plain else plain)
+        if values is None:
             values = np.full(len(cells), np.nan)
             for index, cell in enumerate(plain):
                 try:
-                    values[index] = float(cell or "nan") if isinstance(cell, str) else self.read(cell)
+                    # Python takes 1_000 for a number.
+                    values[index] = float(cell.replace("_", "?")) if isinstance(cell, str) else self.read(cell)
                 except ValueError:
                     try:
                         values[index] = self.read(cells[index])

@@ -9,9 +9,9 @@ import numpy as np
 from streamer.inputs.tables.cells import Cells, Row
 from streamer.inputs.tables.clock import Clock
 from streamer.inputs.tables.context import Context
-from streamer.inputs.tables.layout import Layout, find_unit
-from streamer.inputs.tables.names import Part, split_unit
-from streamer.inputs.tables.notes import BadValueError, quoted
+from streamer.inputs.tables.layout import Layout, find_unit, names_in
+from streamer.inputs.tables.names import Name, Part
+from streamer.inputs.tables.notes import BadValueError, UnsettledRowError, quoted
 from streamer.inputs.tables.numbers import AmbiguousNumberError, Cell, as_text
 from streamer.model.frame import Array, Background, Frame
 from streamer.model.limits import MAX_SIGNAL
@@ -23,7 +23,10 @@ COUNTING_FACTOR = 1.2
 
 
 class NewHeaderError(Exception):
-    """Another header stands in the middle of the file: the ion list has changed."""
+    """Another header or row of units stands in the middle of the file."""
+
+    def __init__(self, names: list[Name]) -> None:
+        self.names = names
 
 
 class Series:
@@ -33,6 +36,7 @@ class Series:
         self.cells, self.layout = cells, layout
         self.unit = find_unit(cells, reading, layout)
         self.clock = Clock(reading, cells.numbers, cells.notes)
+        self.clock.heed(cells.header[layout.roles["time"]], cells.units[layout.roles["time"]])
         self.clock.learn([self._time_cell(row) for row in cells.sample], map(self._time_cell, cells.rows()))
         self.skipped = 0
         self._context = Context(cells, reading, layout.roles)
@@ -66,16 +70,19 @@ class Series:
 
     def frame(self, row: Row) -> Frame | None:
         """None for a bad row, which is reported. Raises InputError where the file is ambiguous."""
+        if row.is_comment:
+            if len(row.cells) > 1:  # numpy and others write the header as a comment
+                self._is_header(Row(row.line, [as_text(row.cells[0]).lstrip("#/ "), *row.cells[1:]]))
+            return None
         try:
-            if self._is_header(row):
-                return None
             if len(row.cells) < self._width or any(map(as_text, row.cells[len(self.cells.header) :])):
                 raise BadValueError(f"it has {len(row.cells)} cells, but the header has {len(self.cells.header)}")
             time_ms = self.clock.read(self._time_cell(row), row.line)
             state, duration = self._context.state(row), self._context.duration(row)
         except BadValueError as fault:
-            self.skipped += 1
-            self.cells.notes.add("rows were skipped", f"The row is skipped: {fault}.", row.line)
+            if not self._is_header(row):
+                self.skipped += 1
+                self.cells.notes.add("rows were skipped", f"The row is skipped: {fault}.", row.line)
             return None
         signals, errors, background = self._measurement(row)
         return Frame(
@@ -95,21 +102,19 @@ class Series:
         )
 
     def _is_header(self, row: Row) -> bool:
-        """Files that were joined, and writers that restart, repeat the header."""
-        time = self.layout.roles["time"]
-        if not self.cells.header[time] or split_unit(as_text(row.at(time))).text != self.cells.header[time]:
-            return False
-        names = [split_unit(as_text(cell)).text for cell in row.cells]
-        if list(filter(None, names)) != list(filter(None, self.cells.header)):
-            raise NewHeaderError
-        return True
+        """Files that were joined, and writers that restart, repeat the header. Raises NewHeaderError if it differs."""
+        names = names_in(row, self.cells, self.layout)
+        old = map(Name, self.cells.header, self.cells.units)
+        if names and [name for name in names if name.text] != [name for name in old if name.text]:
+            raise NewHeaderError(names)
+        return bool(names)
 
     def _values(self, row: Row) -> dict[Part, Array]:
         values, faults = self.cells.numbers.read_all(self._pick(row.cells)[:-1])
         for index, fault in faults.items():
             text = f"{quoted(self.cells.header[self._columns[index]])} has {fault}."
             if isinstance(fault, AmbiguousNumberError):
-                raise self.cells.notes.error(text, row.line)
+                raise UnsettledRowError(f"{self.cells.notes.place(row.line)}: {text}")
             self.cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", row.line)
         values[np.abs(values) > MAX_SIGNAL] = np.nan
         by_part = {}

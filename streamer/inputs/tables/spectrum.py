@@ -17,6 +17,7 @@ from streamer.science.ions import parse_ion, read_ion_list, unit_mass
 
 _ERROR = re.compile(r".*(?:err|errors?|sigma|uncertainty|std|stdev|precision)|sd|unc")
 _SIGNAL = re.compile(r".*(?:signal|intensity|abundance).*")
+_HEADINGS = ("ion", "ions")  # in capitals they are formulas
 _MASS = re.compile(r"m[zq]|mass|amu")
 
 
@@ -101,7 +102,8 @@ def read_spectrum(cells: Cells, reading: Reading, ion_column: int) -> Frame:
     rows = [row for row in islice(cells.rows(), MAX_IONS + 1) if as_text(row.at(ion_column))]
     if len(rows) > MAX_IONS:
         raise cells.notes.error(f"has more than {MAX_IONS:,} ions.")
-    if parse_ion(cells.header[ion_column]) and cells.header_line:  # no header, but a first row with a bad value
+    heading = cells.header[ion_column]
+    if parse_ion(heading) and key(heading) not in _HEADINGS and cells.header_line:  # a first row with a bad value
         rows.insert(0, Row(cells.header_line, cells.header))
     too_long = [place for place, row in enumerate(rows) if not all(map(is_missing, row.cells[width:]))]
     for place in too_long:
