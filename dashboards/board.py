@@ -1,0 +1,139 @@
+"""What the three dashboards share: the status row, the variables, the annotations and the grid."""
+
+from grafanalib.core import (
+    Annotations,
+    Dashboard,
+    DashboardLink,
+    GridPos,
+    Panel,
+    Template,
+    Templating,
+    Time,
+    TimePicker,
+)
+
+from dashboards.influxql import FRAMES, IN_RANGE, INSTRUMENT, Results, within
+from dashboards.panels import stat
+from dashboards.site import DATA_SOURCE, Site
+from dashboards.style import BLUE, GREY, ORANGE, RED, SKY, STATE_COLOURS, Json, override, steps
+from streamer.model.quality import Quality
+from streamer.model.variables import BY_NAME
+
+Row = tuple[int, list[tuple[int, Panel]]]
+"""A height, and panels with their widths, which add up to 24."""
+
+HEALTH_LIVE_S = 20
+"""The daemon reports its health every 5 s."""
+ALERTS = f'FROM "ams_alert" WHERE ({INSTRUMENT} OR "instrument" = \'_daemon\') AND "withdrawn" = 0 AND {IN_RANGE}'
+NOTES = f'FROM "ams_note" WHERE {INSTRUMENT} AND {IN_RANGE}'
+_TAG = "ams-streamer"
+
+
+def current(site: Site, results: Results, name: str) -> Panel:
+    """A variable's newest value and its precision."""
+    variable, error = BY_NAME[name], f"{name}_err"
+    return stat(
+        f"{variable.label}, {variable.unit}" if variable.unit else variable.label,
+        f"{variable.meaning}: the newest value of the chosen window, ± 1σ precision.",
+        results.newest(name, site.live_s),
+        results.newest(error, site.live_s),
+        live_s=site.live_s,
+        decimals=2,
+        overrides=[override(error, unit="prefix:± ", decimals=3)],
+    )
+
+
+def _label(title: str, description: str, flag: Quality, clear: str, raised: str) -> Panel:
+    codes = {0: (clear, BLUE), int(flag): (raised, ORANGE)}
+    return stat(title, description, FRAMES.flagged(flag, title), codes=codes, empty=("no data", GREY))
+
+
+def _status_row(site: Site) -> Row:
+    age = stat(
+        "Data age",
+        "Seconds since the daemon had a live frame, as it reports every 5 s.",
+        f'SELECT last("data_age") AS "data_age" FROM "ams_health" WHERE {INSTRUMENT} AND {within(HEALTH_LIVE_S)}',
+        live_s=HEALTH_LIVE_S,
+        thresholds=steps(BLUE, (max(15, 3 * site.step_s), RED)),
+        empty=("NOT LIVE", RED),
+        format="s",
+        decimals=0,
+    )
+    sampling = stat(
+        "Sampling",
+        "What the newest frame sampled. Plots of air leave out all but ambient frames.",
+        FRAMES.newest("state", site.live_s),
+        live_s=site.live_s,
+        codes=STATE_COLOURS,
+    )
+    plume = stat(
+        "Acid plume",
+        "Whether the newest frame lies in an acid plume. It takes sulfate and ammonium to tell.",
+        FRAMES.without(Quality.NOT_AMBIENT | Quality.NO_SO4 | Quality.NO_NH4).newest("acid_plume", site.live_s),
+        live_s=site.live_s,
+        codes={0: ("no", BLUE), 1: ("ACID PLUME", RED)},
+    )
+    labels = [
+        _label("Data", "Whether any frame in view is simulated.", Quality.SIMULATED, "measured", "SIMULATED"),
+        _label(
+            "Masses",
+            "Whether any mass in view rests on default constants.",
+            Quality.UNCALIBRATED,
+            "calibrated",
+            "UNCALIBRATED",
+        ),
+        _label(
+            "Triangle corners",
+            "Whether any point in view was judged against corners that are not this instrument's.",
+            Quality.PLACEHOLDER_TRIANGLE,
+            "calibrated",
+            "PLACEHOLDER",
+        ),
+    ]
+    return 3, [(4, panel) for panel in (age, sampling, plume, *labels)]
+
+
+def _variable(tag: str, measurement: str, default: str | None = None) -> Template:
+    query = f'SHOW TAG VALUES FROM {measurement} WITH KEY = "{tag}"'
+    return Template(name=tag, label=tag.title(), query=query, dataSource=DATA_SOURCE, default=default, sort=3)
+
+
+def _annotation(name: str, colour: str, query: str, **columns: str) -> Json:
+    # Grafana's InfluxDB plugin reads these beside `target` or within it, depending on its version.
+    source = {"name": name, "query": query, "textColumn": "text", **columns}
+    target = {**source, "refId": "Anno", "rawQuery": True, "fromAnnotations": True}
+    return {**source, "datasource": DATA_SOURCE, "enable": True, "iconColor": colour, "target": target}
+
+
+def dashboard(site: Site, name: str, description: str, rows: list[Row], refresh_s: int = 1) -> Dashboard:
+    panels, y = [], 0
+    for height, row in (_status_row(site), *rows):
+        x = 0
+        for width, panel in row:
+            panel.gridPos = GridPos(h=height, w=width, x=x, y=y)
+            panels.append(panel)
+            x += width
+        y += height
+    alerts = f'SELECT "text", "last_ms", "kind" {ALERTS}'
+    return Dashboard(
+        title=f"AMS {name}",
+        uid=f"ams-{name.lower()}",
+        description=description,
+        tags=[_TAG],
+        panels=panels,
+        schemaVersion=39,
+        timezone="utc",
+        time=Time(f"now-{min(30 * site.step_s, 24 * 60)}m", "now"),
+        refresh=f"{refresh_s if site.step_s < 10 else 10}s",
+        timePicker=TimePicker(["1s", "2s", "5s", "10s", "30s", "1m", "5m"], []),
+        graphTooltip=1,
+        links=[DashboardLink(tags=[_TAG], includeVars=True)],
+        # An instrument that was never heard has a health record and no results.
+        templating=Templating([_variable("instrument", '"ams", "ams_health"'), _variable("window", '"ams"', "10s")]),
+        annotations=Annotations(
+            [
+                _annotation("Alerts", RED, alerts, timeEndColumn="ams_alert.last_ms", tagsColumn="kind"),
+                _annotation("Notes", SKY, f'SELECT "text" {NOTES}'),
+            ]
+        ),
+    ).auto_panel_ids()

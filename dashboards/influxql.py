@@ -1,0 +1,92 @@
+"""The queries, in InfluxQL, which InfluxDB 1, 2 and 3 all answer.
+
+InfluxDB keeps the old value of a field that a rewrite leaves out. So no query reads a result
+without `guards`, and each result has a query of its own unless it is useless without the others.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+from streamer.model.quality import Quality
+from streamer.model.variables import BY_NAME, FRAME_WINDOW, RESULT_STATES
+
+INSTRUMENT = '"instrument" =~ /^${instrument:regex}$/'
+IN_RANGE = "$timeFilter"
+EACH_INTERVAL = "GROUP BY time($__interval)"
+
+
+def guards(names: Iterable[str]) -> list[str]:
+    """The conditions under which the stored values of these variables are current."""
+    masks: dict[str, int] = {}
+    for name in names:
+        for field, mask in BY_NAME[name].guards.items():
+            masks[field] = masks.get(field, 0) | mask
+    return [f'("{field}" & {mask}) = 0' for field, mask in masks.items()]
+
+
+def within(seconds: int) -> str:
+    # Grafana drops a panel's own time range once the user zooms, and an old value would then pass as live.
+    return f"{IN_RANGE} AND time > now() - {seconds}s"
+
+
+@dataclass(frozen=True)
+class Results:
+    """A selection of points from the measurement `ams`, and the ways to thin it."""
+
+    window: str
+    conditions: tuple[str, ...] = ()
+
+    def only(self, condition: str) -> Self:
+        return replace(self, conditions=(*self.conditions, condition))
+
+    def without(self, flag: Quality) -> Self:
+        return self.only(f'("quality" & {int(flag)}) = 0')
+
+    def select(self, columns: str, *names: str) -> str:
+        """`columns` from the points in view where the variables `names` all have a value."""
+        conditions = [INSTRUMENT, self.window, *self.conditions, *guards(names), IN_RANGE]
+        return f'SELECT {columns} FROM "ams" WHERE {" AND ".join(conditions)}'
+
+    def series(self, function: str, name: str, label: str | None = None) -> str:
+        """One value for each interval of a plot."""
+        column = f'{function}("{name}") AS "{label or BY_NAME[name].label}"'
+        return f"{self.select(column, name)} {EACH_INTERVAL} fill(null)"
+
+    def band(self, name: str, low: str, high: str) -> str:
+        """The value ± 1σ. Where an interval holds several points it spans them all, so no peak is lost."""
+        error = f"{name}_err"
+        edges = self.select(f'"{name}" - "{error}" AS "low", "{name}" + "{error}" AS "high"', name, error)
+        return (
+            f'SELECT min("low") AS "{low}", max("high") AS "{high}" FROM ({edges}) '
+            f"WHERE {IN_RANGE} {EACH_INTERVAL} fill(null)"
+        )
+
+    def points(self, selector: str, name: str, *others: str) -> str:
+        """One real point from each interval, picked by `selector` of `name`, with its `others`."""
+        columns = ", ".join([f'{selector}("{name}") AS "{name}"', *(f'"{other}"' for other in others)])
+        return f"{self.select(columns, name, *others)} {EACH_INTERVAL} fill(none)"
+
+    def flagged(self, flag: Quality, label: str) -> str:
+        """The flag's value if any point in view has it, else 0."""
+        bits = self.select(f'"quality" & {int(flag)} AS "bit"')
+        return f'SELECT max("bit") AS "{label}" FROM ({bits}) WHERE {IN_RANGE}'
+
+    def newest(self, name: str, seconds: int) -> str:
+        """The newest point's value. It is picked before it is checked, so an older one never stands in for it."""
+        checked = ", ".join(f'"{field}"' for field in dict.fromkeys(("absent", "state", name)))
+        point = (
+            f'SELECT last("quality") AS "quality", {checked} FROM "ams" '
+            f"WHERE {INSTRUMENT} AND {self.window} AND {within(seconds)}"
+        )
+        conditions = " AND ".join([*self.conditions, *guards([name]), IN_RANGE])
+        return f'SELECT "{name}" FROM ({point}) WHERE {conditions}'
+
+
+_IS_AMBIENT = f'"state" = {RESULT_STATES.index("ambient")}'
+
+CHOSEN = Results('"window" =~ /^${window:regex}$/')
+"""The window that the user has chosen."""
+FRAMES = Results(f"\"window\" = '{FRAME_WINDOW}'")
+AMBIENT = CHOSEN.only(_IS_AMBIENT)
+AMBIENT_FRAMES = FRAMES.only(_IS_AMBIENT)

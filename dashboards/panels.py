@@ -1,0 +1,92 @@
+"""grafanalib's panels, with the defaults that live data need."""
+
+from collections.abc import Sequence
+from string import ascii_uppercase
+from typing import Any
+
+from grafanalib.core import Panel, Stat, StateTimeline, Table, TimeSeries
+from grafanalib.influxdb import InfluxDBTarget
+
+from dashboards.site import DATA_SOURCE, Site
+from dashboards.style import GREY, NEUTRAL, Json, fixed, override, steps, words
+
+MAX_POINTS = 1000
+"""About the most intervals in a plot, whatever its time range."""
+
+
+def common(title: str, description: str, queries: Sequence[str], form: str, alias: str = "$col") -> Json:
+    """What every panel has. A field is named as its column, in either `form`: "table" or "time_series"."""
+    targets = [
+        InfluxDBTarget(query=query, refId=letter, format=form, alias=alias, datasource=DATA_SOURCE)
+        for letter, query in zip(ascii_uppercase, queries, strict=False)
+    ]
+    return {
+        "title": title,
+        "description": description,
+        "dataSource": DATA_SOURCE,
+        "targets": targets,
+        "maxDataPoints": MAX_POINTS,
+    }
+
+
+def stat(
+    title: str,
+    description: str,
+    *queries: str,
+    live_s: int | None = None,
+    codes: dict[int, tuple[str, str]] | None = None,
+    empty: tuple[str, str] = ("no value", GREY),
+    thresholds: list[Json] | None = None,
+    **options: Any,
+) -> Panel:
+    """A large value. With `live_s` it is of the last seconds; `empty` is shown where there is none."""
+    nothing = {"type": "special", "options": {"match": "null", "result": {"text": empty[0], "color": empty[1]}}}
+    return Stat(
+        **common(title, description, queries, "table"),
+        timeFrom=f"{live_s}s" if live_s else None,
+        hideTimeOverride=True,
+        reduceCalc="lastNotNull",
+        graphMode="none",
+        colorMode="background" if codes or thresholds else "none",
+        color={"mode": "thresholds"},
+        thresholds=thresholds or steps(GREY),
+        mappings=[words(codes), nothing] if codes else [nothing],
+        noValue=empty[0],
+        **{"textMode": "value", "orientation": "horizontal"} | options,
+    )
+
+
+def time_series(site: Site, title: str, description: str, *queries: str, alias: str = "$col", **options: Any) -> Panel:
+    defaults = {
+        "thresholds": steps(NEUTRAL),
+        "stacking": {"mode": "none"},
+        "tooltipMode": "multi",
+        # Join points across an interval that jitter left empty, but not across a gap in the data.
+        "extraJson": {"fieldConfig": {"defaults": {"custom": {"spanNulls": 2500 * site.step_s}}}},
+    }
+    return TimeSeries(**common(title, description, queries, "time_series", alias), **defaults | options)
+
+
+def timeline(
+    site: Site, title: str, description: str, rows: dict[str, tuple[str, dict[int, tuple[str, str]]]]
+) -> Panel:
+    """A strip for each row: its label, the query whose column has that label, and its values' words."""
+    return StateTimeline(
+        **common(title, description, [query for query, _ in rows.values()], "time_series"),
+        overrides=[override(label, mappings=[words(codes)]) for label, (_, codes) in rows.items()],
+        thresholds=steps(GREY),
+        fillOpacity=90,
+        extraJson={
+            "fieldConfig": {"defaults": {"color": fixed(GREY), "custom": {"spanNulls": 2500 * site.step_s}}},
+            "options": {"legend": {"showLegend": False}},
+        },
+    )
+
+
+def table(title: str, description: str, query: str, *overrides: Json, empty: str = "None") -> Panel:
+    return Table(
+        **common(title, description, [query], "table"),
+        overrides=list(overrides),
+        thresholds=steps(NEUTRAL),
+        extraJson={"fieldConfig": {"defaults": {"noValue": empty}}},
+    )

@@ -1,0 +1,89 @@
+"""The x-y chart and the map, which grafanalib lacks."""
+
+from collections.abc import Sequence
+
+from grafanalib.core import Panel
+
+from dashboards.influxql import AMBIENT_FRAMES, FRAMES
+from dashboards.panels import common
+from dashboards.style import GREY, SKY, Json, by_name, fixed, override, steps
+from streamer.model.variables import BY_NAME, MASS
+
+
+class _Plugin(Panel):  # type: ignore[misc]
+    """A panel whose type and options are all in `extraJson`."""
+
+    def to_json_data(self) -> Json:
+        # Without a version Grafana runs an old migration over the options.
+        return dict(self.panel_json({"pluginVersion": "11.6.0"}))
+
+
+def xy_series(frame: int, name: str, x: str, y: str, colour: str | None = None) -> Json:
+    fields = {"x": x, "y": y} | ({"color": colour} if colour else {})
+    return {
+        "name": {"fixed": name},
+        "frame": {"matcher": {"id": "byIndex", "options": frame}},
+        **{role: {"matcher": by_name(field)} for role, field in fields.items()},
+    }
+
+
+def axis(name: str, low: float, high: float) -> Json:
+    """An axis' settings. The limits are soft, so that outliers stay in view."""
+    return {"axisLabel": BY_NAME[name].label, "axisSoftMin": low, "axisSoftMax": high}
+
+
+def xy_chart(title: str, description: str, queries: Sequence[str], series: list[Json], overrides: list[Json]) -> Panel:
+    points = {"show": "points", "pointSize": {"fixed": 5}, "pointShape": "circle", "fillOpacity": 70}
+    return _Plugin(
+        **common(title, description, queries, "table"),
+        thresholds=steps(SKY),
+        extraJson={
+            "type": "xychart",
+            "fieldConfig": {"defaults": {"color": fixed(SKY), "custom": points}, "overrides": overrides},
+            "options": {
+                "mapping": "manual",
+                "series": series,
+                "legend": {"showLegend": False, "displayMode": "list", "placement": "bottom", "calcs": []},
+                "tooltip": {"mode": "single", "sort": "none"},
+            },
+        },
+    )
+
+
+def _markers(name: str, query: str, size: int, colour: Json) -> Json:
+    return {
+        "type": "markers",
+        "name": name,
+        "filterData": {"id": "byRefId", "options": query},
+        "location": {"mode": "coords", "latitude": "lat", "longitude": "lon"},
+        "tooltip": True,
+        "config": {
+            "showLegend": "field" in colour,
+            "style": {"size": {"fixed": size, "min": size, "max": size}, "color": colour, "opacity": 0.9},
+        },
+    }
+
+
+def track_map() -> Panel:
+    queries = [FRAMES.points("last", "lat", "lon"), AMBIENT_FRAMES.points("max", "so4", "lat", "lon")]
+    coasts = {"src": "public/maps/countries.geojson", "rules": [], "style": {"color": {"fixed": GREY}, "opacity": 0.2}}
+    sulfate = override("so4", color={"mode": "continuous-BlYlRd"}, unit=f"suffix: {MASS}", fieldMinMax=True)
+    return _Plugin(
+        **common("Track, coloured by sulfate", "Each interval's highest sulfate. Grey: no value.", queries, "table"),
+        thresholds=steps(GREY),
+        extraJson={
+            "type": "geomap",
+            "fieldConfig": {"overrides": [sulfate]},
+            "options": {
+                "view": {"id": "fit", "allLayers": False, "layer": "Track", "padding": 10, "zoom": 11},
+                "controls": {"showZoom": True, "mouseWheelZoom": False, "showScale": True},
+                # Grafana serves this file itself; its usual map tiles come from the internet.
+                "basemap": {"type": "geojson", "name": "Coasts", "config": coasts},
+                "layers": [
+                    _markers("Track", "A", 2, {"fixed": GREY}),
+                    _markers("Sulfate", "B", 4, {"field": "so4", "fixed": GREY}),
+                ],
+                "tooltip": {"mode": "details"},
+            },
+        },
+    )

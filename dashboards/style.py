@@ -1,0 +1,49 @@
+"""Colours, and the small pieces of Grafana's field configuration."""
+
+from typing import Any
+
+from streamer.model.variables import BY_NAME, RESULT_STATES
+
+Json = dict[str, Any]
+
+# Okabe and Ito's palette, which colour-blind eyes can tell apart. Every state has a word beside its colour.
+BLUE, SKY, GREEN = "#0072B2", "#56B4E9", "#009E73"
+ORANGE, RED, PINK, GREY = "#E69F00", "#D55E00", "#CC79A7", "#8E8E8E"
+NEUTRAL = "transparent"
+
+TRIANGLE_COLOURS = {0: ("inside", BLUE), 1: ("edge", SKY), 2: ("outside", RED), 3: ("undetermined", GREY)}
+STATE_COLOURS = {code: (state, BLUE if state == "ambient" else ORANGE) for code, state in enumerate(RESULT_STATES)}
+
+
+def fixed(colour: str) -> Json:
+    return {"mode": "fixed", "fixedColor": colour}
+
+
+def steps(base: str, *above: tuple[float, str]) -> list[Json]:
+    """Thresholds: a colour, and others from given values on."""
+    return [{"color": colour, "value": value} for value, colour in ((None, base), *above)]
+
+
+def words(codes: dict[int, tuple[str, str]]) -> Json:
+    """A word and a colour for each value of an integer field."""
+    options = {str(code): {"text": text, "color": colour} for code, (text, colour) in codes.items()}
+    return {"type": "value", "options": options}
+
+
+def by_name(name: str) -> Json:
+    return {"id": "byName", "options": name}
+
+
+def override(field: str | Json, custom: Json | None = None, **standard: Any) -> Json:
+    """Settings for the field of this name, or for those that a matcher finds. `custom` are the panel's own."""
+    properties = standard | {f"custom.{key}": value for key, value in (custom or {}).items()}
+    return {
+        "matcher": by_name(field) if isinstance(field, str) else field,
+        "properties": [{"id": key, "value": value} for key, value in properties.items()],
+    }
+
+
+def species_colours() -> list[Json]:
+    """The hues that AMS plots have by custom."""
+    colours = {"org": GREEN, "so4": RED, "no3": BLUE, "nh4": ORANGE, "chl": PINK}
+    return [override(BY_NAME[name].label, color=fixed(colour)) for name, colour in colours.items()]
