@@ -4,7 +4,7 @@ import numpy as np
 
 from streamer.engine.layout import GROUPS
 from streamer.engine.ranges import range_sums
-from streamer.engine.rows import Rows, run_starts
+from streamer.engine.rows import Rows, mark_runs, run_starts
 from streamer.model.frame import Array
 from streamer.model.variables import SPECIES
 from streamer.science.mass import CE_FLOOR, ammonium_nitrate_fraction, composition_ce
@@ -25,13 +25,12 @@ def collection_efficiency(rows: Rows, first: int, sums: Array, covariance: Array
     terms[:, :3], terms[:, 3] = sums[:, _WANTED], sums[:, _MASSES].sum(axis=1)
     terms[:, 4] = np.fmax(covariance[:, _ACIDITY.pairs[1, 1]], 0) * seconds
     rows.put("composition", first, terms * seconds[:, None])
+    mark_runs(rows, first, "state")
 
     constant: Array = rows["constant_ce"][first:]
     if not np.isnan(constant).any():
         return constant
-    starts = rows.window_starts(first, CE_SECONDS)
-    low = int(starts[0])
-    starts = np.maximum(starts, low + run_starts(rows["state"][low:])[first - low :])
+    starts = np.maximum(rows.window_starts(first, 1000 * CE_SECONDS), run_starts(rows, "state", slice(first, None)))
     nh4, predicted, no3, total, variance = range_sums(rows["composition"], starts, np.arange(first, len(rows)) + 1).T
     # The anions say whether there is enough to judge by: in pure acid, ammonium itself is always absent.
     detected = (predicted > DETECTION_SIGMAS * np.sqrt(variance)) & (total > 0)

@@ -1,12 +1,14 @@
 """Finding events in the rows. Announcing them is someone else's job."""
 
 from dataclasses import dataclass, replace
+from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
-from streamer.engine.plumes import PlumeState
+from streamer.engine.plumes import LONGEST_MS, PlumeState
 from streamer.engine.rows import Rows
-from streamer.model.frame import Array
+from streamer.engine.states import AMBIENT
 from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
 from streamer.model.settings.processing import Alerts
@@ -16,7 +18,8 @@ from streamer.science.sulfate import OUTSIDE
 ALERT_WINDOW_S = 10
 """The triangle alert looks at this window: one second's point is mostly noise."""
 
-_NOT_TRUSTED = int(Quality.PLACEHOLDER_TRIANGLE | Quality.NO_UNCERTAINTY)
+_STEADY = window_name(ALERT_WINDOW_S)
+_NOT_TRUSTED, _LOW_AIRBEAM = int(Quality.PLACEHOLDER_TRIANGLE | Quality.NO_UNCERTAINTY), int(Quality.LOW_AIRBEAM)
 
 
 @dataclass(frozen=True)
@@ -24,81 +27,93 @@ class _Watch:
     kind: str
     hold: float  # seconds of frames that must meet the condition
     clear: float  # quiet seconds that end it
+    window: str  # with the variable: what the event's details give the extremes of
+    variable: str
+
+
+class _Episode(NamedTuple):
+    """A run of frames that meet a condition. Each row keeps its own, so the search can resume anywhere."""
+
+    seconds: float = 0.0  # of the frames that met it; 0 if no episode is open
+    start_ms: float = 0.0
+    last_ms: float = 0.0  # the end of the last of them
+    paused: float = 0.0  # 1 if a frame since then did not meet it
+    lowest: float = inf
+    highest: float = -inf
 
 
 class EventFinder:
     def __init__(self, alerts: Alerts) -> None:
         self._rules = alerts.rules
         self._watches = [
-            _Watch("acidic", 0, 60),
-            _Watch("outside_triangle", alerts.outside_for, 30),
-            _Watch("low_airbeam", 10, 30),
-            *(_Watch(rule.name, rule.hold, rule.clear) for rule in alerts.rules),
+            _Watch("acidic", 0, 60, _STEADY, "nh4_balance"),
+            _Watch("outside_triangle", alerts.outside_for, 30, _STEADY, "triangle_sigma"),
+            _Watch("low_airbeam", 10, 30, FRAME_WINDOW, "airbeam"),
+            *(_Watch(rule.name, rule.hold, rule.clear, rule.window, rule.variable) for rule in alerts.rules),
         ]
-
-    @property
-    def kinds(self) -> list[str]:
-        return ["acid_plume", *(watch.kind for watch in self._watches)]
 
     def update(self, rows: Rows, first: int, results: dict[str, Results]) -> list[Event]:
         """The events that rows from `first` on are part of, or end.
 
-        One that began before the oldest row is given from there: `merge` joins it to what was known.
+        One that began before the timeline's first frame is given from there: `merge` joins it to what was known.
         """
-        frame, steady = results[FRAME_WINDOW], results[window_name(ALERT_WINDOW_S)]
-        trusted = steady["quality"].astype(np.int64) & _NOT_TRUSTED == 0
+        steady = results[_STEADY]
         conditions = [
-            (frame["acidic"] > 0, steady["nh4_balance"]),
-            ((steady["triangle"] == OUTSIDE) & trusted, steady["triangle_sigma"]),
-            (frame["quality"].astype(np.int64) & int(Quality.LOW_AIRBEAM) > 0, frame["airbeam"]),
+            rows.since(first, "acidic"),
+            (steady["triangle"] == OUTSIDE) & (steady["quality"].astype(np.int64) & _NOT_TRUSTED == 0),
+            rows.since(first, "frame_flags") & _LOW_AIRBEAM,
         ]
         for rule in self._rules:
             value = results[rule.window][rule.variable]
-            low, high = -np.inf if rule.below is None else rule.below, np.inf if rule.above is None else rule.above
-            conditions.append((((value < low) | (value > high)) & (frame["state"] == 0), value))
+            low, high = -inf if rule.below is None else rule.below, inf if rule.above is None else rule.above
+            conditions.append(((value < low) | (value > high)) & (rows.since(first, "state") == AMBIENT))
         events = _plumes(rows, first)
-        for watch, (met, value) in zip(self._watches, conditions, strict=True):
-            rows.put(f"met {watch.kind}", first, met)
-            rows.put(f"value {watch.kind}", first, value)
-            events += _episodes(rows, first, watch)
+        states = np.zeros((len(steady), len(self._watches), len(_Episode._fields)))
+        before = rows["episodes"][first - 1].tolist() if first else states[0].tolist()
+        for index, (watch, met, episode) in enumerate(zip(self._watches, conditions, before, strict=True)):
+            if episode[0] or np.count_nonzero(met):
+                values = results[watch.window][watch.variable]
+                columns = rows.since(first, "time"), rows.since(first, "duration"), met, values
+                states[:, index], found = _follow(watch, _Episode(*episode), *(column.tolist() for column in columns))
+                events += found
+        rows.put("episodes", first, states)
         return sorted(events, key=lambda event: (event.start_ms, event.kind))
 
 
-def _extremes(values: Array) -> dict[str, float]:
-    known = values[~np.isnan(values)]
-    return {"lowest": float(known.min()), "highest": float(known.max())} if len(known) else {}
-
-
-def _episodes(rows: Rows, first: int, watch: _Watch) -> list[Event]:
-    met = np.flatnonzero(rows[f"met {watch.kind}"])
-    if not len(met):
-        return []
-    time, duration = rows["time"], rows["duration"]
-    seconds = duration[met]
-    ends = time[met] + np.round(seconds * 1000)
-    over = ends + np.maximum(watch.clear * 1000, seconds * 500)  # quiet until then ends an episode
-    breaks = np.flatnonzero(time[met[1:]] >= over[:-1]) + 1
-    lows, highs = np.append(0, breaks), np.append(breaks, len(met))
-    recent = (highs == len(met)) & (met[-1] >= first - 1) | (over[highs - 1] > (time[first - 1] if first else -1))
-    quiet_until = time[-1] + duration[-1] * 1000 if met[-1] < len(rows) - 1 else 0
-    return [
-        Event(
-            watch.kind,
-            int(time[met[low]]),
-            int(ends[high - 1]),
-            ended=bool(high < len(met) or quiet_until >= over[high - 1]),
-            details=_extremes(rows[f"value {watch.kind}"][met[low:high]]),
-        )
-        for low, high in zip(lows[recent], highs[recent], strict=True)
-        if seconds[low:high].sum() >= watch.hold - 1e-6
+def _follow(watch: _Watch, episode: _Episode, *columns: list[float]) -> tuple[list[_Episode], list[Event]]:
+    """The episode as it stands after each frame, and the events. Frames give time, duration, met and value."""
+    states, closed, none, clear_ms = [], [], _Episode(), 1000 * watch.clear
+    for time_ms, duration, met, value in zip(*columns, strict=True):
+        end_ms = time_ms + max(1, round(1000 * duration))
+        if episode.seconds:
+            quiet_ms = (time_ms if met else end_ms) - episode.last_ms
+            # A gap between two frames that both meet the condition is no quiet: frames may simply be far apart.
+            if quiet_ms >= (LONGEST_MS if met and not episode.paused else clear_ms):
+                closed.append(episode)
+                episode = none
+            elif not met and not episode.paused:
+                episode = episode._replace(paused=1.0)
+        if met:
+            seconds, start_ms, _, _, lowest, highest = episode if episode.seconds else none._replace(start_ms=time_ms)
+            episode = _Episode(seconds + duration, start_ms, end_ms, 0.0, min(lowest, value), max(highest, value))
+        states.append(episode)
+    return states, [
+        Event(watch.kind, int(each.start_ms), int(each.last_ms), each is not episode, _extremes(each[-2:]))
+        for each in (*closed, episode)
+        if each.seconds and each.seconds >= watch.hold - 1e-6
     ]
+
+
+def _extremes(values: tuple[float, ...]) -> dict[str, float]:
+    known = [value for value in values if abs(value) < inf]
+    return {"lowest": min(known), "highest": max(known)} if known else {}
 
 
 def _plumes(rows: Rows, first: int) -> list[Event]:
     events = []
     low = max(first - 1, 0)
     starts = rows["plume"][low:, 0]
-    for start_ms in np.unique(starts[starts >= 0]):
+    for start_ms in set(starts.tolist()) - {PlumeState().start_ms}:
         last = low + int(np.flatnonzero(starts == start_ms)[-1])
         state = PlumeState(*rows["plume"][last].tolist())
         span = slice(rows.index(int(start_ms)), min(rows.index(int(state.last_ms)), last + 1))
@@ -126,5 +141,5 @@ def merge(known: Event, found: Event, since_ms: int) -> Event:
     """A known event, revised by the same one as found in the rows from `since_ms` on."""
     if found.kind == "acid_plume" or not known.start_ms < found.start_ms < since_ms:
         return found
-    both = [value for event in (known, found) for value in event.details.values()]
-    return replace(found, start_ms=known.start_ms, details=_extremes(np.array(both)))
+    both = (*known.details.values(), *found.details.values())
+    return replace(found, start_ms=known.start_ms, details=_extremes(both))

@@ -1,13 +1,15 @@
 """An ion list and a calibration, compiled to the matrix that turns signals into sums."""
 
 import threading
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 from cachetools import LRUCache, cached
+from numpy.typing import NDArray
 
 from streamer.engine.layout import GROUPS, N_GROUPS, N_SUMS, PAIR_LEFT, PAIR_RIGHT, SUM_NAMES, TRACERS
+from streamer.engine.product import Product
 from streamer.model.calibration import Calibration
 from streamer.model.choices import Method
 from streamer.model.frame import Array
@@ -38,7 +40,7 @@ _KEY_IONS = {
     "acidity": (*HSO_IONS, *_AMMONIUM, *_NITRATE),
 }
 # A list without all of these can't give the group at all.
-_REQUIRED_IONS = {"triangle": HSO_IONS, "acidity": (*_AMMONIUM, "SO", "SO2")}
+_REQUIRED_IONS = {"triangle": HSO_IONS, "acidity": _AMMONIUM}
 # A list that has none of the ions behind this sum does not measure the group.
 _DEFINING_SUM = {"elements": "C", **{f"f{mz}": f"m{mz}" for mz in TRACERS}}
 
@@ -47,13 +49,14 @@ Weights = dict[str, float]
 
 @dataclass(frozen=True, eq=False)
 class IonMatrix:
-    sums: Array  # ions × sums
-    pairs: Array  # ions × pairs: turns the ions' variances into the sums' covariances
+    sums: Product  # ions × sums
+    pairs: Product  # ions × pairs: turns the ions' variances into the sums' covariances
     members: Array  # ions × groups: 1 where an ion counts in a group
     keys: Array  # ions × groups: 1 where a group hangs on an ion
-    measured: Array  # groups: 1 where the list can give a group
+    sizes: Array  # groups: how many ions count in each
+    measured: NDArray[np.bool_]  # groups: whether the list can give each
     gas: Array  # sums: what a unit of gas-phase CO2+ adds
-    to_nitrate_equivalent: Array  # ions: undoes the RIE of signals in µg/m³
+    undo_rie: Array  # ions: the RIE that signals in µg/m³ were divided by; else 1
     n2: int | None
     co2: int | None
     unit_masses: tuple[int | None, ...]
@@ -101,11 +104,12 @@ class _Rules:
         if name == "CO2" and self.derives:
             fragments[ion("CO")] = rules.organic_co
             fragments |= {ion(water): rules.organic_water * share for water, share in WATER_PATTERN.items()}
-        signal: Counter[str] = Counter()
+        signal = defaultdict(float, {name: 1.0, f"m{found.nominal_mz:g}": 1.0})
         for fragment, amount in fragments.items():
-            atoms = {element: amount * fragment.count(element) / fragment.mass for element in "CHONS"}
-            signal.update(atoms | {"org": amount})
-        signal.update({name: 1, f"m{found.nominal_mz:g}": 1})
+            signal["org"] += amount
+            ions = amount / fragment.mass
+            for element, _, count in fragment.atoms:
+                signal[element] += ions * count
         weights = {key: value / self.calibration.rie.org for key, value in signal.items()}
         if name == "CH3SO2" and (signature := self.calibration.msa_signature):
             weights["msa_signature"] = 1 / (signature.share * signature.rie)
@@ -117,7 +121,7 @@ def _unit_mass_weights(mz: int | None, calibration: Calibration) -> Weights:
 
 
 @cached(
-    LRUCache(_CACHE_BYTES, getsizeof=lambda matrix: 2 * matrix.pairs.nbytes + 2000),
+    LRUCache(_CACHE_BYTES, getsizeof=lambda matrix: 2 * (matrix.pairs.nbytes + matrix.members.nbytes) + 2000),
     lock=threading.Lock(),
 )
 def compile_matrix(names: tuple[str, ...], calibration: Calibration, method: Method, has_rie: bool) -> IonMatrix:
@@ -131,12 +135,17 @@ def compile_matrix(names: tuple[str, ...], calibration: Calibration, method: Met
     else:
         weights = [rules.weights(found) if found else {} for found in listed.ions]
         species = [rules.species(found) if found else None for found in listed.ions]
-    sums = np.array([[row.get(name, 0.0) for name in SUM_NAMES] for row in weights]).reshape(len(names), N_SUMS)
+    by_name = {name: np.zeros(len(names)) for name in SUM_NAMES}
+    for index, row in enumerate(weights):
+        for name in row.keys() & by_name.keys():
+            by_name[name][index] = row[name]
+    sums = np.column_stack([by_name[name] for name in SUM_NAMES])
 
     def indexes(wanted: tuple[str, ...]) -> list[int]:
         return [place[ion(name)] for name in wanted if ion(name) in place]
 
-    members, keys, measured = np.zeros((len(names), N_GROUPS)), np.zeros((len(names), N_GROUPS)), np.zeros(N_GROUPS)
+    members, keys = np.zeros((2, len(names), N_GROUPS))
+    measured = np.zeros(N_GROUPS, bool)
     flags = Quality.UNIT_MASS if listed.unit_masses else Quality(0)
     for name, group in GROUPS.items():
         key_ions, required = _KEY_IONS.get(name, ()), _REQUIRED_IONS.get(name, ())
@@ -146,6 +155,8 @@ def compile_matrix(names: tuple[str, ...], calibration: Calibration, method: Met
         measured[group.index] = defined and len(indexes(required)) == len(required)
         if defined and name in ("elements", "so4", "no3", "nh4") and len(indexes(key_ions)) < len(key_ions):
             flags |= Quality.KEY_ION_ABSENT
+    if measured[GROUPS["so4"].index] and len(indexes(("SO", "SO2"))) < 2:
+        measured[GROUPS["acidity"].index] = False  # most of the sulfate would be missing from the balance
     if 44 in listed.unit_masses:
         keys[listed.unit_masses.index(44)] = members[listed.unit_masses.index(44)]
 
@@ -154,6 +165,17 @@ def compile_matrix(names: tuple[str, ...], calibration: Calibration, method: Met
         gas += abundance * sums[indexes((name,))].sum(axis=0)
     undo = np.array([getattr(calibration.rie, name) if has_rie and name else 1.0 for name in species])
     sums *= undo[:, None]
-    pairs = sums[:, PAIR_LEFT] * sums[:, PAIR_RIGHT]
-    n2, co2 = place.get(ion("N2")), place.get(ion("CO2"))
-    return IonMatrix(sums, pairs, members, keys, measured, gas, undo, n2, co2, listed.unit_masses, int(flags))
+    return IonMatrix(
+        sums=Product(sums),
+        pairs=Product(sums[:, PAIR_LEFT] * sums[:, PAIR_RIGHT]),
+        members=members,
+        keys=keys,
+        sizes=members.sum(axis=0),
+        measured=measured,
+        gas=gas,
+        undo_rie=undo,
+        n2=place.get(ion("N2")),
+        co2=place.get(ion("CO2")),
+        unit_masses=listed.unit_masses,
+        flags=int(flags),
+    )

@@ -1,39 +1,38 @@
 """Sums over moving ranges of rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from streamer.engine.rows import Indexes
 from streamer.model.frame import Array
 
-_SHORT = 4
+_TILE = 48  # ranges in one matrix product
 
 
-def range_sums(values: Array, starts: Indexes, ends: Indexes) -> Array:
-    """The sum of `values[start:end]` for each pair. Neither starts nor ends may decrease.
+def range_sums(
+    values: Array, starts: Indexes, ends: Indexes, total: Callable[[int, int], Array] | None = None
+) -> Array:
+    """The sum of `values[start:end]` for each pair. Values must be finite, and neither starts nor ends may decrease.
 
     Nothing is ever subtracted, so sums don't drift and one huge value is forgotten when it leaves the range.
-    Ranges that hold a common row are split there, into a cumulative sum backwards and one forwards, so the
-    cost for a block of ranges does not grow with their length.
+    The rows that neighbouring ranges have in common are summed once, by `total` if there is a quicker way.
     """
+    total = total or (lambda start, end: np.ones(end - start) @ values[start:end])
     if len(starts) == 1:
-        return np.ones((1, ends[0] - starts[0])) @ values[starts[0] : ends[0]]
-    sums = np.zeros((len(starts), values.shape[1]))
-    longest = int((ends - starts).max(initial=0))
-    if longest <= _SHORT:
-        for offset in range(longest):
-            inside = np.flatnonzero(starts + offset < ends)
-            sums[inside if len(inside) < len(starts) else slice(None)] += values[starts[inside] + offset]
-        return sums
-    first = 0
-    while first < len(starts):
-        split = ends[first]
-        last = int(starts.searchsorted(split, side="right"))
-        low, middle, high = starts[first], starts[last - 1], ends[last - 1]
-        before = np.empty((middle - low + 1, values.shape[1]))
-        before[0] = values[middle:split].sum(axis=0)
-        before[1:] = values[low:middle][::-1]
-        after = np.zeros((high - split + 1, values.shape[1]))
-        np.cumsum(values[split:high], axis=0, out=after[1:])
-        sums[first:last] = before.cumsum(axis=0)[middle - starts[first:last]] + after[ends[first:last] - split]
-        first = last
+        return total(int(starts[0]), int(ends[0]))[None]
+    if (ends - starts == 1).all():
+        return values[starts]
+    sums = np.empty((len(starts), values.shape[1]))
+    for first in range(0, len(starts), _TILE):
+        tile = slice(first, first + _TILE)
+        start, end = starts[tile, None], ends[tile, None]
+        low, common_low, common_high, high = int(start[0, 0]), int(start[-1, 0]), int(end[0, 0]), int(end[-1, 0])
+        if common_high - common_low < _TILE:
+            span = np.arange(low, high)
+            sums[tile] = ((span >= start) & (span < end)).astype(np.float64) @ values[low:high]
+        else:
+            head = (np.arange(low, common_low) >= start).astype(np.float64) @ values[low:common_low]
+            tail = (np.arange(common_high, high) < end).astype(np.float64) @ values[common_high:high]
+            sums[tile] = head + total(common_low, common_high) + tail
     return sums

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamer.engine.rows import Rows, run_starts
+from streamer.engine.rows import Rows, mark_runs, run_starts
 from streamer.model.variables import RESULT_STATES
 
 AMBIENT, FILTER, SETTLING = (RESULT_STATES.index(name) for name in ("ambient", "filter", "settling"))
@@ -10,11 +10,12 @@ AMBIENT, FILTER, SETTLING = (RESULT_STATES.index(name) for name in ("ambient", "
 
 def settle(rows: Rows, first: int, settling_time: float) -> None:
     """Set `state`: the valve's, or settling just after it has switched."""
-    state = rows["valve"][first:]
+    state = rows.since(first, "valve")
     if settling_time:
-        switch = run_starts(rows["valve"])[first:]
+        mark_runs(rows, first, "valve")
+        switch = run_starts(rows, "valve", slice(first, None))
         before = np.maximum(switch - 1, 0)
         switched_ms = np.minimum(rows["time"][switch], rows["time"][before] + rows["duration"][before] * 1000)
-        settling = (switch > 0) & (rows["time"][first:] < switched_ms + settling_time * 1000)
+        settling = (switch > 0) & (rows.since(first, "time") < switched_ms + settling_time * 1000)
         state = np.where(settling, np.int8(SETTLING), state)
     rows.put("state", first, state)

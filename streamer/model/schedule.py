@@ -14,8 +14,14 @@ class Schedule:
         self._starts = [calibration.valid_from_ms for calibration in self.calibrations]
 
     def at(self, time_ms: int) -> Calibration:
-        index = bisect_right(self._starts, time_ms)
-        return self.calibrations[index - 1] if index else UNCALIBRATED
+        return self.numbered(self.number_at(time_ms))
+
+    def number_at(self, time_ms: int) -> int:
+        """How many calibrations have started by this time. It never falls as time goes on."""
+        return bisect_right(self._starts, time_ms)
+
+    def numbered(self, number: int) -> Calibration:
+        return self.calibrations[number - 1] if number else UNCALIBRATED
 
     def named(self, calibration_id: str) -> Calibration:
         """The calibration that a result names."""

@@ -42,7 +42,8 @@ def divisors(method: Method, f_co2: Numbers, f_cho: Numbers) -> tuple[Numbers | 
 
 def om_to_oc(o_to_c: Numbers, h_to_c: Numbers, n_to_c: Numbers) -> Numbers:
     """Organic mass over organic carbon (Aiken 2007, eq 4)."""
-    return (16 * o_to_c + h_to_c + 14 * n_to_c + 12) / 12
+    ratio: Numbers = (16 * o_to_c + h_to_c + 14 * n_to_c + 12) / 12
+    return ratio
 
 
 def elemental_ratios(

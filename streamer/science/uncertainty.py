@@ -1,6 +1,7 @@
 """Counting statistics, and first-order propagation of covariances."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from streamer.model.frame import Array
 
 Numbers = NDArray[Any]
 """Real numbers, or the complex ones that `propagate` sends through an equation."""
+
+Measured = tuple[Array, Array]
+"""Values and their 1σ."""
 
 COUNTING_FACTOR = 1.2
 """σ of a count N is 1.2 √N, because single ions give pulses of different size."""
@@ -24,14 +28,26 @@ def counting_variance(rate: Array, seconds: Array) -> Array:
     return COUNTING_FACTOR**2 * np.maximum(rate, 0) / seconds
 
 
-def propagate(equation: Callable[..., Sequence[Numbers]], inputs: Array, covariance: Array) -> tuple[Array, Array]:
-    """An equation's results and their 1σ, for n rows of k inputs with an n × k × k covariance.
+def ratio(top: Array, bottom: Array, top_variance: Array, covariance: Array, bottom_variance: Array) -> Measured:
+    """A ratio and its 1σ, to first order."""
+    value = top / bottom
+    variance = top_variance + value * (value * bottom_variance - 2 * covariance)
+    return value, np.sqrt(np.maximum(variance, 0)) / np.abs(bottom)
+
+
+def propagate(equation: Callable[..., Sequence[Numbers]], inputs: Array, covariance: Array) -> Measured:
+    """An equation's m results and their 1σ, each m × n, for k × n inputs with a k × k × n covariance.
 
     The derivatives come from a complex step, f′(x) = Im f(x + ih) / h, which is exact to rounding. So an
     equation is written once, with plain arithmetic, and no Jacobian can drift from it.
     """
-    stepped = inputs.T[:, None, :] + np.eye(inputs.shape[1])[:, :, None] * (1j * _STEP)
-    results = np.array(equation(*stepped))
-    jacobian = np.ascontiguousarray(results.imag.transpose(2, 0, 1)) / _STEP
-    variance = np.einsum("nmk,nmk->nm", jacobian @ covariance, jacobian)
-    return results[:, 0].real.T, np.sqrt(np.maximum(variance, 0))
+    results = equation(*(inputs[:, None, :] + _steps(len(inputs))))
+    jacobian = np.array([result.imag for result in results])
+    jacobian /= _STEP
+    variance = np.einsum("mkn,mkn->mn", np.einsum("mln,kln->mkn", jacobian, covariance), jacobian)
+    return np.array([result[0].real for result in results]), np.sqrt(np.maximum(variance, 0))
+
+
+@cache
+def _steps(count: int) -> Numbers:
+    return np.eye(count)[:, :, None] * (1j * _STEP)
