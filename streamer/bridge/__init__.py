@@ -1,1 +1,5 @@
-"""The acquisition PC's side: exports in, frames out."""
+"""The acquisition PC's side: following exported files, and `Publisher` for your own fitting code."""
+
+from streamer.bridge.publisher import Publisher
+
+__all__ = ["Publisher"]

@@ -57,6 +57,10 @@ class Notes:
     def no_rows(self, text: str) -> NoRowsError:
         return NoRowsError(f"{self.place()}: {text}")
 
+    def restore(self, messages: list[str]) -> None:
+        """Put back warnings that were taken."""
+        self._messages[:0] = messages
+
     def take(self) -> list[str]:
         """The warnings since the last call."""
         messages = self._messages + [

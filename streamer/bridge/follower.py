@@ -1,0 +1,156 @@
+"""Reading a file or a folder as it is written: new rows at once, and the backlog oldest first."""
+
+import hashlib
+import logging
+from contextlib import suppress
+from pathlib import Path
+
+from cachetools import LRUCache
+from pydantic import ValidationError
+
+from streamer.bridge.bookmarks import Bookmark
+from streamer.bridge.export import Batch, Export, Store
+from streamer.bridge.folder import Folder
+from streamer.bridge.spool import Spool
+from streamer.inputs.tables.notes import NoRowsError
+from streamer.model.errors import InputError, StreamerError
+from streamer.model.settings.bridge import Bridge
+from streamer.model.settings.reading import Reading
+
+log = logging.getLogger("streamer.bridge")
+
+LIVE_FILES = 3
+GIVE_UP_S = 30.0  # on a locked file, in a backfill
+_QUIET_S = {True: 1.0, False: 10.0}  # before a last line without an end counts: in a backfill, and otherwise
+
+
+class Follower:
+    """With `once`, the files are taken as finished, and read in order. Times are seconds on any steady clock."""
+
+    def __init__(self, path: Path, reading: Reading, settings: Bridge, spool: Spool, *, once: bool = False) -> None:
+        self._path, self._reading, self._settings, self._spool, self._once = path, reading, settings, spool, once
+        self._digest = hashlib.sha256(reading.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
+        self._folder = Folder(path.absolute(), settings.pattern, self._export)
+        self._live: list[Export] = []  # the files that changed last, the latest at the end
+        self._waiting: dict[Export, None] = {}  # those with something left to do, oldest first
+        self._nearby_ms: dict[bool, int] = {}
+        self._said: LRUCache[str, bool] = LRUCache(1000)
+
+    def _export(self, path: Path) -> Export:
+        bookmark = Bookmark(reading=self._digest)
+        with suppress(ValidationError):
+            stored = Bookmark.model_validate_json(self._spool.bookmark(path_key(path)) or "")
+            bookmark = stored if stored.reading == self._digest else bookmark
+        return Export(path, self._reading, self._settings.settle, bookmark)
+
+    def step(self, store: Store, now: float, *, backlog: bool = True) -> bool:
+        """Hand what is new to `store`, and one piece of the backlog. Gives whether there was anything to read."""
+        looked = self._folder.look(now, self._live)
+        before = self._live
+        known = {export for export in (*before, *looked) if self._folder.holds(export)}
+        self._live = [] if self._once else sorted(known, key=lambda export: export.recency)[-LIVE_FILES:]
+        for export in set(before) - set(self._live):
+            export.release()
+        new = [export for export in looked if export not in self._waiting and self._is_pending(export)]
+        self._waiting |= dict.fromkeys(sorted(new, key=lambda export: export.recency[1:]))
+        chosen = [export for export in self._live if export.is_due(now)]
+        for export in chosen:
+            self._read(export, store, now)
+        if backlog and (oldest := self._next_in_backlog(now)):
+            self._read(oldest, store, now)
+            chosen.append(oldest)
+        self._report(now, chosen)
+        return bool(chosen)
+
+    def _next_in_backlog(self, now: float) -> Export | None:
+        found, done = None, []
+        for export in self._waiting:
+            if not self._is_pending(export):
+                done.append(export)
+            elif self._is_ready(export, now):
+                found = export
+                break
+        for export in done:
+            del self._waiting[export]
+        return found
+
+    def _is_pending(self, export: Export) -> bool:
+        if not self._folder.holds(export) or (self._once and export.is_read):
+            return False
+        return export.due is not None or export.has_backlog or export.has_open_line
+
+    def _is_ready(self, export: Export, now: float) -> bool:
+        if export.locked_since is not None:
+            return export.is_due(now)
+        return export.is_due(now) or export.has_backlog or (export.has_open_line and self._is_over(export, now))
+
+    def _is_over(self, export: Export, now: float) -> bool:
+        return export not in self._live[-1:] and now - export.changed > _QUIET_S[self._once]
+
+    def _read(self, export: Export, store: Store, now: float) -> None:
+        is_live = export in self._live
+
+        def keep(batch: Batch) -> None:
+            store(batch)
+            if batch.frames and (batch.is_fresh or not is_live):
+                self._nearby_ms[is_live] = batch.frames[-1].time_ms
+            for warning in batch.warnings:
+                # What is said of a whole file would be said again of each file in the folder.
+                general = warning.removeprefix(str(export.path))
+                self._warn(warning, general if general.startswith(":") else warning)
+
+        export.read(keep, now, self._nearby_ms.get(is_live), is_live=is_live, is_over=self._is_over(export, now))
+        if not is_live:
+            export.release()
+        if self._once and export.locked_since is not None and now - export.locked_since > GIVE_UP_S:
+            export.due, export.has_open_line = None, False
+
+    def _warn(self, message: str, key: str) -> None:
+        if key not in self._said:
+            log.warning("%s", message)
+        self._said[key] = True
+
+    def _report(self, now: float, exports: list[Export]) -> None:
+        if not self._once:
+            for problem in filter(None, [self.problem(now), *(export.problem(now) for export in exports)]):
+                self._warn(problem, problem)
+
+    def problem(self, now: float) -> str | None:
+        """What keeps new rows from being read."""
+        if fault := self._folder.fault:
+            return f"{self._path}: can't be read: {fault.strerror or fault}. Waiting for it."
+        if not self._folder.exports:
+            return f"{self._path}: holds no exports. Waiting for one."
+        return next(filter(None, (export.problem(now) for export in reversed(self._live))), None)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._waiting
+
+    @property
+    def share_read(self) -> float:
+        exports = self._folder.exports.values()
+        size = sum(export.signature[0] for export in exports if export.signature)
+        return sum(export.bytes_read for export in exports) / size if size else 1.0
+
+    def finish(self, now: float) -> None:
+        """After a backfill: raise whatever kept rows from being read."""
+        if self._folder.fault:
+            raise self._folder.fault
+        exports = list(self._folder.exports.values())
+        faults = list(filter(None, (export.problem(now) for export in exports)))
+        empty = [str(export.fault) for export in exports if isinstance(export.fault, NoRowsError)]
+        if len(empty) < len(exports):
+            for message in empty:
+                log.warning("%s", message)
+        else:
+            faults = empty or [f"{self._path}: holds no exports."]
+        if faults:
+            more = [f"… and {len(faults) - 10} more files."] if len(faults) > 10 else []
+            is_input = all(isinstance(export.fault, InputError | None) for export in exports)
+            raise (InputError if is_input else StreamerError)("\n".join(faults[:10] + more))
+
+
+def path_key(path: Path) -> str:
+    """A file's name in the spool. A name need not be valid Unicode."""
+    return ascii(str(path))

@@ -1,0 +1,96 @@
+"""Sending frames from your own fitting code."""
+
+import os
+import time as clock
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Self
+
+import orjson
+
+from streamer.bridge.link import Link
+from streamer.bridge.spool import Spool, spool_path
+from streamer.inputs.messages import decode_frame
+from streamer.inputs.messages.json_form import JsonFrame
+from streamer.model.choices import Unit
+from streamer.model.errors import InputError
+from streamer.model.frame import check_instrument
+from streamer.model.settings import load_settings
+from streamer.model.toml_file import did_you_mean
+
+
+def _plain(value: Any) -> Any:
+    """numpy's numbers, pandas' series and times, and sets, as JSON's types."""
+    if hasattr(value, "items"):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, set | frozenset):
+        return list(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+class Publisher:
+    """Sends frames as `streamer bridge` does: each is kept on disk, and resent until the daemon has it.
+
+    `config` is a settings file, which names the broker and the `data_dir` for the spool.
+    Outages are logged to `streamer.bridge`, and never raised.
+    """
+
+    def __init__(self, config: str | os.PathLike[str], instrument: str) -> None:
+        settings = load_settings(Path(config))
+        self._spool = Spool(spool_path(settings.data_dir, check_instrument(instrument)))
+        try:
+            self._link = Link(settings.broker, instrument, self._spool)
+        except InputError:
+            self._spool.close()
+            raise
+        self._is_closed = False
+
+    def publish(self, time: datetime | float | str, ions: Mapping[str, float | None], unit: Unit, **more: Any) -> None:
+        """Return once the frame is on disk, without waiting for the network. Raises ValueError for a bad frame.
+
+        The arguments are the keys of a JSON frame: `more` takes `errors`, `duration`, `state` and the rest.
+        `time` is the start of the measurement: Unix seconds, or a datetime or ISO 8601 text with an offset.
+        """
+        if self._is_closed:
+            raise InputError("the publisher is closed.")
+        known = list(JsonFrame.model_fields)
+        for key in more.keys() - known:
+            raise InputError(f"{key!r} is not a key of a frame.{did_you_mean(key, known)}")
+        try:
+            message = orjson.dumps(_plain({"time": time, "ions": ions, "unit": unit, **more}))
+        except TypeError as error:
+            raise InputError(f"a frame holds only numbers, text and mappings. {error}.") from None
+        self._link.send(self._spool.add([decode_frame(message)]))
+        self._link.check()
+
+    @property
+    def pending(self) -> int:
+        """The number of frames that the daemon has not yet confirmed."""
+        return self._spool.count
+
+    def flush(self, timeout: float | None = None) -> bool:
+        """Wait until the daemon has every frame. False if `timeout` seconds pass first."""
+        start = clock.monotonic()
+        while self.pending and not self._is_closed and (timeout is None or clock.monotonic() - start < timeout):
+            self._link.check()
+            clock.sleep(0.02)
+        return not self.pending
+
+    def close(self, timeout: float = 5.0) -> None:
+        """Wait up to `timeout` seconds for the daemon. What it still lacks is sent by the next publisher or bridge."""
+        if not self._is_closed:
+            try:
+                self.flush(timeout)
+            finally:
+                self._is_closed = True
+                self._link.close()
+                self._spool.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

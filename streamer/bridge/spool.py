@@ -1,0 +1,162 @@
+"""The bridge's memory on disk: frames that no receipt covers yet, and its place in each file."""
+
+import sqlite3
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from streamer.inputs.messages import encode_binary, ion_list_id, message_id
+from streamer.inputs.messages.ion_lists import Ions, pack_ions
+from streamer.model.errors import StreamerError
+from streamer.model.frame import Frame
+
+VERSION = 1
+REMEMBERED = 500_000  # rows, and files. One that is forgotten may be sent again, and still counts once.
+
+# A payload is a binary frame without its ion list, and its id is its message id.
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE frames (id TEXT NOT NULL UNIQUE, time_ms INTEGER NOT NULL, list_id TEXT NOT NULL, payload BLOB NOT NULL);
+CREATE INDEX frames_by_time ON frames (time_ms, id);
+CREATE TABLE ion_lists (id TEXT PRIMARY KEY, packed BLOB NOT NULL);
+CREATE TABLE seen (id TEXT NOT NULL UNIQUE);
+CREATE TABLE bookmarks (path TEXT NOT NULL UNIQUE, bookmark TEXT NOT NULL);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class SpoolInUseError(StreamerError):
+    """Another process has this instrument's spool."""
+
+
+class Spooled(NamedTuple):
+    list_id: str
+    payload: bytes
+
+
+def spool_path(data_dir: Path, instrument: str) -> Path:
+    return data_dir / "bridge" / f"spool-{instrument}.sqlite"
+
+
+class Spool:
+    """Safe to use from several threads. Without a path it lasts only as long as it is open."""
+
+    def __init__(self, path: Path | None) -> None:
+        self._name = str(path or "the temporary spool")
+        self._mutex = threading.RLock()
+        self._lock = _claim(path) if path else None
+        try:
+            with self._explained():
+                self._db = sqlite3.connect(path or "", check_same_thread=False)
+                self._prepare()
+                self.count: int = self._db.execute("SELECT count(*) FROM frames").fetchone()[0]
+        except StreamerError:
+            self.close()
+            raise
+
+    def _prepare(self) -> None:
+        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        if version > VERSION:
+            raise StreamerError(f"{self._name}: has format {version}, which needs a newer AMS Streamer.")
+        if version == 0:
+            self._db.execute("PRAGMA auto_vacuum = FULL")  # so that a backlog's space is given back
+        self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute("PRAGMA synchronous = FULL")
+        if version == 0:
+            self._db.executescript(_SCHEMA)
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            with self._mutex:
+                yield
+        except sqlite3.OperationalError as error:
+            raise StreamerError(f"{self._name}: can't be used: {error}.") from None
+        except sqlite3.DatabaseError as error:
+            raise StreamerError(f"{self._name}: {error}. Move it away: the files are then sent again.") from None
+
+    def add(self, frames: Sequence[Frame], bookmark: tuple[str, str] | None = None) -> list[str]:
+        """Store frames and, in the same commit, a file's path and bookmark. Gives the ids of the frames that are new.
+
+        A file's rows that were spooled before are passed over, so a file that is renamed or saved again costs nothing.
+        """
+        payloads = [encode_binary(frame, with_ions=False) for frame in frames]
+        added = []
+        lists: dict[str, Ions] = {}
+        with self._explained():
+            with self._db:
+                for frame, payload in zip(frames, payloads, strict=True):
+                    name, list_id = message_id(payload), ion_list_id(frame.ions)
+                    is_new = not bookmark or self._insert("seen", name)
+                    if is_new and self._insert("frames", name, frame.time_ms, list_id, payload):
+                        added.append(name)
+                        lists[list_id] = frame.ions
+                for list_id, ions in lists.items():
+                    self._insert("ion_lists", list_id, pack_ions(ions))
+                if bookmark:
+                    self._db.execute("INSERT OR REPLACE INTO bookmarks VALUES (?, ?)", bookmark)
+                    for table in ("seen", "bookmarks"):
+                        newest = f"(SELECT max(rowid) FROM {table})"
+                        self._db.execute(f"DELETE FROM {table} WHERE rowid < {newest} - {REMEMBERED}")
+            self.count += len(added)
+        return added
+
+    def _insert(self, table: str, *values: object) -> bool:
+        marks = ", ".join("?" * len(values))
+        return self._db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", values).rowcount > 0
+
+    def remove(self, ids: Iterable[str]) -> int:
+        with self._explained():
+            with self._db:
+                removed = self._db.executemany("DELETE FROM frames WHERE id = ?", zip(ids)).rowcount
+            self.count -= removed
+        return removed
+
+    def oldest(self, count: int) -> list[str]:
+        return [name for (name,) in self._select("SELECT id FROM frames ORDER BY time_ms LIMIT ?", count)]
+
+    def frame(self, name: str) -> Spooled | None:
+        found = self._select("SELECT list_id, payload FROM frames WHERE id = ?", name)
+        return Spooled(*found[0]) if found else None
+
+    def ion_list(self, list_id: str) -> bytes:
+        """What a payload needs at its end to carry its list."""
+        return bytes(self._select("SELECT packed FROM ion_lists WHERE id = ?", list_id)[0][0])
+
+    def bookmark(self, path: str) -> str | None:
+        found = self._select("SELECT bookmark FROM bookmarks WHERE path = ?", path)
+        return found[0][0] if found else None
+
+    def _select(self, query: str, value: object) -> list[Any]:
+        with self._explained():
+            return self._db.execute(query, (value,)).fetchall()
+
+    def forget_files(self) -> None:
+        with self._explained(), self._db:
+            self._db.execute("DELETE FROM seen")
+            self._db.execute("DELETE FROM bookmarks")
+
+    def close(self) -> None:
+        with self._mutex:
+            if hasattr(self, "_db"):
+                self._db.close()
+            if self._lock:
+                self._lock.release()
+
+
+def _claim(path: Path) -> FileLock:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path.with_suffix(".lock"), thread_local=False)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise SpoolInUseError(
+            f"{path}: is in use by another bridge for this instrument. Stop that one, or give this one "
+            "another --instrument or another 'data_dir'."
+        ) from None
+    return lock

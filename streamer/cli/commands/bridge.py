@@ -1,0 +1,101 @@
+"""`streamer bridge`"""
+
+import logging
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from streamer.cli import reading as how
+from streamer.cli.options import ConfigOption, InstrumentOption
+from streamer.model.errors import InputError
+
+if TYPE_CHECKING:
+    from streamer.bridge.modes import Job
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="PATH", help="An exported file, or a folder of them.")],
+    config: ConfigOption,
+    instrument: InstrumentOption,
+    unit: how.UnitOption = None,
+    corrected: how.CorrectedOption = None,
+    timezone: how.TimezoneOption = None,
+    date_order: how.DateOrderOption = None,
+    decimal: how.DecimalOption = None,
+    sheet: how.SheetOption = None,
+    signal_column: how.SignalOption = None,
+    once: Annotated[bool, typer.Option("--once", help="Exit when the daemon has every row.")] = False,
+    again: Annotated[bool, typer.Option("--again", help="Send the rows that were sent before, too.")] = False,
+    replay: Annotated[
+        float | None,
+        typer.Option(
+            "--replay",
+            metavar="SPEED",
+            help="Rehearse: send old rows as if measured now, labelled as simulated. 1 is their own pace.",
+        ),
+    ] = None,
+) -> None:
+    """Follow a file or folder of exports and publish its rows."""
+    from streamer.bridge import modes
+    from streamer.model.frame import check_instrument
+    from streamer.model.settings import load_settings
+
+    if replay is not None and not 0 < replay <= 1000:
+        raise InputError("--replay: the speed must be above 0, and at most 1000.")
+    settings = load_settings(config)
+    reading = how.with_options(
+        settings.reading,
+        unit=unit,
+        corrected=corrected,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        signal=signal_column,
+    )
+    job = modes.Job(path, check_instrument(instrument), settings, reading, again)
+    _start_log()
+    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is Windows'
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: job.stop.set())
+    if replay is not None:
+        print(f"Replayed {modes.replay(job, replay):,} frames.")
+    elif once:
+        sent = _backfill(job)
+        print(f"Sent {sent:,} frames." if sent else "No new rows. To send the earlier ones again, give --again.")
+    else:
+        modes.follow(job)
+
+
+class _Log(logging.Handler):
+    """Looks up standard error each time, because the progress bar stands in for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
+        kind = "warning: " if record.levelno >= logging.WARNING else ""
+        with suppress(OSError):  # a log on a full disk must not stop the frames
+            print(f"{stamp} {kind}{record.getMessage()}", file=sys.stderr, flush=True)
+
+
+def _start_log() -> None:
+    log = logging.getLogger("streamer.bridge")
+    log.handlers = [_Log()]
+    log.setLevel(logging.INFO)
+
+
+def _backfill(job: "Job") -> int:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    from streamer.bridge.modes import backfill
+
+    console = Console(stderr=True)
+    columns = "Frames", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        return backfill(job, lambda done, total: bar.update(task, completed=done, total=total or None))
