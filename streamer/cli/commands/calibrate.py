@@ -1,0 +1,133 @@
+"""`streamer calibrate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.options import warn
+from streamer.cli.reading import (
+    CorrectedOption,
+    DateOrderOption,
+    DecimalOption,
+    SheetOption,
+    SignalOption,
+    TimezoneOption,
+    UnitOption,
+    with_options,
+)
+from streamer.cli.tables import FormatOption, print_table
+from streamer.model.errors import InputError
+
+
+def command(
+    ammonium_nitrate: Annotated[
+        str | None,
+        typer.Option(metavar="RUN", help="Gives ammonium's RIE; with a counter, ionization efficiency and air beam."),
+    ] = None,
+    ammonium_sulfate: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Gives the AS corner, and sulfate's RIE even without a counter.")
+    ] = None,
+    organosulfate: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Gives the OS corner; with a counter and molar_mass=, its RIE.")
+    ] = None,
+    sodium_sulfate: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Gives the OS corner, in place of an organosulfate.")
+    ] = None,
+    msa: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Gives the MSA corner and signature; with a counter, their RIEs.")
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The settings, for their journal and calibration folder.")
+    ] = None,
+    instrument: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The instrument's name; needed with --config.")
+    ] = None,
+    file: Annotated[
+        Path | None, typer.Option("--file", metavar="FILE", help="Take time ranges from this file, not the journal.")
+    ] = None,
+    calibration: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Start from this one, not the one that was valid.")
+    ] = None,
+    valid_from: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Default: the start of the first run, or now for spectra.")
+    ] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="A remark to keep in the file.")] = "",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Default: the settings' calibration folder, or else the current folder."),
+    ] = None,
+    unit: UnitOption = None,
+    corrected: CorrectedOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    signal: SignalOption = None,
+    form: FormatOption = "table",
+) -> None:
+    """Write a new calibration from runs of standards, and show what changed.
+
+    A RUN is a time range (UTC unless it has an offset) or a file, and then the particle counter's reading, if any:
+
+    \b
+      2026-02-03T14:00/14:05,number=600,diameter=300    per cm³, and nm
+      msa.csv,mass=20                                   µg/m³ of the compound
+
+    Other keys: the counter's pressure (hPa) and temperature (K), if its volume is not a standard one; density (g/cm³),
+    shape and molar_mass (g/mol); the AMS's ce, and its flow (standard cm³/s).
+    """
+    from streamer.model.calibration import load_calibration
+    from streamer.model.frame import check_instrument
+    from streamer.model.settings import load_settings
+    from streamer.model.times import iso, parse_time
+    from streamer.workbench.calibrate.procedure import calibrate
+    from streamer.workbench.calibrate.runs import parse_run
+    from streamer.workbench.calibrate.sources import Sources
+
+    texts = {
+        "ammonium_nitrate": ammonium_nitrate,
+        "ammonium_sulfate": ammonium_sulfate,
+        "organosulfate": organosulfate,
+        "sodium_sulfate": sodium_sulfate,
+        "msa": msa,
+    }
+    runs = [parse_run(name, text) for name, text in texts.items() if text is not None]
+    if not runs:
+        raise InputError("Name a standard, as in --ammonium-nitrate 2026-02-03T14:00/14:05,mass=20. See --help.")
+    if organosulfate and sodium_sulfate:
+        raise InputError("--organosulfate and --sodium-sulfate give the same corner. Choose one.")
+    if config and not instrument:
+        raise InputError("--config needs --instrument NAME.")
+    if file and all(isinstance(run.source, Path) for run in runs):
+        raise InputError("--file serves time ranges, but no standard is given as one.")
+    instrument = instrument and check_instrument(instrument)
+    settings = load_settings(config) if config else None
+    reading = with_options(
+        settings.reading if settings else None,
+        unit=unit,
+        corrected=corrected,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        sheet=sheet,
+        signal=signal,
+    )
+    made = calibrate(
+        runs,
+        Sources(settings, instrument, file, reading),
+        out or (settings.calibration_dir if settings else Path()),
+        instrument=instrument,
+        before=load_calibration(calibration) if calibration else None,
+        valid_from_ms=None if valid_from is None else parse_time(valid_from, "--valid-from"),
+        note=note,
+    )
+    print_table(made.changes, form)
+    for warning in made.warnings:
+        warn(warning)
+    print(
+        f"Wrote {made.file}, from {made.before.id!r} and valid from {iso(made.after.valid_from_ms)}.\n"
+        f"Look at {made.page}.",
+        file=sys.stderr,
+    )

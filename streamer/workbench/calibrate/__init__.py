@@ -1,0 +1,1 @@
+"""A new calibration from runs of laboratory standards."""

@@ -1,0 +1,1 @@
+"""Concentrations from the electrospray spectrum of a filter extract (Nguyen 2013)."""
