@@ -99,7 +99,7 @@ def _variable(tag: str, measurement: str, default: str | None = None) -> Templat
 
 
 def _annotation(name: str, colour: str, query: str, **columns: str) -> Json:
-    # Grafana's InfluxDB plugin reads these beside `target` or within it, depending on its version.
+    # Grafana reads `target`; its migration of older dashboards rebuilds that from the keys beside it.
     source = {"name": name, "query": query, "textColumn": "text", **columns}
     target = {**source, "refId": "Anno", "rawQuery": True, "fromAnnotations": True}
     return {**source, "datasource": DATA_SOURCE, "enable": True, "iconColor": colour, "target": target}

@@ -74,7 +74,7 @@ class Results:
 
     def newest(self, name: str, seconds: int) -> str:
         """The newest point's value. It is picked before it is checked, so an older one never stands in for it."""
-        checked = ", ".join(f'"{field}"' for field in dict.fromkeys(("absent", "state", name)))
+        checked = ", ".join(f'"{field}"' for field in dict.fromkeys(("absent", "state", "n_frames", name)))
         point = (
             f'SELECT last("quality") AS "quality", {checked} FROM "ams" '
             f"WHERE {INSTRUMENT} AND {self.window} AND {within(seconds)}"
@@ -87,6 +87,7 @@ _IS_AMBIENT = f'"state" = {RESULT_STATES.index("ambient")}'
 
 CHOSEN = Results('"window" =~ /^${window:regex}$/')
 """The window that the user has chosen."""
-FRAMES = Results(f"\"window\" = '{FRAME_WINDOW}'")
+FRAMES = Results(f"\"window\" = '{FRAME_WINDOW}'", ('"n_frames" > 0',))
+"""Single frames. A point that can't be deleted is rewritten as holding none."""
 AMBIENT = CHOSEN.only(_IS_AMBIENT)
 AMBIENT_FRAMES = FRAMES.only(_IS_AMBIENT)

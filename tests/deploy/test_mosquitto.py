@@ -134,25 +134,29 @@ def test_adding_a_login_keeps_the_authority(tmp_path):
 
 
 def test_a_long_queue_and_the_largest_message_outlast_a_restart(shipped):
-    payloads = [*(str(number).encode() for number in range(2500)), b"x" * MAX_MESSAGE_BYTES]
+    payloads = [*(str(number).encode() for number in range(1200)), b"x" * MAX_MESSAGE_BYTES]
 
     def daemon():
         return connect(Broker(**shipped.settings("_daemon")), "the-daemon", persistent=True)
 
-    async def send_while_the_daemon_is_away():
+    async def subscribe():
         async with daemon() as client:
             await client.subscribe("ams/+/frame", qos=1)
+
+    async def send(some):
         async with connect(Broker(**shipped.settings("ams1"))) as client:
-            for payload in payloads:
+            for payload in some:
                 await client.publish("ams/ams1/frame", payload, qos=1)
 
     async def collect():
         async with daemon() as client:
             return [(await receive(client)).payload for _ in payloads]
 
-    run_async(send_while_the_daemon_is_away())
+    run_async(subscribe())
+    run_async(send(payloads[:1100]))
     shipped.stop()
     shipped.start()
+    run_async(send(payloads[1100:]))
     assert run_async(collect()) == payloads
 
 

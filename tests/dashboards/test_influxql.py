@@ -1,0 +1,201 @@
+"""The queries on a real InfluxDB, with points whose every value is chosen here."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from streamer.engine.flags import flag_missing
+from streamer.model.alert import Alert
+from streamer.model.quality import Quality
+from streamer.model.results import Results
+from streamer.model.variables import COLUMN, RESULT_STATES, VARIABLES
+from streamer.outputs.influx.lines import alert_line, point, result_lines, void_lines
+from tests.dashboards.viewer import BOARDS, Viewer
+from tests.support.servers import http
+
+T0 = 1_770_000_000_000 // 3_600_000 * 3_600_000
+MARK = 1e6  # a value that stands out in any mean, sum or difference
+FLOATS = [variable.name for variable in VARIABLES if variable.kind == "float"]
+
+
+@pytest.fixture
+def view(provisioning, influx):
+    database = influx.new_database()
+    influx.query(database, f"CREATE DATABASE {database}")
+    return Viewer(provisioning, influx, database, T0, T0 + 600_000)
+
+
+def write(view, lines):
+    status, body = http(f"{view.influx.url}/write?db={view.database}", b"\n".join(lines))
+    assert status == 204, body
+
+
+def write_results(view, rows, instrument="ams1"):
+    """`rows` gives, by second, the values that differ from a clean ambient point of ones."""
+    values = np.array([[variable.kind == "float" for variable in VARIABLES]] * len(rows), dtype=float)
+    values[:, COLUMN["n_frames"]] = 1
+    for row, changes in zip(values, rows.values(), strict=True):
+        for name, value in changes.items():
+            row[COLUMN[name]] = value
+    flag_missing(values)
+    times = T0 + 1000 * np.array(list(rows))
+    results = Results(time_ms=times, values=values, calibration=np.array(["c"] * len(rows), dtype=object))
+    write(view, [line for window in ("frame", "10s") for line in result_lines(instrument, window, results)])
+
+
+def marked(view, boards=BOARDS, kinds=None):
+    """The panels that show a value made from MARK."""
+    return {
+        panel["title"]
+        for board in boards
+        for panel in view.board(board)["panels"]
+        if kinds is None or panel["type"] in kinds
+        for name, values in view.fields(panel).items()
+        if any(not isinstance(value, str) and abs(value) > MARK / 2 for value in values.values())
+        and panel["title"] not in ("Data", "Masses", "Triangle corners")
+    }
+
+
+def test_a_value_that_turned_missing_never_shows(view):
+    write_results(view, {second: {name: MARK} for second, name in enumerate(FLOATS)})
+    assert marked(view) >= {"Composition", "Peaks", "O/C", "Van Krevelen", "AS, OS and MSA", "Detection limits"}
+    write_results(view, {second: {name: np.nan} for second, name in enumerate(FLOATS)})
+    assert len(view.ask(f'SELECT "so4" FROM "ams" WHERE "so4" = {MARK}')) == 2, "InfluxDB keeps the old value"
+    assert marked(view) == set()
+
+
+@pytest.mark.parametrize("name", ["so4", "so4_err", "o_to_c", "nh4_balance", "so4_os"])
+def test_a_current_value_that_turned_missing_has_no_stand_in(view, name):
+    view = replace(view, now_ms=T0 + 2000)
+    write_results(view, {0: {name: MARK}, 1: {name: MARK}})
+    assert marked(view, kinds={"stat"})
+    write_results(view, {1: {name: np.nan}})
+    assert marked(view, kinds={"stat"}) == set()
+
+
+def test_a_voided_point_shows_nowhere(view):
+    view = replace(view, now_ms=T0 + 1000)
+    write_results(view, {0: dict.fromkeys(FLOATS, MARK) | {"triangle": 2, "acid_plume": 1}})
+    assert view.shown("flight", "Acid plume") == "ACID PLUME"
+    write(view, void_lines("ams1", ["frame", "10s"], [T0]))
+    assert marked(view) == set()
+    assert [view.shown("flight", title) for title in ("Acid plume", "Sampling")] == ["no value", "no value"]
+
+
+def test_only_ambient_air_is_in_the_panels_of_air(view):
+    of_air = {name: MARK for name in FLOATS if name not in ("lat", "lon")} | {"triangle": 2}
+    write_results(view, {state: of_air | {"state": state} for state in range(1, len(RESULT_STATES))})
+    view = replace(view, now_ms=T0 + 6000)
+    assert marked(view, ["flight", "sulfate"]) == set()
+    assert marked(view, ["health"]) == {"Air beam", "Detection limits"}
+    assert view.shown("sulfate", "Share outside") == "no value"
+    assert view.shown("flight", "Sampling") == "settling"
+
+
+def test_another_instrument_does_not_show(view):
+    for name in ("amsX1", "ams.10", "xams.1"):
+        write_results(view, {599: dict.fromkeys(FLOATS, MARK)}, instrument=name)
+    assert marked(replace(view, instrument="ams.1")) == set()
+    assert marked(replace(view, instrument="ams.10"))
+
+
+def test_an_old_value_does_not_pass_as_live_even_when_zoomed(view):
+    write_results(view, {100: {"so4": 3.5}})
+    assert replace(view, now_ms=T0 + 102_000).shown("flight", "Sulfate") == 3.5
+    assert view.shown("flight", "Sulfate") == "no value"
+    assert view.shown("flight", "Data age") == "NOT LIVE"
+    zoomed = {key: value for key, value in view.panel("flight", "Sulfate").items() if key != "timeFrom"}
+    assert view.fields(zoomed) == {}
+
+
+def test_ten_hours_are_thinned_and_one_second_survives(view):
+    rows = {second: {} for second in (*range(0, 36_000, 30), *range(18_000, 18_060))}
+    rows[18_020] = {"so4": 9, "o_to_c": 2, "o_to_c_err": 0.25, "f_h2so4": 1.5, "triangle": 2, "acid_plume": 1}
+    rows[18_021] = {"triangle": 3}
+    write_results(view, rows)
+    view = replace(view, now_ms=T0 + 36_000_000)
+    for board in BOARDS:
+        for panel in view.board(board)["panels"]:
+            assert all(len(rows) <= 1000 for rows in view.frames(panel)), panel["title"]
+
+    def highest(board, title, field):
+        return max(view.fields(view.panel(board, title))[field].values())
+
+    assert highest("flight", "Peaks", "Sulfate") == highest("flight", "Track", "so4") == 9
+    assert highest("flight", "Air", "Acid plume") == 1
+    assert highest("sulfate", "State against time", "Triangle") == 2
+    (ratio,) = (p for p in view.board("flight")["panels"] if (p["title"], p["type"]) == ("O/C", "timeseries"))
+    assert max(view.fields(ratio)["O/C + 1σ"].values()) == 2.25
+    outside = view.frames(view.panel("sulfate", "Sulfate triangle"))[-1]
+    assert [(row["f_h2so4"], row["triangle"]) for row in outside] == [(1.5, 2)]
+
+
+def test_the_share_outside_leaves_out_undetermined_points(view):
+    states = [0, 0, 1, 2, 3, 3]
+    write_results(view, {second: {"triangle": state} for second, state in enumerate(states)})
+    assert view.shown("sulfate", "Share outside") == 0.25
+    assert list(view.fields(view.panel("sulfate", "State against time"))["Triangle"].values()) == states
+
+
+def test_air_that_is_too_acidic_is_not_apportioned(view):
+    write_results(view, {0: {"quality": Quality.NITRATE_RICH}, 599: {"so4_as": MARK, "quality": Quality.TOO_ACIDIC}})
+    assert marked(view) == set()
+    assert view.fields(view.panel("sulfate", "Where the method")) == {
+        "Too acidic": {T0: 0, T0 + 599_000: Quality.TOO_ACIDIC},
+        "Nitrate-rich": {T0: Quality.NITRATE_RICH, T0 + 599_000: 0},
+        "Placeholder corners": {T0: 0, T0 + 599_000: 0},
+    }
+
+
+@pytest.mark.parametrize(
+    ("flag", "place", "word"),
+    [
+        (Quality.SIMULATED, 3, "SIMULATED"),
+        (Quality.UNCALIBRATED, 4, "UNCALIBRATED"),
+        (Quality.PLACEHOLDER_TRIANGLE, 5, "PLACEHOLDER"),
+    ],
+)
+def test_one_doubtful_frame_in_view_is_labelled_on_every_dashboard(view, flag, place, word):
+    def labels():
+        return {view.shown(board, view.board(board)["panels"][place]["title"]) for board in BOARDS}
+
+    assert labels() == {"no data"}
+    write_results(view, {0: {}, 2: {}})
+    assert labels() <= {"measured", "calibrated"}
+    write_results(view, {1: {"quality": flag}})
+    assert labels() == {word}
+
+
+def alert(kind, instrument="ams1", **changes):
+    times = {"stamp_ms": T0 + 10_000, "start_ms": T0 + 10_000, "last_ms": T0 + 70_000}
+    return alert_line(Alert(id=kind, instrument=instrument, kind=kind, text=f"{kind}!", **times, **changes))
+
+
+def test_annotations_hide_withdrawn_alerts_and_those_of_other_instruments(view):
+    write(view, [alert("acid_plume"), alert("acidic"), alert("low_disk", ""), alert("silent", "ams2")])
+    write(view, [alert("acidic", withdrawn=True)])
+    assert {(row["kind"], row["last_ms"]) for row in view.annotations("flight", "Alerts")} == {
+        ("acid_plume", T0 + 70_000),
+        ("low_disk", T0 + 70_000),
+    }
+
+
+@pytest.mark.parametrize(
+    ("kind", "title"),
+    [("acid_plume", "Acid plume"), ("outside_triangle", "Outside the triangle"), ("silent", "Silent instrument")],
+)
+def test_a_rule_fires_while_the_daemons_alert_lasts(view, kind, title):
+    assert view.firing(title) == set()
+    write(view, [alert(kind), alert(kind, "late", late=True), alert(kind, "gone", withdrawn=True), alert("clock", "x")])
+    assert view.firing(title) == {"ams1"}
+    write(view, [alert(kind, ended=True)])
+    assert view.firing(title) == set()
+
+
+def test_a_silent_daemon_is_noticed_also_beside_a_live_one(view):
+    assert view.firing("Silent daemon") == {"NoData"}
+    for name, last in (("a", 600), ("b", 500)):
+        write(view, [point("ams_daemon", {"daemon": name}, {"uptime": 1.0}, T0 + s * 1000) for s in range(3, last, 5)])
+    for second, silent in ((4, set()), (500, set()), (510, set()), (541, {"b"}), (600, {"b"}), (700, {"a", "b"})):
+        assert replace(view, now_ms=T0 + second * 1000).firing("Silent daemon") == silent, second
