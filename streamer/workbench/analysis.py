@@ -2,9 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,23 +12,18 @@ import pandas as pd
 from pydantic import ValidationError
 
 from streamer.engine.batch import analyze_frames
-from streamer.inputs.tables import FileFrames, Row, read_frames, to_frames
-from streamer.inputs.tables.cells import find_table
-from streamer.inputs.tables.notes import Notes
-from streamer.inputs.tables.numbers import Cell
+from streamer.inputs.tables import FileFrames, read_frames
 from streamer.model.calibration import Calibration, load_calibration
 from streamer.model.choices import Correction, Method, Unit
 from streamer.model.errors import InputError
-from streamer.model.frame import Frame
 from streamer.model.quality import MEANINGS, Quality
 from streamer.model.results import Results
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings, load_settings
-from streamer.model.settings.processing import Processing
-from streamer.model.settings.reading import Reading
-from streamer.model.times import iso
+from streamer.model.times import iso, now_ms
 from streamer.model.toml_file import Table, explain
 from streamer.model.variables import FRAME_WINDOW, window_name
+from streamer.workbench.analysis_input import calibrations_in, one_for_each_time, read_dataframe
 from streamer.workbench.analysis_tables import events_table, results_table
 
 T = TypeVar("T", bound=Table)
@@ -67,6 +61,7 @@ def analyze(
     events: bool = False,
     timezone: str | None = None,
     config: str | os.PathLike[str] | None = None,
+    instrument: str | None = None,
 ) -> pd.DataFrame:
     """Masses, elemental ratios and the sulfate apportionment of a spectrum or a time series, with their precision.
 
@@ -75,14 +70,15 @@ def analyze(
             `<ion>_err`, `state` and `duration`. Or a spectrum, with ion names in a column or the index.
             Or the path of a file that holds either.
         unit: "Hz", "no3eq", "ug/m3" or "relative". Without it there are ratios but no masses.
-        calibration: The path of a calibration file.
+        calibration: The path of a calibration file, which serves every row.
         corrected: Corrections that the signals already have, of "gas_co2" and "airbeam".
         method: "improved-ambient" (the default), "aiken-ambient", "aiken-explicit" or "raw".
         average: Give averages over so many seconds, on the clock.
         window: Give the rolling average over so many seconds that ends with each frame.
         events: Give acid plumes and other events.
         timezone: The zone of times that have none, such as "America/New_York" or "-05:00". UTC by default.
-        config: The path of a settings file, whose `[reading]`, `[processing]` and `[alerts]` are used.
+        config: The path of a settings file, whose calibrations, `[reading]`, `[processing]` and `[alerts]` are used.
+        instrument: Whose calibrations to take from the settings' folder, if it has several instruments'.
 
     Returns:
         A row for each frame, in time order, with the columns of `streamer analyze`. NaN is missing.
@@ -95,8 +91,11 @@ def analyze(
     corrections = corrected.replace(",", " ").split() if isinstance(corrected, str) else corrected
     reading = _changed(settings.reading, unit=unit, corrected=corrections, timezone=timezone)
     settings = settings.model_copy(update={"processing": _changed(settings.processing, method=method)})
-    chosen = None if calibration is None else load_calibration(Path(calibration))
-    read = read_frames(Path(data), reading) if isinstance(data, str | os.PathLike) else _read_table(data, reading)
+    if calibration is not None:
+        chosen: Calibration | list[Calibration] = load_calibration(Path(calibration))
+    else:
+        chosen = [] if config is None else calibrations_in(settings.calibration_dir, instrument)
+    read = read_frames(Path(data), reading) if isinstance(data, str | os.PathLike) else read_dataframe(data, reading)
     table, notes = answer(read, chosen, settings, question)
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -104,23 +103,25 @@ def analyze(
 
 
 def answer(
-    read: FileFrames, calibration: Calibration | None, settings: Settings, question: Question
+    read: FileFrames, calibration: Calibration | list[Calibration], settings: Settings, question: Question
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table that was asked for, and the warnings that go with it. The calibration serves every frame."""
-    frames, notes = _one_for_each_time(read.frames), list(read.warnings)
+    """The table that was asked for, and the warnings that go with it. One calibration serves every frame."""
+    frames, notes = one_for_each_time(read.frames), list(read.warnings)
     if conflicts := [frame.time_ms for frame in frames if frame.flags & Quality.CONFLICT]:
-        notes.append(
-            f"Rows that differ have the same time, at {iso(conflicts[0])} and {len(conflicts) - 1} more times. "
-            "The first of each is used, and flagged conflict."
-        )
-    if calibration and not read.is_spectrum and frames[0].time_ms < calibration.valid_from_ms:
-        notes.append(f"The calibration is valid from {iso(calibration.valid_from_ms)}, but used for earlier rows too.")
-    schedule = Schedule([calibration.model_copy(update={"valid_from": None})] if calibration else [])
+        more = f", as at {len(conflicts) - 1} more times" if len(conflicts) > 1 else ""
+        notes.append(f"Different rows have the time {iso(conflicts[0])}{more}. The first is used, and flagged.")
+    if isinstance(calibration, Calibration):
+        if not read.is_spectrum and frames[0].time_ms < (valid_ms := calibration.valid_from_ms):
+            notes.append(f"The calibration is valid from {iso(valid_ms)}, but is used for earlier rows too.")
+        calibration = [calibration.model_copy(update={"valid_from": None})]
+    schedule = Schedule(calibration)
+    if read.is_spectrum:
+        frames = [replace(frames[0], time_ms=now_ms())]  # it has no time, so today's calibration serves
 
     windows = settings.processing.windows if question.events else (int(question.window),) if question.window else ()
-    processing: Processing = settings.processing.model_copy(update={"windows": windows})
+    processing = settings.processing.model_copy(update={"windows": windows})
     found = analyze_frames(frames, schedule, processing, settings.alerts if question.events else None, question.average)
-    notes += _caveats(found.results[FRAME_WINDOW], calibration)
+    notes += _caveats(found.results[FRAME_WINDOW])
     if question.events:
         return events_table(found.events), notes
     rolling = found.results[window_name(windows[0]) if windows else FRAME_WINDOW]
@@ -130,33 +131,13 @@ def answer(
     return table, notes
 
 
-def _one_for_each_time(frames: list[Frame]) -> list[Frame]:
-    """In time order. As in the daemon, equal frames count once, and of those that differ the first is used."""
-    first: dict[int, Frame] = {}
-    for frame in frames:
-        known = first.setdefault(frame.time_ms, frame)
-        if known is not frame and not _same_content(known, frame):
-            first[frame.time_ms] = replace(known, flags=known.flags | int(Quality.CONFLICT))
-    return [first[time_ms] for time_ms in sorted(first)]
-
-
-def _same_content(one: Frame, other: Frame) -> bool:
-    def numbers(frame: Frame) -> np.ndarray:
-        optional = [np.nan if value is None else value for value in (frame.airbeam, frame.flow)]
-        errors = () if frame.errors is None else frame.errors
-        return np.concatenate([frame.signals, errors, optional, frame.position or (), [frame.duration]])
-
-    alike = (one.ions, one.unit, one.state) == (other.ions, other.unit, other.state)
-    return alike and np.array_equal(numbers(one), numbers(other), equal_nan=True)
-
-
-def _caveats(results: Results, calibration: Calibration | None) -> list[str]:
+def _caveats(results: Results) -> list[str]:
     quality = results["quality"].astype(np.int64)
     notes = [f"{MEANINGS[flag]}." for flag in _CAVEATS if (quality & flag).any()]
     has_masses = ~np.isnan(results["ce"])
     if (quality[has_masses] & Quality.UNCALIBRATED).any():
         notes.append(f"{MEANINGS[Quality.UNCALIBRATED]}.")
-    if (calibration is None or calibration.triangle.placeholder) and not np.isnan(results["f_hso3"]).all():
+    if (quality[~np.isnan(results["f_hso3"])] & Quality.PLACEHOLDER_TRIANGLE).any():
         notes.append(f"{MEANINGS[Quality.PLACEHOLDER_TRIANGLE]}: don't rely on the sulfate apportionment.")
     return notes
 
@@ -167,34 +148,3 @@ def _changed(table: T, **given: object) -> T:
         return table.model_validate(dict(table) | changes)
     except ValidationError as error:
         raise InputError(" ".join(explain(type(table), error))) from None
-
-
-def _read_table(data: "pd.DataFrame | pd.Series[Any]", reading: Reading) -> FileFrames:
-    """Through the reader of files, so that a DataFrame is understood as the same table on disk is."""
-    if isinstance(data, pd.Series):
-        data = data.rename("signal").rename_axis("ion").reset_index()
-    if not isinstance(data, pd.DataFrame):
-        raise InputError(f"The data must be a DataFrame, a Series or a path, not a {type(data).__name__}.")
-    if isinstance(data.index, pd.DatetimeIndex):
-        data = data.rename_axis("time")
-    # Unnamed whole numbers are row numbers, which filtering and sorting leave in any order.
-    if data.index.name is not None or data.index.dtype.kind not in "iu":
-        data = data.reset_index(drop=data.index.name in data.columns)
-    table = data
-
-    def every_row() -> Iterator[Row]:
-        yield Row(0, [str(name) for name in table.columns])
-        for number, cells in enumerate(table.itertuples(index=False, name=None), 1):
-            yield Row(number, [cell if type(cell) is float else _cell(cell) for cell in cells])
-
-    return to_frames(find_table(every_row, reading, Notes("DataFrame", "row"), "DataFrame"), reading)
-
-
-def _cell(value: Any) -> Cell:
-    if value is None or value is pd.NA or value is pd.NaT:
-        return ""
-    if isinstance(value, pd.Timestamp):
-        return value.to_pydatetime(warn=False)
-    if isinstance(value, int | float | np.number | np.bool_):
-        return float(value)
-    return value if isinstance(value, datetime) else str(value)

@@ -51,7 +51,10 @@ def command(
     signal: SignalOption = None,
     config: Annotated[
         Path | None,
-        typer.Option("--config", metavar="FILE", help="Take [reading], [processing] and [alerts] from these settings."),
+        typer.Option("--config", metavar="FILE", help="Use the daemon's settings and its calibration folder."),
+    ] = None,
+    instrument: Annotated[
+        str | None, typer.Option("--instrument", metavar="NAME", help="Whose calibrations to take from that folder.")
     ] = None,
     form: FormatOption = "table",
 ) -> None:
@@ -60,6 +63,7 @@ def command(
     from streamer.model.calibration import load_calibration
     from streamer.model.settings import Settings, load_settings
     from streamer.workbench.analysis import Question, answer
+    from streamer.workbench.analysis_input import calibrations_in
 
     question = Question(average, window, events)
     settings = load_settings(config) if config else Settings()
@@ -75,7 +79,8 @@ def command(
         sheet=sheet,
         signal=signal,
     )
-    chosen = load_calibration(calibration) if calibration else None
+    dated = calibrations_in(settings.calibration_dir, instrument) if config and not calibration else []
+    chosen = load_calibration(calibration) if calibration else dated
     table, notes = answer(read_frames(file, reading), chosen, settings, question)
     for note in notes:
         warn(note)
