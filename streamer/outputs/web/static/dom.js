@@ -1,0 +1,37 @@
+// Building the page's elements. Everything goes in as text, never as markup.
+
+export const byId = (id) => document.getElementById(id);
+
+export function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+export function setText(target, text) {
+  if (target.textContent !== text) target.textContent = text;
+}
+
+const shown = new WeakMap();
+
+/** Rebuild a list only when its items differ, so that no button is replaced under a finger. */
+export function setList(parent, items, build) {
+  const key = JSON.stringify(items);
+  if (shown.get(parent) === key) return;
+  shown.set(parent, key);
+  parent.replaceChildren(...items.map(build));
+}
+
+/** A row of buttons, of which one is pressed. Choices are pairs of a value and its label. */
+export function setChoices(parent, choices, chosen, choose) {
+  setList(parent, choices, ([value, label]) => element("button", { onclick: () => choose(value) }, label));
+  choices.forEach(([value], index) => parent.children[index].setAttribute("aria-pressed", value === chosen));
+}
+
+let toastTimer;
+
+export function toast(text, failed = false) {
+  Object.assign(byId("toast"), { textContent: text, className: failed ? "failure" : "", hidden: false });
+  clearTimeout(toastTimer);
+  toastTimer = setTimeout(() => (byId("toast").hidden = true), failed ? 10000 : 4000);
+}

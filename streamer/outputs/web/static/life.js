@@ -1,0 +1,75 @@
+// Whether the data are alive, and what else must be known before the numbers are believed.
+
+import { byId, element, setList, setText } from "./dom.js";
+import { clock, day, duration, words } from "./format.js";
+import { flagged, state } from "./state.js";
+
+const STALE_AFTER_S = 5;
+const FAR_FROM_CLOCK_S = 120;
+
+const LABELS = {
+  simulated: "Simulated data",
+  uncalibrated: "Uncalibrated",
+  placeholder_triangle: "Placeholder triangle",
+  suspect_clock: "Suspect clock",
+  low_airbeam: "Low air beam",
+  failed_fit: "Failed fit",
+  key_ion_absent: "Key ion absent",
+  gas_co2_uncorrected: "Gas CO2 not removed",
+  unit_mass: "Unit mass",
+  conflict: "Conflicting frames",
+};
+
+/** Seconds since a frame came, by arrival and not by its stamp; Infinity if none has. */
+function dataAge() {
+  const reported = state.status?.instruments[state.instrument]?.data_age ?? Infinity;
+  const now = performance.now();
+  return Math.min(reported + (now - state.statusAt) / 1000, (now - state.rowsAt) / 1000);
+}
+
+/** The state, its word in the header, and for all but `live` the banner's headline and text. */
+function judge(latest) {
+  const kept = latest ? `The values shown are from ${day(latest.time)} ${clock(latest.time)} UTC.` : "";
+  if (state.lost) return ["lost", "Offline", "Connection lost", `${state.lost} Reconnecting… ${kept}`];
+  if (!latest && state.instrument && !state.series?.loaded) return ["waiting", "Loading"];
+  if (!latest) {
+    return ["waiting", "Waiting", "No frames yet", `Publish one to ams/${state.instrument || "<instrument>"}/frame.`];
+  }
+  const age = dataAge();
+  if (age <= Math.max(STALE_AFTER_S, 3 + (2 * (latest.until - latest.time)) / 1000)) return ["live", "Live"];
+  return ["stale", "Old data", age < Infinity ? `No data for ${duration(age)}` : "No live data", kept];
+}
+
+function labels(latest, life) {
+  if (!latest) return [];
+  const found = Object.keys(LABELS).filter((name) => flagged(latest, name));
+  const shown = found.map((name) => ({ textContent: LABELS[name], title: state.setup.flags[name].meaning }));
+  const behind = (state.status.time_ms - latest.until) / 1000 - dataAge();
+  if (life === "live" && Math.abs(behind) > FAR_FROM_CLOCK_S) {
+    shown.push({ textContent: `Stamped ${duration(Math.abs(behind))} ${behind > 0 ? "ago" : "ahead"}` });
+  }
+  const calibration = state.series.calibrationAt(latest.time);
+  const basis = `${words(state.setup.method)} · calibration ${calibration?.id}`;
+  return calibration ? [...shown, { textContent: basis, className: "label plain" }] : shown;
+}
+
+function showProblems() {
+  const history = state.series?.problem && `History can't be loaded: ${state.series.problem}`;
+  const problems = state.lost ? [] : [...(state.status?.problems ?? []), history].filter(Boolean);
+  byId("problems").hidden = !problems.length;
+  setText(byId("problems"), problems.slice(0, 3).join(" · ") + (problems.length > 3 ? " · and more: see /health" : ""));
+}
+
+export function drawLife() {
+  const latest = state.series?.latest;
+  const [life, word, headline, text] = judge(latest);
+  document.body.dataset.life = life;
+  setText(byId("life-word"), word);
+  setText(byId("life-time"), latest ? `${clock(latest.time)} UTC` : "");
+  const outage = byId("outage");
+  outage.hidden = !headline;
+  setText(outage.firstChild, headline ?? "");
+  setText(outage.lastChild, text ?? "");
+  setList(byId("labels"), labels(latest, life), (label) => element("span", { className: "label", ...label }));
+  showProblems();
+}

@@ -1,0 +1,104 @@
+// The flight's alerts, notes and marks: fetching them, listing them, and the controls that add to them.
+
+import { byId, element, setList, setText, toast } from "./dom.js";
+import { clock, duration, words } from "./format.js";
+import { change, read } from "./requests.js";
+import { redraw, state } from "./state.js";
+
+const MOST_LINES = 500;
+const REST_MS = 500;
+let owed = false;
+let fetching = false;
+
+export async function fetchEvents() {
+  owed = true;
+  if (fetching) return;
+  fetching = true;
+  while (owed && state.instrument) {
+    owed = false;
+    const { instrument, series } = state;
+    // Reach back beyond the flight's start: a note or a mark may have been made before its first frame.
+    const start = Math.min(series?.flightStart ?? state.status.time_ms, series?.span?.[0] ?? Infinity);
+    const from = Math.max(start - state.setup.flight_gap_ms, 0) / 1000;
+    try {
+      const events = await (await read("api/events", { instrument, from })).json();
+      if (instrument === state.instrument) state.events = events;
+      redraw();
+    } catch {
+      owed = true;
+    }
+    await new Promise((wake) => setTimeout(wake, owed ? 4 * REST_MS : REST_MS));
+  }
+  fetching = false;
+}
+
+const openMark = () => state.events.marks.find((mark) => mark.to === null);
+const inFlight = () => state.events.flights.at(-1)?.edge === "start";
+
+async function add(path, body, done) {
+  const reply = await change(path, { instrument: state.instrument, ...body });
+  if (reply) toast(`${done} ${clock(Date.parse(reply.time))} UTC`);
+  return reply;
+}
+
+export function setUpLogbook() {
+  for (const button of byId("marks").children) {
+    button.onclick = () => {
+      const name = button.dataset.state;
+      if (openMark()?.state === name) add("api/marks", { state: null }, `${words(name)} ended at`);
+      else add("api/marks", { state: name }, `${words(name)} from`);
+    };
+  }
+  byId("flight-mark").onclick = () => {
+    add("api/flights", { edge: inFlight() ? "end" : "start" }, inFlight() ? "Flight ended at" : "Flight started at");
+  };
+  byId("note").onsubmit = async (event) => {
+    event.preventDefault();
+    const input = byId("note-text");
+    const text = input.value;
+    // What was typed stays until the daemon has it.
+    if (text.trim() && (await add("api/notes", { text }, "Noted at")) && input.value === text) input.value = "";
+  };
+  byId("zoom-mark").onchange = ({ target }) => {
+    const [from, to] = state.zoom.period.map((time) => time / 1000);
+    const chosen = target.value === "none" ? null : target.value;
+    target.value = "";
+    add("api/marks", { state: chosen, from, to }, chosen ? `Marked as ${chosen} from` : "Marks removed from");
+  };
+}
+
+function alertLine(alert) {
+  const remarks = [alert.ended ? `lasted ${duration(alert.duration)}` : "going on"];
+  remarks.push(...["acknowledged", "late", "withdrawn"].filter((name) => alert[name]));
+  return [alert.start, words(alert.kind), `${alert.text} (${remarks.join(", ")})`, alert.withdrawn ? "" : "alert"];
+}
+
+function lines({ alerts, notes, marks, flights }) {
+  const all = [
+    ...alerts.map(alertLine),
+    ...notes.map((note) => [note.time, "Note", note.text]),
+    ...marks.map((mark) => [mark.from, "Mark", `${words(mark.state)} until ${mark.to ? clock(Date.parse(mark.to)) : "ended"}`]),
+    ...flights.map((flight) => [flight.time, "Flight", words(flight.edge)]),
+  ];
+  return all.sort((one, other) => Date.parse(other[0]) - Date.parse(one[0])).slice(0, MOST_LINES);
+}
+
+export function drawLogbook() {
+  const closed = state.setup.changes === "closed";
+  for (const control of document.querySelectorAll("footer button, footer input, #zoom-mark")) {
+    control.disabled = closed || !state.instrument;
+  }
+  byId("note-text").maxLength = state.setup.note_chars;
+  byId("note-text").placeholder = closed ? "Read-only: changes need web.token in the settings" : "Write a note…";
+  for (const button of byId("marks").children) {
+    const on = openMark()?.state === button.dataset.state;
+    button.setAttribute("aria-pressed", on);
+    setText(button, on ? `End ${button.dataset.state}` : words(button.dataset.state));
+  }
+  setText(byId("flight-mark"), inFlight() ? "End flight" : "Start flight");
+  if (state.view !== "log") return;
+  setList(byId("log").firstChild, lines(state.events), ([time, kind, text, className = ""]) => {
+    const when = element("time", { title: time }, clock(Date.parse(time)));
+    return element("li", { className }, when, element("b", {}, kind), element("span", {}, text));
+  });
+}

@@ -1,0 +1,133 @@
+// A captioned canvas with two linear axes: what every chart is drawn on.
+
+import { element, setList } from "./dom.js";
+import { fixed } from "./format.js";
+import { redraw } from "./state.js";
+import { colour } from "./theme.js";
+
+const FONT = '12px system-ui, "Segoe UI", Roboto, "Noto Sans", sans-serif';
+const resizes = new ResizeObserver(redraw);
+
+/** Round values across a range, about `count` of them, each with its label. */
+export function ticks([low, high], count) {
+  const rough = (high - low) / Math.max(count, 1.5);
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.75 * rough);
+  const decimals = Math.min(Math.max(0, -Math.floor(Math.log10(step) + 1e-9)), 8);
+  const found = [];
+  for (let index = Math.ceil(low / step); index * step <= high && found.length < 50; index++) {
+    found.push([index * step, fixed(index * step, decimals)]);
+  }
+  return found;
+}
+
+/** The range that holds `least` and every value, with a margin, but goes no further than `most`. */
+export function range(values, least, most = [-Infinity, Infinity]) {
+  let [low, high] = least;
+  for (const value of values) {
+    if (value < low) low = value;
+    if (value > high) high = value;
+  }
+  [low, high] = [Math.max(low, most[0]), Math.min(high, most[1])];
+  const margin = 0.06 * (high - low);
+  return [low === 0 ? 0 : low - margin, high + margin];
+}
+
+export class Plot {
+  constructor(parent, id, className = "") {
+    this.canvas = element("canvas", { role: "img" });
+    this.pen = this.canvas.getContext("2d");
+    this.legend = element("figcaption");
+    const area = element("div", { className: "plot" }, this.canvas);
+    this.figure = element("figure", { id: `chart-${id}`, className }, this.legend, area);
+    parent.append(this.figure);
+    resizes.observe(area);
+  }
+
+  /** Each key has a `label`, and may have a `colour`, a `symbol` and a `value`. */
+  caption(title, remark, keys = []) {
+    this.canvas.ariaLabel = title;
+    setList(this.legend, [[title, remark], ...keys], (key, index) => {
+      if (!index) return element("h2", {}, title, element("small", {}, remark));
+      const made = element("span", { className: "key" }, key.label, ...(key.value ? [element("b", {}, key.value)] : []));
+      made.style.setProperty("--colour", `var(--${key.colour})`);
+      made.style.setProperty("--symbol", `"${key.symbol ?? (key.colour ? "■" : "")}"`);
+      return made;
+    });
+  }
+
+  /** Clear the canvas, and leave these margins around the data. */
+  begin({ left, right, top, bottom }) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const scale = devicePixelRatio;
+    Object.assign(this.canvas, { width: Math.round(width * scale), height: Math.round(height * scale) });
+    this.pen.scale(scale, scale);
+    Object.assign(this.pen, { font: FONT, lineJoin: "round", textBaseline: "middle" });
+    Object.assign(this, { left, top, right: width - right, bottom: height - bottom });
+    Object.assign(this, { width: this.right - left, height: this.bottom - top });
+  }
+
+  scale([x0, x1], [y0, y1]) {
+    const [perX, perY] = [this.width / (x1 - x0), this.height / (y1 - y0)];
+    this.x = (value) => this.left + (value - x0) * perX;
+    this.y = (value) => this.bottom - (value - y0) * perY;
+  }
+
+  grid(xTicks, yTicks, labelX = true) {
+    for (const [value, label] of xTicks) {
+      this.box(Math.round(this.x(value)), this.top, 1, this.height, "grid");
+      if (labelX) this.text(label, this.x(value), this.bottom + 11, "center");
+    }
+    for (const [value, label] of yTicks) {
+      this.box(this.left, Math.round(this.y(value)), this.width, 1, value ? "grid" : "line");
+      this.text(label, this.left - 6, Math.max(this.y(value), 6), "right");
+    }
+  }
+
+  clipped(draw) {
+    this.pen.save();
+    this.pen.beginPath();
+    this.pen.rect(this.left, this.top - 2, this.width + 4, this.height + 4);
+    this.pen.clip();
+    draw();
+    this.pen.restore();
+  }
+
+  box(x, y, width, height, name, alpha = 1) {
+    Object.assign(this.pen, { fillStyle: colour(name), globalAlpha: alpha }).fillRect(x, y, width, height);
+    this.pen.globalAlpha = 1;
+  }
+
+  /** Text with a halo, so that it can be read over data. */
+  text(text, x, y, textAlign = "left", name = "soft", weight = "") {
+    const style = { textAlign, font: `${weight} ${FONT}`, lineWidth: 3, strokeStyle: colour("card") };
+    Object.assign(this.pen, style, { fillStyle: colour(name) }).strokeText(text, x, y);
+    this.pen.fillText(text, x, y);
+  }
+
+  #trace(points) {
+    this.pen.beginPath();
+    for (const [x, y] of points) this.pen.lineTo(x, y);
+  }
+
+  line(points, name, { width = 1.5, dash = [], alpha = 1 } = {}) {
+    this.#trace(points);
+    this.pen.setLineDash(dash);
+    Object.assign(this.pen, { strokeStyle: colour(name), lineWidth: width, globalAlpha: alpha }).stroke();
+    this.pen.setLineDash([]);
+    this.pen.globalAlpha = 1;
+  }
+
+  area(points, name, alpha = 1) {
+    this.#trace(points);
+    Object.assign(this.pen, { fillStyle: colour(name), globalAlpha: alpha }).fill();
+    this.pen.globalAlpha = 1;
+  }
+
+  dot(x, y, radius, name, alpha = 1) {
+    this.pen.beginPath();
+    this.pen.arc(x, y, radius, 0, 2 * Math.PI);
+    Object.assign(this.pen, { fillStyle: colour(name), globalAlpha: alpha }).fill();
+    this.pen.globalAlpha = 1;
+  }
+}

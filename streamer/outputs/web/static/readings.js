@@ -1,0 +1,69 @@
+// The large current values, and the two verdicts beside them.
+
+import { byId, element, setText } from "./dom.js";
+import { fixed, measured, words } from "./format.js";
+import { code, flagged, state, variable } from "./state.js";
+
+const VALUES = ["o_to_c", "h_to_c", "org", "so4", "no3", "nh4", "chl", "nh4_balance"];
+const SIDES = { os_msa: "OS–MSA", as_msa: "AS–MSA", as_os: "AS–OS" };
+const NOT_AMBIENT = {
+  filter: "Filtered air: not ambient",
+  calibration: "A standard: not ambient",
+  cloud: "In cloud: not ambient",
+  bad: "Marked as bad data",
+  settling: "After a valve switch",
+};
+
+function air(row) {
+  const sampled = code(row, "state");
+  if (sampled !== "ambient") return { value: words(sampled), detail: NOT_AMBIENT[sampled], kind: "caution" };
+  if (row.acid_plume) return { value: "Acid plume", detail: "Sulfate above background", kind: "alarm" };
+  if (row.acidic) return { value: "Acidic", detail: "Short of ammonium", kind: "caution" };
+  return { value: "Ambient", detail: Number.isFinite(row.nh4_balance) ? "No acid detected" : "Acidity unknown" };
+}
+
+function triangle(row) {
+  if (code(row, "state") !== "ambient") return { value: "—", detail: "Not ambient air", kind: "faint" };
+  const placeholder = flagged(row, "placeholder_triangle");
+  const place = code(row, "triangle");
+  const side = SIDES[code(row, "triangle_side")];
+  const verdict = {
+    inside: { value: "Inside", detail: flagged(row, "too_acidic") || flagged(row, "nitrate_rich") ? "Method does not apply" : "A mix of AS, OS and MSA" },
+    edge: { value: "On the edge", detail: "Outside, but within noise" },
+    outside: { value: "Outside", detail: `${fixed(row.triangle_sigma, 1)} σ beyond ${side}`, kind: "alarm" },
+    undetermined: { value: "Unknown", detail: "Too little signal to tell", kind: "faint" },
+  }[place];
+  if (place === "undetermined" && flagged(row, "no_uncertainty")) verdict.detail = "No errors to judge by";
+  // Placeholder corners put nearly all real air outside, so they raise no alarm.
+  return placeholder ? { value: verdict.value, detail: "Placeholder corners", kind: "faint" } : verdict;
+}
+
+function quantity(row, name) {
+  const { value, error } = measured(row[name], row[`${name}_err`]);
+  const { label, unit } = variable(name);
+  if (value === "—") return { label, value, detail: unit, kind: "faint" };
+  if (row[name] < row[`${name}_dl`]) return { label, value, detail: `${error} · < DL`, kind: "faint" };
+  return { label, value, detail: `${error} ${unit}` };
+}
+
+function show(id, { label, value = "—", detail = "", kind = "" }, type = "") {
+  let tile = byId(`reading-${id}`);
+  if (!tile) {
+    tile = element("div", { id: `reading-${id}` }, element("h2"), element("output", { ariaLive: "off" }), element("p"));
+    tile.style.setProperty("--colour", `var(--${id})`);
+    byId("readings").append(tile);
+  }
+  tile.className = `card reading ${type} ${kind}`;
+  tile.title = `${label}: ${value} ${detail}`;
+  [label, value, detail].forEach((text, index) => setText(tile.children[index], text));
+}
+
+export function drawReadings() {
+  const row = state.series?.latest;
+  show("air", { label: "Air", ...(row && air(row)) }, "verdict");
+  show("triangle", { label: "Sulfate triangle", ...(row && triangle(row)) }, "verdict");
+  for (const name of VALUES) {
+    const estimate = name === "o_to_c" && row && flagged(row, "unit_mass");
+    show(name, quantity(row ?? {}, estimate ? "o_to_c_umr" : name));
+  }
+}

@@ -1,0 +1,43 @@
+// What the page knows. Modules change it and call `redraw`; everything on the screen is drawn from it.
+
+export const state = {
+  setup: null, // the daemon's instruments, windows, variables and flags
+  instrument: "",
+  window: "",
+  view: "flight",
+  lengthMs: 0, // how far back the charts go; 0 is the whole flight
+  series: null, // the rows up to now
+  zoom: null, // the rows of a period that the operator dragged out
+  pointer: null, // the time under the pointer, and where a drag began
+  events: { alerts: [], notes: [], marks: [], flights: [] },
+  status: null,
+  statusAt: 0, // these two are by `performance.now`
+  rowsAt: -Infinity,
+  lost: null, // why the connection is down
+};
+
+export const variable = (name) => state.setup.variables[name];
+export const code = (row, name) => variable(name).codes[row[name]];
+export const flagged = (row, name) => (row.quality & state.setup.flags[name].bit) !== 0;
+
+const SHORTEST_FRAME_MS = 100;
+let painter = () => {};
+let due = false;
+let restUntil = 0;
+
+export function drawWith(paint) {
+  painter = paint;
+}
+
+/** Draw soon, once for any number of calls, and rest long enough that a slow tablet still answers a touch. */
+export function redraw() {
+  if (due) return;
+  due = true;
+  const paint = () => {
+    due = false;
+    const start = performance.now();
+    if (state.setup) painter();
+    restUntil = start + Math.max(SHORTEST_FRAME_MS, 4 * (performance.now() - start));
+  };
+  setTimeout(() => requestAnimationFrame(paint), restUntil - performance.now());
+}
