@@ -1,0 +1,63 @@
+"""`streamer reprocess`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.options import ConfigOption, FromOption, InstrumentOption, ToOption, warn
+from streamer.model.choices import MarkState
+from streamer.model.errors import StreamerError
+
+
+def command(
+    config: ConfigOption,
+    instrument: InstrumentOption,
+    start: FromOption = None,
+    end: ToOption = None,
+    calibration: Annotated[
+        list[Path] | None,
+        typer.Option("--calibration", metavar="FILE", help="Add this calibration, as if it were in the folder."),
+    ] = None,
+    withdraw: Annotated[
+        list[str] | None, typer.Option("--withdraw", metavar="ID", help="Stop using this calibration for any frame.")
+    ] = None,
+    shift: Annotated[
+        float | None,
+        typer.Option(
+            "--shift",
+            metavar="S",
+            help="Add S seconds to the times that the instrument stamped in the range. "
+            "It replaces earlier shifts there, so 0 undoes them.",
+        ),
+    ] = None,
+    mark: Annotated[MarkState | None, typer.Option("--mark", help="Give the range's frames this state.")] = None,
+    unmark: Annotated[bool, typer.Option("--unmark", help="Give the range's frames their own state back.")] = False,
+    navigation: Annotated[
+        Path | None, typer.Option("--navigation", metavar="FILE", help="Take positions from this ICARTT or IWG1 file.")
+    ] = None,
+) -> None:
+    """Redo a range, by default all: correct or refill InfluxDB, and write the archives' next revision.
+
+    New files in the calibration folder are taken first. Whatever else a change affects is redone too. It works
+    while the daemon runs, and sounds no alarm. Prints the paths of the files that it writes.
+    """
+    from streamer.cli.progress import progress_bar
+    from streamer.model.settings import load_settings
+    from streamer.replay.history import History
+    from streamer.replay.ranges import parse_span
+    from streamer.workbench.reprocess import reprocess
+    from streamer.workbench.reprocess_changes import Changes
+
+    changes = Changes(
+        instrument, parse_span(start, end), calibration or [], withdraw or [], shift, mark, unmark, navigation
+    )
+    with History(load_settings(config)) as history:
+        outcome = reprocess(history, changes, progress_bar, lambda text: typer.echo(text, err=True))
+    for warning in outcome.warnings:
+        warn(warning)
+    for path in outcome.written:
+        print(path)
+    if outcome.problems:
+        advice = "The changes are recorded. When that is mended, run the same command again."
+        raise StreamerError("\n".join([*outcome.problems, advice]))

@@ -1,0 +1,58 @@
+"""The logbook's record of the archive files that have been written."""
+
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from streamer.journal.logbook import Logbook
+from streamer.model.times import Span
+
+FIRST_NOTE = "First release."
+
+
+class Record(BaseModel):
+    """One revision of one flight's files."""
+
+    span: Span
+    stamped: list[Span]  # its frames by the instrument's own clock, by which it is known again after a shift
+    frames: int
+    date: str
+    launch: int
+    unmarked: bool
+    notes: list[str]  # one for each revision up to this one
+    files: list[str]
+    entry: int  # the last of the logbook's entries that it reflects
+    recipe: str  # stands for the settings that it was made with
+    version: str
+    digest: str  # stands for its content; empty while the files are being written
+    ends_ms: int  # when the flight is taken to have ended, unless more frames come
+    complete: bool
+    superseded: bool = False
+
+
+class Catalogue(BaseModel):
+    """One instrument's records."""
+
+    instrument: str
+    records: list[Record] = Field(default_factory=list)
+    obsolete: list[str] = Field(default_factory=list)  # files to delete, once those that replace them exist
+
+    @classmethod
+    def load(cls, logbook: Logbook, instrument: str) -> Self:
+        return cls.model_validate(logbook.get(f"archive {instrument}") or {"instrument": instrument})
+
+    def save(self, logbook: Logbook) -> None:
+        logbook.put(f"archive {self.instrument}", self.model_dump())
+
+    @property
+    def current(self) -> list[Record]:
+        return sorted((record for record in self.records if not record.superseded), key=lambda record: record.span)
+
+    def drop(self, record: Record) -> None:
+        self.records.remove(record)
+        self.obsolete = sorted({*self.obsolete, *record.files})
+
+    def free_launch(self, date: str, unmarked: bool) -> int:
+        """Flights keep their numbers for good, so they are given in the order of writing."""
+        taken = {record.launch for record in self.records if (record.date, record.unmarked) == (date, unmarked)}
+        return min(set(range(1, len(taken) + 2)) - taken)

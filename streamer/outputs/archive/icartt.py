@@ -1,0 +1,137 @@
+"""ICARTT 2.0, file format index 1001."""
+
+from pathlib import Path
+
+import numpy as np
+
+from streamer.engine.states import AMBIENT
+from streamer.model.quality import Absent, Quality
+from streamer.model.times import DAY_MS, to_datetime
+from streamer.model.variables import BY_NAME, COLUMN, MASS, VARIABLES, Variable
+from streamer.outputs.archive.provenance import INSTRUMENT, Edition, cautions, statements
+from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.text import in_ascii, inert
+
+_UNITS = {MASS: "ug m-3", "": "none", "σ": "none", "s": "seconds"}
+_TIMES = {"Time_Start": "start", "Time_Stop": "end", "Time_Mid": "middle"}
+_MEASURED = slice(COLUMN["acid_plume"] + 1)  # the columns after these are context, and hold in any state
+
+# NASA's Atmospheric Composition Variable Standard Names. It has none for the other columns.
+_SPECIES_NAMES = {
+    "org": "OrganicAerosol", "so4": "Sulfate", "no3": "Nitrate", "nh4": "Ammonium", "chl": "Chloride",
+    "oc": "OrganicCarbon", "msa": "MSA", "msa_signature": "MSA",
+}  # fmt: skip
+_OTHER_NAMES = {
+    "lat": "Platform_Latitude_InSitu_None",
+    "lon": "Platform_Longitude_InSitu_None",
+    "alt": "Platform_AltitudeMSL_InSitu_None",
+    "pressure": "Met_StaticPressure_InSitu_None",
+    "temperature": "Met_StaticAirTemperature_InSitu_None",
+}
+
+
+def write_icartt(series: Series, edition: Edition, path: Path) -> None:
+    midnight_ms = series.first_ms // DAY_MS * DAY_MS
+    # A flag must be ten times as negative as any value.
+    digits = max(4, len(f"{-series.lowest:.0f}") + 1)
+    template = ",".join([*["%.14g"] * len(_TIMES), *map(_cell, VARIABLES)]) + "\n"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.writelines(f"{line}\n" for line in _header(series, edition, digits))
+        for results, stop_ms in series.blocks():
+            values = results.values.copy()
+            values[results["state"] != AMBIENT, _MEASURED] = np.nan
+            start, stop = results.time_ms - midnight_ms, stop_ms - midnight_ms
+            table = np.column_stack([start / 1000, stop / 1000, (start + stop) / 2000, values])
+            file.write("".join([template % tuple(row) for row in table.tolist()]).replace("nan", "-" + "9" * digits))
+
+
+def _cell(variable: Variable) -> str:
+    return "%.0f" if variable.kind == "integer" else "%.9g" if variable.name in ("lat", "lon") else "%.7g"
+
+
+def _given(text: str | None) -> str:
+    return inert(text or "") or "N/A"
+
+
+def _header(series: Series, edition: Edition, digits: int) -> list[str]:
+    campaign, request = series.history.settings.archive.campaign, series.request
+    dates = [to_datetime(time_ms) for time_ms in (series.first_ms, max(series.first_ms, edition.made_ms))]
+    times = [
+        f"{name}, seconds, {name}, UTC at the {word} of the row from 00:00 on the first date"
+        for name, word in _TIMES.items()
+    ]
+    columns = [*times[1:], *(_definition(variable, request.volume == "standard") for variable in VARIABLES)]
+    special, normal = cautions(series, edition), _normal_comments(series, edition, digits)
+    lines = [
+        _given(campaign.pi_name),
+        _given(campaign.pi_affiliation),
+        f"{'SIMULATED ' * bool(series.quality & Quality.SIMULATED)}{INSTRUMENT} {request.instrument}",
+        _given(campaign.mission),
+        "1, 1",
+        ", ".join(f"{date:%Y, %m, %d}" for date in dates),
+        f"{_interval_ms(series) / 1000:g}",
+        times[0],
+        str(len(columns)),
+        ", ".join(["1"] * len(columns)),
+        ", ".join(["-" + "9" * digits] * len(columns)),
+        *columns,
+        str(len(special)),
+        *special,
+        str(len(normal)),
+        *normal,
+    ]
+    return [f"{len(lines) + 1}, 1001, V02_2016", *lines]
+
+
+def _interval_ms(series: Series) -> int:
+    """The standard allows a constant interval only for an unbroken series at 1 Hz or faster. Any other is 0."""
+    spacings = series.spacings_ms
+    return min(spacings) if len(spacings) == 1 and min(spacings) <= 1000 else 0
+
+
+def _definition(variable: Variable, standard_volume: bool) -> str:
+    standard_name = _OTHER_NAMES.get(variable.name, "none")
+    if species := _SPECIES_NAMES.get(variable.name):
+        standard_name = f"AerComp_{species}_InSitu_VacuumAerodynamic_PM1_Mass{'STP' if standard_volume else 'AMB'}"
+    meaning = variable.meaning
+    if variable.codes:
+        meaning += ": " + "; ".join(f"{code} {word}" for code, word in enumerate(variable.codes))
+    if variable.unit == MASS:
+        meaning += " (per standard m3)" if standard_volume else " (per ambient m3)"
+    unit = _UNITS.get(variable.unit, variable.unit)
+    return f"{variable.archive_name}, {unit}, {standard_name}, {in_ascii(meaning).replace(',', ';')}"
+
+
+def _normal_comments(series: Series, edition: Edition, digits: int) -> list[str]:
+    campaign, said = series.history.settings.archive.campaign, statements(series)
+    limits = [BY_NAME.get(f"{variable.name}_dl") for variable in VARIABLES]
+    bits = ". ".join(
+        f"Bits of {BY_NAME[name].archive_name}: " + "; ".join(f"{bit.value} {str(bit.name).lower()}" for bit in flags)
+        for name, flags in (("quality", Quality), ("absent", Absent))
+    )
+    keywords = {
+        "PI_CONTACT_INFO": campaign.pi_contact,
+        "PLATFORM": campaign.platform,
+        "LOCATION": campaign.location
+        or ("See the columns Latitude, Longitude and Altitude" if series.located else None),
+        "ASSOCIATED_DATA": campaign.associated_data,
+        "INSTRUMENT_INFO": campaign.instrument_info or INSTRUMENT,
+        "DATA_INFO": f"{said['volume']}. {said['averaging']}. {said['method']}. Periods that are not ambient air are "
+        "missing values. Masses below their detection limit are kept as measured, so that averages are unbiased.",
+        "UNCERTAINTY": f"The _prec_ columns give the 1 sigma precision. {said['accuracy']}.",
+        "ULOD_FLAG": "-" + "7" * digits,
+        "ULOD_VALUE": None,
+        "LLOD_FLAG": "-" + "8" * digits,
+        "LLOD_VALUE": ", ".join(
+            ["N/A"] * (len(_TIMES) - 1) + [each.archive_name if each else "N/A" for each in limits]
+        ),
+        "DM_CONTACT_INFO": campaign.data_manager,
+        "PROJECT_INFO": campaign.project_info,
+        "STIPULATIONS_ON_USE": campaign.stipulations,
+        "OTHER_COMMENTS": f"Made by {said['software']}. Calibration: {said['calibration']}. "
+        f"Adjustments: {said['adjustments']}. {bits}.",
+        "REVISION": f"R{edition.revision}",
+        **{f"R{number}": note for number, note in reversed(list(enumerate(edition.notes)))},
+    }
+    lines = [inert(f"{keyword}: {(text or '').strip() or 'N/A'}") for keyword, text in keywords.items()]
+    return [*lines, ",".join([*_TIMES, *(variable.archive_name for variable in VARIABLES)])]

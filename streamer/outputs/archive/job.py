@@ -1,0 +1,33 @@
+"""What the daemon asks of the process that writes the archives, and what it hears back."""
+
+from dataclasses import dataclass, field
+
+from filelock import FileLock
+
+from streamer.model.settings import Settings
+
+PLACE = "archive"
+"""The name of the archives' place in the journal."""
+
+
+@dataclass(frozen=True)
+class Job:
+    now_ms: int
+    ended_before_ms: int = 0  # a flight with no frame from this time on has ended, however recent it is
+
+
+@dataclass
+class Outcome:
+    written: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    backlog: int = 0  # the frames that the problems hold up
+    due_ms: int | None = None  # when the next open flight ends, unless more frames come
+
+    def warn(self, warnings: list[str]) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
+
+
+def archive_lock(settings: Settings) -> FileLock:
+    """Whoever updates the archives holds this. The system frees it when its holder dies."""
+    return FileLock(settings.data_dir / "archive.lock")

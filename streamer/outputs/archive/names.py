@@ -1,0 +1,42 @@
+"""The names of archive files, which all follow ICARTT's rule: dataID_locationID_date_R#[_L#][_comment]."""
+
+import hashlib
+import re
+from pathlib import Path
+
+from streamer.model.settings import Settings
+from streamer.model.settings.archive import Archive, Format
+from streamer.model.times import to_datetime
+
+SUFFIXES: dict[Format, str] = {"csv": ".csv", "icartt": ".ict", "netcdf": ".nc", "report": ".html"}
+
+_LONGEST = 24
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
+
+
+def safe_name(instrument: str) -> str:
+    """A form of the name that no other instrument has, even on a disk that ignores case."""
+    if re.fullmatch(rf"[a-z0-9-]{{1,{_LONGEST}}}", instrument) and not _DEVICES.fullmatch(instrument):
+        return instrument
+    plain = re.sub(r"[^A-Za-z0-9]+", "-", instrument)[: _LONGEST - 6].strip("-")
+    return f"{plain}-{hashlib.sha256(instrument.encode()).hexdigest()[:6]}"
+
+
+def archive_folder(settings: Settings, instrument: str) -> Path:
+    return (settings.archive.directory or settings.data_dir / "archive") / safe_name(instrument)
+
+
+def date_of(time_ms: int) -> str:
+    return f"{to_datetime(time_ms):%Y%m%d}"
+
+
+def file_stem(archive: Archive, instrument: str, date: str, revision: int, launch: int = 1, comment: str = "") -> str:
+    parts = [
+        archive.data_id.replace("{instrument}", safe_name(instrument)),
+        archive.location_id or "NA",
+        date,
+        f"R{revision}",
+        f"L{launch}" if launch > 1 else "",
+        comment,
+    ]
+    return "_".join(filter(None, parts))

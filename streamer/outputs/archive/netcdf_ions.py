@@ -1,0 +1,114 @@
+"""The ion and error matrices in a netCDF file."""
+
+from collections.abc import Iterator
+from itertools import groupby, islice
+
+import netCDF4
+import numpy as np
+
+from streamer.engine.batch import BLOCK_FRAMES
+from streamer.engine.ion_matrices import IonColumn, Spectrum, mean_spectrum, spectra
+from streamer.model.frame import Array
+from streamer.model.variables import FRAME_WINDOW, SPECIES
+from streamer.outputs.archive.provenance import VOLUMES
+from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.text import one_line
+from streamer.science.ions import Ion
+from streamer.science.mass import ambient_per_standard
+
+_CHUNK = 256
+_MEANINGS = {
+    "ion_mass": "Mass concentration of each ion, with RIE, CE and the air-beam and gas-phase CO2 corrections",
+    "ion_mass_err": "1 sigma precision of ion_mass: the frames' own, or else from counting the particle signal alone",
+}
+
+
+def write_ions(dataset: netCDF4.Dataset, series: Series) -> None:
+    """Add every ion that any frame has. One that a frame lacks is missing there."""
+    columns = _all_columns(series)
+    if not columns:
+        return
+    _write_labels(dataset, list(columns.values()))
+    chunks = min(_CHUNK, len(columns)), min(_CHUNK, series.rows)
+    matrices = []
+    for name, meaning in _MEANINGS.items():
+        matrix = dataset.createVariable(
+            name, "f4", ("ion", "time"), compression="zlib", complevel=1, chunksizes=chunks, fill_value=np.nan
+        )
+        matrix.set_var_chunk_cache(size=1)
+        matrix.setncatts({"long_name": meaning, "units": "ug m-3", "comment": VOLUMES[series.request.volume]})
+        matrix.coordinates = "ion_name ion_mz"
+        matrices.append(matrix)
+    matrices[0].ancillary_variables = "ion_mass_err state quality"
+    rows = _rows(series, {identity: place for place, identity in enumerate(columns)})
+    for first in range(0, series.rows, _CHUNK):
+        block = np.array(list(islice(rows, _CHUNK)))
+        for index, matrix in enumerate(matrices):
+            matrix[:, first : first + len(block)] = block[:, index].T
+
+
+def _spectra(series: Series) -> Iterator[Spectrum]:
+    history, request = series.history, series.request
+    processing = history.settings.processing.model_copy(update={"windows": ()})
+    schedule, frames = history.amendments.schedule(request.instrument), history.frames(request.instrument)
+    timeline = history.timeline(request.instrument, request.span[0], processing=processing)
+    remaining = frames.read(request.span)
+    while block := list(islice(remaining, BLOCK_FRAMES)):
+        yield from spectra(block, timeline.add(block).results[FRAME_WINDOW], schedule, processing)
+
+
+def _all_columns(series: Series) -> dict[Ion | int, IonColumn]:
+    """In order of m/z, each under the first name that it had."""
+    found: dict[Ion | int, IonColumn] = {}
+    for columns, _ in groupby(spectrum.columns for spectrum in _spectra(series)):
+        found = {column.identity: column for column in columns} | found
+    return dict(sorted(found.items(), key=lambda item: _mz(item[0])))
+
+
+def _mz(identity: Ion | int) -> float:
+    return identity.mz if isinstance(identity, Ion) else identity
+
+
+def _write_labels(dataset: netCDF4.Dataset, columns: list[IonColumn]) -> None:
+    dataset.createDimension("ion", len(columns))
+    names = dataset.createVariable("ion_name", str, ("ion",))
+    names.long_name = "Ion"
+    names[:] = np.array([one_line(column.name) for column in columns], object)
+    mz = dataset.createVariable("ion_mz", "f8", ("ion",))
+    mz.setncatts({"long_name": "Mass in u over charge", "units": "1"})
+    mz[:] = [_mz(column.identity) for column in columns]
+    for name, meaning, words, codes in (
+        ("ion_species", "The species that the ion counts in", SPECIES, [SPECIES.index(c.species) for c in columns]),
+        ("ion_derived", "Whether the ion is a multiple of CO2", ("fitted", "derived"), [c.derived for c in columns]),
+    ):
+        label = dataset.createVariable(name, "i4", ("ion",))
+        flags = {"flag_values": np.arange(len(words), dtype="i4"), "flag_meanings": " ".join(words)}
+        label.setncatts({"long_name": meaning, **flags})
+        label[:] = codes
+
+
+def _widened(series: Series, places: dict[Ion | int, int]) -> Iterator[Spectrum]:
+    """The spectra with the file's columns."""
+    for columns, alike in groupby(_spectra(series), lambda spectrum: spectrum.columns):
+        # A frame that came while the file was being written may bring a new ion. It goes to a spare column.
+        where = np.array([places.get(column.identity, -1) for column in columns], np.intp)
+        for spectrum in alike:
+            wide = np.full((3, len(places) + 1), np.nan)
+            wide[:, where] = spectrum.masses, spectrum.errors, spectrum.shared
+            yield spectrum._replace(masses=wide[0, :-1], errors=wide[1, :-1], shared=wide[2, :-1])
+
+
+def _rows(series: Series, places: dict[Ion | int, int]) -> Iterator[Array]:
+    """Masses and errors for each of the series' rows, and for no other time."""
+    step_ms = series.request.step_ms
+    counted = (spectrum for spectrum in _widened(series, places) if spectrum.ambient or not step_ms)
+    steps = groupby(counted, lambda spectrum: spectrum.time_ms - spectrum.time_ms % (step_ms or 1))
+    step = next(steps, None)
+    for results, _ in series.blocks():
+        factors = np.ones(len(results))
+        if series.request.volume == "ambient":
+            factors = ambient_per_standard(results["pressure"], results["temperature"])
+        for time_ms, factor in zip(results.time_ms.tolist(), factors, strict=True):
+            while step and step[0] < time_ms:
+                step = next(steps, None)
+            yield np.array(mean_spectrum(step[1] if step and step[0] == time_ms else (), len(places))) * factor

@@ -1,0 +1,143 @@
+"""What every file says about itself: how it was made, and what a reader must be warned of."""
+
+from dataclasses import dataclass
+
+from streamer import __version__
+from streamer.model.calibration import UNCALIBRATED, Calibration
+from streamer.model.entries import NavigationImport
+from streamer.model.quality import MEANINGS, Quality
+from streamer.model.settings.archive import Archive, Format
+from streamer.model.times import common_span, iso
+from streamer.model.variables import BY_NAME
+from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.text import in_ascii
+from streamer.replay.history import History
+from streamer.science.elemental import accuracy
+
+SOFTWARE = f"AMS Streamer {__version__}"
+INSTRUMENT = "High-resolution time-of-flight aerosol mass spectrometer (HR-ToF-AMS)"
+VOLUMES = {
+    "standard": "Masses are per standard m3 (273.15 K and 1013.25 hPa)",
+    "ambient": "Masses are per ambient m3, at the pressure and temperature of each row",
+}
+LABELS = {
+    Quality.SIMULATED: "SIMULATED DATA",
+    Quality.UNCALIBRATED: "UNCALIBRATED",
+    Quality.PLACEHOLDER_TRIANGLE: "PLACEHOLDER TRIANGLE",
+}
+"""The flags that no reader may miss."""
+
+_ALSO_NAMED = (Quality.SUSPECT_CLOCK, Quality.GAS_CO2_UNCORRECTED, Quality.KEY_ION_ABSENT, Quality.UNIT_MASS)
+_OPTIONAL = {"instrument_info", "associated_data"}
+_SOURCES = {
+    "improved-ambient": " (Canagaratna 2015)",
+    "aiken-ambient": " (Aiken 2008)",
+    "aiken-explicit": " (Aiken 2008)",
+}
+
+
+@dataclass(frozen=True)
+class Edition:
+    """Which version of a flight's files these are."""
+
+    notes: tuple[str, ...]  # what each revision changed, from R0 to this one
+    made_ms: int
+    complete: bool = True
+
+    @property
+    def revision(self) -> int:
+        return len(self.notes) - 1
+
+
+def cautions(series: Series, edition: Edition) -> list[str]:
+    found = [
+        f"{label}: {'not a measurement' if flag == Quality.SIMULATED else 'in some or all rows. ' + MEANINGS[flag]}."
+        for flag, label in LABELS.items()
+        if series.quality & flag
+    ]
+    found += [f"In some or all rows: {MEANINGS[flag]}." for flag in _ALSO_NAMED if series.quality & flag]
+    if series.history.journal.damage:
+        found.append("DAMAGED JOURNAL: some frames could not be read, so rows may be missing.")
+    if not edition.complete:
+        found.append("IN PROGRESS: the flight had not ended when this file was written.")
+    return [in_ascii(text) for text in found]
+
+
+def statements(series: Series) -> dict[str, str]:
+    """Sentences by topic. They may hold users' text."""
+    request, processing = series.request, series.history.settings.processing
+    h_plus = ", with the H+ fragment" if processing.h_plus else ""
+    averaged = f"Averages of the ambient frames over {request.step_ms / 1000:g} s on the clock, weighted by duration"
+    return {
+        "software": SOFTWARE,
+        "volume": VOLUMES[request.volume],
+        "averaging": averaged if request.step_ms else "A row for each frame",
+        "method": f"Elemental ratios by {processing.method}{_SOURCES.get(processing.method, '')}{h_plus}; "
+        "sulfate apportioned after Chen 2019",
+        "accuracy": _accuracy(series),
+        "calibration": ". ".join(map(_describe, series.calibrations.values())),
+        "adjustments": "; ".join(_adjustments(series)) or "None",
+    }
+
+
+def _accuracy(series: Series) -> str:
+    settings = series.history.settings
+    stated = [accuracy(settings.processing.method, calibration) for calibration in series.calibrations.values()]
+    ratios = ", ".join(f"{BY_NAME[name].label} {max(each[name] for each in stated):.0%}" for name in stated[0])
+    return (
+        f"Accuracy of the ratios for single compounds: {ratios or 'N/A, as they are raw'}. "
+        f"Accuracy of the masses: {settings.archive.campaign.mass_accuracy or 'N/A'}"
+    )
+
+
+def _describe(calibration: Calibration) -> str:
+    if calibration is UNCALIBRATED:
+        return f"{calibration.id} (no calibration was valid, so default constants were used)"
+    triangle, efficiency = calibration.triangle, calibration.ionization_efficiency
+    corners = zip(("AS", "OS", "MSA"), triangle.corners, strict=True)
+    facts = [
+        f"valid from {iso(calibration.valid_from_ms)}" if calibration.valid_from else "valid at all times",
+        f"IE {efficiency:g}" if efficiency else "no IE",
+        f"CE {calibration.collection_efficiency}",
+        "RIE " + " ".join(f"{species} {rie:g}" for species, rie in calibration.rie),
+        ("placeholder corners " if triangle.placeholder else "corners ")
+        + " ".join(f"{name} {corner.f_hso3:.4g}/{corner.f_h2so4:.4g}" for name, corner in corners),
+    ]
+    return f"{calibration.id} ({'; '.join(facts)})"
+
+
+def _adjustments(series: Series) -> list[str]:
+    amendments, instrument, span = series.history.amendments, series.request.instrument, series.request.span
+    found = [
+        f"times from {iso(part[0])} to {iso(part[1])} were shifted by {by_ms / 1000:+.13g} s"
+        for (start, end), by_ms in amendments.shifts(instrument)
+        if by_ms and (part := common_span((start + by_ms, end + by_ms), span))
+    ]
+    found += [
+        f"marked {state} from {iso(part[0])} to {iso(part[1])}"
+        for marked, state in amendments.marks(instrument)
+        if (part := common_span(marked, span))
+    ]
+    imports = (entry for _, entry in amendments.entries if isinstance(entry, NavigationImport))
+    found += [f"navigation from {each.file}" for each in imports if common_span((each.start_ms, each.end_ms), span)]
+    return list(dict.fromkeys(found))
+
+
+def shortcomings(series: Series, formats: tuple[Format, ...]) -> list[str]:
+    """Warnings for whoever asked for the files."""
+    found = [f"{MEANINGS[flag]}. The files say so." for flag in LABELS if series.quality & flag]
+    if series.unconverted:
+        found.append("Some rows have no pressure or temperature, so their masses per ambient m³ are missing.")
+    if {"icartt", "netcdf"} & set(formats) and (absent := _absent(series.history.settings.archive, series.located)):
+        found.append(f"These settings under [archive] are absent, so the files say N/A: {', '.join(absent)}.")
+    return found + damage_warnings(series.history)
+
+
+def damage_warnings(history: History) -> list[str]:
+    return [f"{path}: is damaged ({cause}). Frames may be missing." for path, cause in history.journal.damage.items()]
+
+
+def _absent(archive: Archive, located: bool) -> list[str]:
+    optional = _OPTIONAL | ({"location"} if located else set())
+    absent = [f"campaign.{key}" for key, text in archive.campaign if not (text or "").strip() and key not in optional]
+    return absent if archive.location_id else ["location_id", *absent]

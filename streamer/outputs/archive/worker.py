@@ -1,0 +1,36 @@
+"""The short-lived process that writes the daemon's archives.
+
+It reads the settings and a job from standard input, prints an outcome as JSON, and ends at once if that input closes.
+"""
+
+import os
+import pickle
+import sys
+import threading
+
+import orjson
+
+from streamer.model.errors import StreamerError
+from streamer.outputs.archive.job import Outcome, archive_lock
+from streamer.outputs.archive.updating import update_archives
+from streamer.replay.history import History
+
+
+def _end_with_the_daemon() -> None:
+    os.read(sys.stdin.fileno(), 1)
+    os._exit(1)
+
+
+def main() -> None:
+    settings, job = pickle.load(sys.stdin.buffer)
+    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+    try:
+        with archive_lock(settings), History(settings) as history:
+            outcome = update_archives(history, job)
+    except (StreamerError, OSError) as error:
+        outcome = Outcome(problems=[str(error)])
+    sys.stdout.buffer.write(b"\n" + orjson.dumps(outcome))
+
+
+if __name__ == "__main__":
+    main()

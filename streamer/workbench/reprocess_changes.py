@@ -1,0 +1,129 @@
+"""The changes that `reprocess` is asked for. All are checked before any is written in the logbook."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from streamer.inputs.navigation.files import read_navigation
+from streamer.model.calibration import parse_calibration
+from streamer.model.choices import MarkState
+from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, Shift, Withdrawal
+from streamer.model.errors import InputError
+from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span, iso
+from streamer.model.toml_file import read_text
+from streamer.replay import calibrations
+from streamer.replay.calibrations import CalibrationFile
+from streamer.replay.history import History
+from streamer.replay.ranges import no_frames
+
+
+@dataclass(frozen=True)
+class Changes:
+    instrument: str
+    span: Span  # by the instrument's own clock for a shift, else by the results'
+    calibrations: list[Path] = field(default_factory=list)
+    withdrawals: list[str] = field(default_factory=list)
+    shift: float | None = None
+    mark: MarkState | None = None
+    unmark: bool = False
+    navigation: Path | None = None
+
+    def __post_init__(self) -> None:
+        ranged = {"--shift": self.shift is not None, "--mark": self.mark is not None, "--unmark": self.unmark}
+        given = [option for option, is_given in ranged.items() if is_given]
+        if len(given) > 1:
+            raise InputError(f"Give {' and '.join(given)} in separate commands.")
+        if given and (self.span[0] == EARLIEST_MS or self.span[1] == LATEST_MS) and not self._undoes:
+            raise InputError(f"{given[0]} needs both --from and --to, or it would hold for frames yet to come.")
+        by_ms = 1000 * (self.shift or 0)
+        if not (self.span[0] + by_ms >= EARLIEST_MS and self.span[1] + by_ms <= LATEST_MS):
+            raise InputError(f"--shift: {self.shift} s would not leave the range between 1970 and 2100.")
+
+    @property
+    def _undoes(self) -> bool:
+        return self.unmark or self.shift == 0
+
+
+class CheckedChanges:
+    """Raises InputError for whatever can't be done."""
+
+    def __init__(self, history: History, changes: Changes) -> None:
+        self._history, self._changes = history, changes
+        instrument, span = changes.instrument, changes.span
+        shifting = changes.shift is not None
+        if not (history.journal.count(instrument, span) if shifting else history.frames(instrument).count(span)):
+            error = no_frames(history, instrument, span)
+            if shifting and any(by_ms for _, by_ms in history.amendments.shifts(instrument)):
+                error = InputError(f"{error}\nThose are shifted times, but --shift takes the instrument's own.")
+            raise error
+        self._in_folder, self.warnings = calibrations.read_folder(history.settings.calibration_dir)
+        self._given = [self._read_calibration(path) for path in changes.calibrations]
+        self._entries: list[Entry] = [*map(self._withdrawal, changes.withdrawals), *self._period()]
+        self._fixes, problems = read_navigation(changes.navigation) if changes.navigation else ([], [])
+        self.warnings += problems
+        if self._fixes and not history.frames(instrument).count((self._fixes[0][0], self._fixes[-1][0] + 1)):
+            covered = f"{iso(self._fixes[0][0])} to {iso(self._fixes[-1][0])}"
+            raise InputError(f"{changes.navigation}: runs from {covered}, and {instrument} has no frames then.")
+
+    def _read_calibration(self, path: Path) -> CalibrationFile:
+        text, amendments = read_text(path), self._history.amendments
+        calibration = parse_calibration(text, path)
+        if not calibration.model_fields_set - {"id"}:
+            raise InputError(f"{path}: is empty.")
+        if calibration.instrument not in (None, self._changes.instrument):
+            raise InputError(f"{path}: is for {calibration.instrument}, not {self._changes.instrument}.")
+        recorded = (amendments.withdrawn | amendments.calibrations).get((calibration.instrument, calibration.id))
+        if recorded and recorded != calibration:
+            raise InputError(f"{path}: differs from the recorded {calibration.id!r}. Give it an 'id' of its own.")
+        return CalibrationFile(path, text, calibration)
+
+    def _withdrawal(self, name: str) -> Withdrawal:
+        amendments, owners = self._history.amendments, (self._changes.instrument, None)
+        known = amendments.calibrations | amendments.withdrawn
+        for owner in owners:
+            if (owner, name) in known:
+                return Withdrawal(calibration=name, instrument=owner)
+        names = ", ".join(other for owner, other in amendments.calibrations if owner in owners)
+        raise InputError(f"--withdraw: no calibration {name!r} is recorded. These are: {names or 'none'}.")
+
+    def _period(self) -> list[Entry]:
+        changes, (start_ms, end_ms) = self._changes, self._changes.span
+        if changes.shift is not None:
+            marks = self._history.amendments.marks(changes.instrument)
+            if any(common_span(marked, changes.span) for marked, _ in marks):
+                self.warnings.append("The range has marks. They stay at their times, and don't move with the frames.")
+            by_ms = round(1000 * changes.shift)
+            return [Shift(instrument=changes.instrument, start_ms=start_ms, end_ms=end_ms, by_ms=by_ms)]
+        if changes.mark or changes.unmark:
+            return [Mark(instrument=changes.instrument, start_ms=start_ms, end_ms=end_ms, state=changes.mark)]
+        return []
+
+    def record(self) -> None:
+        """Write them in the logbook. Doing so twice has the effect of once."""
+        history, changes = self._history, self._changes
+        self.warnings += calibrations.record(history, self._in_folder)[1]
+        in_use = history.amendments.calibrations.values()
+        new = [
+            CalibrationCopy(file=each.path.name, text=each.text)
+            for each in self._given
+            if each.calibration not in in_use
+        ]
+        history.logbook.add(*new, *self._entries)
+        if changes.navigation:
+            start_ms, end_ms = self._fixes[0][0], self._fixes[-1][0] + 1
+            entry = NavigationImport(file=changes.navigation.name, start_ms=start_ms, end_ms=end_ms)
+            history.logbook.put_fixes(self._fixes, entry)
+        history.refresh()
+        self.warnings += [self._why_unused(each) for each in self._given if not self._serves(each)]
+
+    def _serves(self, file: CalibrationFile) -> bool:
+        instrument = self._changes.instrument
+        span = max(file.calibration.valid_from_ms, self._changes.span[0]), self._changes.span[1]
+        first_ms = self._history.frames(instrument).first_time(span)
+        return first_ms is not None and self._history.amendments.schedule(instrument).at(first_ms) == file.calibration
+
+    @staticmethod
+    def _why_unused(file: CalibrationFile) -> str:
+        return (
+            f"{file.path}: no frame in the range uses it. A frame takes the calibration with the latest 'valid_from' "
+            "before it: check that, or withdraw the other."
+        )
