@@ -22,6 +22,17 @@ class NewerFormatError(InputError):
         super().__init__(f"{path}: has format {version}, from a newer AMS Streamer. Upgrade to open it.")
 
 
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file is at fault, rather than the disk or another process."""
+    code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
+
+
+def log_of(path: Path) -> Path:
+    """The write-ahead log, which holds a file's newest commits until it is closed."""
+    return path.with_name(path.name + "-wal")
+
+
 def create(path: Path, schema: str, page_size: int = 4096) -> None:
     """Make a new file. It gets its name only when whole, so a power cut can't leave one without its tables."""
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,8 +51,7 @@ def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
         if writing or error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             raise
         # A read-only or full disk has no room for the index of a write-ahead log. Without a log, none is needed.
-        log = path.with_name(path.name + "-wal")
-        if log.exists() and log.stat().st_size:
+        if (log := log_of(path)).exists() and log.stat().st_size:
             raise
         database = _checked(path, "immutable=1")
     if writing:

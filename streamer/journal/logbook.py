@@ -36,7 +36,7 @@ def logbook_path(data_dir: Path) -> Path:
 
 
 @cache
-def _entry_reader() -> TypeAdapter[Entry]:
+def entry_reader() -> TypeAdapter[Entry]:
     return TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
 
 
@@ -82,7 +82,7 @@ class Logbook:
     def entries(self, after: int = 0) -> list[tuple[int, Entry]]:
         """Numbered, in the order of writing."""
         rows = self._read("SELECT number, entry FROM entries WHERE number > ? ORDER BY number", after)
-        return [(number, _entry_reader().validate_json(entry)) for number, entry in rows]
+        return [(number, entry_reader().validate_json(entry)) for number, entry in rows]
 
     def get(self, key: str) -> Any:
         """What `put` last stored under a key, or None."""
@@ -92,11 +92,11 @@ class Logbook:
     def put(self, key: str, value: Any) -> None:
         self._write(_state(key, value))
 
-    def put_alerts(self, alerts: Iterable[Alert], key: str, value: Any) -> None:
-        """Store alerts, each in place of the one with its id, and in the same commit a `put`."""
+    def put_alerts(self, alerts: Iterable[Alert], outbox: Any = None) -> None:
+        """Store alerts, each in place of the one with its id, and in the same commit what is yet to be announced."""
         rows = [(a.id, a.instrument, a.start_ms, a.last_ms, a.ended, a.model_dump_json()) for a in alerts]
         sql = "REPLACE INTO alerts (id, instrument, start_ms, last_ms, ended, alert) VALUES (?, ?, ?, ?, ?, ?)"
-        self._write((sql, rows), _state(key, value))
+        self._write((sql, rows), *([] if outbox is None else [_state("outbox", outbox)]))
 
     def _alerts(self, condition: str, *values: object) -> list[Alert]:
         rows = self._read(f"SELECT alert FROM alerts WHERE {condition} ORDER BY start_ms, id", *values)

@@ -8,12 +8,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamer.journal.database import JournalError, open_database
+from streamer.journal.database import JournalError, is_damage, open_database
 from streamer.journal.segments import Kind, Segment, journal_folder, list_segments
 from streamer.model.times import Span
 
 _PAGE_BYTES = 4_000_000
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 _IN_SPAN = "FROM messages WHERE kind = ? AND instrument = ? AND time_ms >= ? AND time_ms < ?"
 
 # Steps from one instrument to the next in the index, so its cost does not grow with the file.
@@ -58,7 +57,7 @@ class Journal:
                 return database.execute(sql, values).fetchall()
         except sqlite3.Error as error:
             if segment.path.exists():
-                if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF not in _DAMAGE:
+                if not is_damage(error):
                     raise JournalError(segment.path, error) from None
                 self.damage[segment.path] = str(error)
             return []
@@ -73,13 +72,12 @@ class Journal:
         return known
 
     def _holding(self, instrument: str, span: Span, kind: Kind) -> list[Segment]:
-        *finished, newest = self.segments() or [None]
-        holding = []
-        for segment in filter(None, finished):
+        segments, holding = self.segments(), []
+        for segment in segments[:-1]:
             first, end = self._finished(segment, kind).get(instrument, (0, 0))
             if first < span[1] and span[0] < end:
                 holding.append(segment)
-        return [*holding, newest] if newest else []
+        return holding + segments[-1:]
 
     def instruments(self) -> list[str]:
         segments = self.segments()
@@ -159,3 +157,15 @@ class Journal:
                 )
                 for kind, instrument, first, end in self.query(segment, sql, (low, high, int(Kind.REJECTED))):
                     yield Kind(kind), instrument, (first, end)
+
+    def rejected(self, most: int) -> list[tuple[int, str, str, bytes]]:
+        """The latest refused messages, oldest first: arrival, instrument, reason and the payload's start."""
+        sql = (
+            "SELECT received_ms, instrument, reason, coalesce(substr(payload, 1, 100), x'') FROM messages "
+            "INDEXED BY by_time WHERE kind = ? ORDER BY number DESC LIMIT ?"
+        )
+        found: list[tuple[int, str, str, bytes]] = []
+        for segment in reversed(self.segments()):
+            if len(found) < most:
+                found += self.query(segment, sql, (int(Kind.REJECTED), most - len(found)))
+        return found[::-1]

@@ -24,12 +24,12 @@ class JournalWriter:
         self._day = self._bytes = 0
 
     def append(self, messages: Sequence[Message], pack_ion_list: Callable[[str], bytes]) -> int:
-        """Store all or none, durably, and give the last one's position. Raises JournalError."""
+        """Store all or none, durably, and give the last one's position, or 0 for none. Raises JournalError."""
         try:
-            segment, database = self.open()
+            segment, database = self._open()
             lists = {message.ion_list for message in messages if message.ion_list} - self._lists
             # Each file has the lists that its frames need, so that it can be read alone.
-            statements = [
+            statements: list[tuple[str, list[object]]] = [
                 ("INSERT OR IGNORE INTO ion_lists VALUES (?, ?)", [each, pack_ion_list(each)]) for each in lists
             ]
             statements += [
@@ -46,9 +46,9 @@ class JournalWriter:
             raise JournalError(path, error) from None
         self._lists |= lists
         self._bytes += sum(len(message.payload) for message in messages)
-        return segment.position(numbers[-1] or 0)
+        return segment.position(numbers[-1] or 0) if messages else 0
 
-    def open(self) -> tuple[Segment, sqlite3.Connection]:
+    def _open(self) -> tuple[Segment, sqlite3.Connection]:
         """The file to write to. A new one starts each day, and where the old one has gone from the disk."""
         now = int(time.time())
         if self._segment and not (now // 86_400 == self._day and self._bytes < _SEGMENT_BYTES and self._is_there()):
@@ -70,11 +70,8 @@ class JournalWriter:
     def close(self) -> None:
         if self._segment and self._database:
             with suppress(sqlite3.Error, OSError):
-                with closing(self._database):
-                    (used,) = self._database.execute("SELECT EXISTS (SELECT 1 FROM messages)").fetchone()
+                self._database.close()
                 seal(self._segment)
-                if not used:
-                    self._segment.path.unlink()
         self._segment = self._database = None
 
 
@@ -92,3 +89,15 @@ def seal(segment: Segment) -> None:
     with closing(open_database(segment.path)) as database:
         database.execute("PRAGMA busy_timeout=200")
         database.execute("PRAGMA journal_mode=DELETE")
+        (used,) = database.execute("SELECT EXISTS (SELECT 1 FROM messages)").fetchone()
+    if not used:
+        segment.path.unlink()
+
+
+def is_sealed(segment: Segment) -> bool:
+    """False for the file in use, and for one whose daemon was killed or lost its power."""
+    try:
+        with closing(open_database(segment.path)) as database:
+            return bool(database.execute("PRAGMA journal_mode").fetchone() != ("wal",))
+    except sqlite3.Error:
+        return False

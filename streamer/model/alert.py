@@ -21,6 +21,7 @@ class Alert(BaseModel):
     details: dict[str, float] = Field(default_factory=dict)
     late: bool = False  # found too long afterwards to be announced
     withdrawn: bool = False  # later frames, marks or calibrations showed that it did not happen
+    end_announced: bool = False
     acknowledged: bool = False
     simulated: bool = False
 

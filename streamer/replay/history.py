@@ -39,6 +39,7 @@ class History:
         self.horizon_ms = horizon_ms(settings.processing)
         self._blank_life_ms = round(settings.processing.blank_hours * 3_600_000)
         self._blank_making_ms = BLANK_SPAN_MS + round(1000 * settings.processing.settling_time) + 1000
+        self.longest_reach_ms = self._blank_making_ms + self._blank_life_ms + self.horizon_ms
 
     def __enter__(self) -> Self:
         return self
@@ -125,7 +126,7 @@ class History:
             yield from batch.updates(timeline, frames.read(span))
 
     def averages(self, instrument: str, span: Span, step_ms: int) -> Iterator[Results]:
-        """Averages on the clock of the ambient frames in a span, a block at a time. Steps without a frame have no row."""
+        """Averages on the clock of the ambient frames in a span, a block at a time. Empty steps have no row."""
         frames = self.frames(instrument)
         if (first_ms := frames.first_time(span)) is not None:
             timeline = self.timeline(instrument, first_ms, processing=self._without_windows(), keep_ms=step_ms)
@@ -138,8 +139,7 @@ class History:
         """The results that new or changed frames in a span affect. Near a filter period they change its blank."""
         near = (span[0] - self._blank_making_ms, span[1] + self._blank_making_ms)
         blanks = blanks or bool(self.frames(instrument).filter_times(near))
-        lasting_ms = self._blank_making_ms + self._blank_life_ms if blanks else 0
-        return span[0], min(span[1] + lasting_ms + self.horizon_ms, LATEST_MS)
+        return span[0], min(span[1] + (self.longest_reach_ms if blanks else self.horizon_ms), LATEST_MS)
 
     def amended(self, after: int, until: int) -> Iterator[tuple[str, Span]]:
         """The results that the logbook's entries between two numbers affect."""

@@ -22,6 +22,8 @@ class Settings(Table):
     """Where calibration files are found."""
     instruments: tuple[Annotated[str, AfterValidator(check_instrument)], ...] = ()
     """Take only these instruments, and alert if one is never heard. If empty: take all."""
+    retention_days: Annotated[float, Field(gt=0)] | None = None
+    """Remove journal files this many days old, once the archive and InfluxDB have all of them. If absent: never."""
     broker: Broker = Broker(embedded=True)
     influxdb: InfluxDB | None = None
     web: Web = Web()
@@ -35,6 +37,12 @@ class Settings(Table):
     @property
     def windows(self) -> tuple[str, ...]:
         return FRAME_WINDOW, *map(window_name, self.processing.windows)
+
+    @model_validator(mode="after")
+    def _nothing_unarchived_goes(self) -> Self:
+        if self.retention_days and not self.archive.enabled:
+            raise ValueError("'retention_days' removes only what is archived, so it needs 'archive.enabled'")
+        return self
 
     @model_validator(mode="after")
     def _rules_fit(self) -> Self:

@@ -1,5 +1,6 @@
 """Settings for the broker, InfluxDB, the web server and navigation."""
 
+import ipaddress
 import os
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -23,6 +24,13 @@ def _fetch_secret(value: Any, info: ValidationInfo) -> Any:
     raise InputError('must be text, { env = "NAME" } or { file = "path" }')
 
 
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
 Secret = Annotated[SecretStr, BeforeValidator(_fetch_secret)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 
@@ -32,7 +40,7 @@ class Broker(Table):
 
     host: str = "127.0.0.1"
     """The broker's address, or the one that the embedded broker listens on."""
-    port: Port = 1883
+    port: Annotated[int, Field(ge=1, le=65535)] = 1883
     """The broker's port."""
     embedded: bool = False
     """Run the embedded broker at this address. Beyond loopback it needs `username` and `password`."""
@@ -52,6 +60,18 @@ class Broker(Table):
     """The daemon's client id. If absent: one made once and kept in the journal."""
     keepalive: Annotated[int, Field(ge=1, le=3600)] = 15
     """Seconds between pings."""
+
+    @model_validator(mode="after")
+    def _safe_and_whole(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("a password needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs cert_file")
+        if self.embedded and (self.tls or self.ca_file or self.cert_file):
+            raise ValueError("the embedded broker has no TLS: use Mosquitto")
+        if self.embedded and not is_loopback(self.host) and not self.password:
+            raise ValueError("beyond loopback, the embedded broker needs a username and a password")
+        return self
 
 
 class InfluxDB(Table):
@@ -102,12 +122,14 @@ class Web(Table):
     """The port; 0 picks a free one."""
     token: Secret | None = None
     """A secret that notes, marks and acknowledgements must give."""
+    allowed_hosts: tuple[str, ...] = ()
+    """Dotted host names that the page may be opened by. Addresses, undotted names and .local names always work."""
 
 
 class Navigation(Table):
     """The aircraft's position. IWG1 packets are always taken from `topic`."""
 
-    topic: str = "nav/iwg1"
+    topic: Annotated[str, Field(pattern=r"^[^+#\x00]{1,200}$")] = "nav/iwg1"
     """The MQTT topic of IWG1 packets."""
     udp_port: Port | None = None
     """Also listen for IWG1 packets on this UDP port."""

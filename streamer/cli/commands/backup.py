@@ -1,0 +1,20 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamer.cli.options import ConfigOption
+
+
+def command(
+    config: ConfigOption,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The copy's folder. It can serve as a data_dir.")],
+) -> None:
+    """Copy the journal and the logbook, safely while the daemon runs. A second run copies only what is new."""
+    from streamer.journal.backup import back_up
+    from streamer.model.settings import load_settings
+    from streamer.replay.history import History
+
+    with History(load_settings(config)) as history:
+        for path in back_up(history.settings.data_dir, out):
+            print(path)

@@ -1,0 +1,14 @@
+from streamer.cli.options import ConfigOption
+
+
+def command(config: ConfigOption) -> None:
+    """Run the daemon: journal frames from MQTT, and keep InfluxDB, the live page, alerts and archives up to date."""
+    from streamer.model.settings import load_settings
+
+    settings = load_settings(config)
+
+    from streamer.daemon import service
+    from streamer.inputs.mqtt import run_async
+
+    service.start_logging()
+    run_async(service.run(settings))

@@ -1,0 +1,73 @@
+"""A simulated flight through the embedded broker and the real daemon."""
+
+import asyncio
+import socket
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from streamer.daemon.core import Daemon
+from streamer.daemon.service import started, stop_signal, supervise
+from streamer.model.settings import Settings
+from streamer.model.times import now_ms
+from streamer.simulator.flight import Flight
+from streamer.simulator.publishing import publish_flight
+
+INSTRUMENT = "demo"
+
+_FLIGHT_S = 36_000
+
+
+def _usual_or_free(port: int) -> int:
+    with socket.socket() as probe:
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+class _FastClock:
+    """Stands still until the flight takes off."""
+
+    def __init__(self, speed: float) -> None:
+        self.start_ms, self._speed = now_ms() // 1000 * 1000, speed
+        self.took_off: float | None = None
+
+    def __call__(self) -> int:
+        return self.start_ms + (round(1000 * self._speed * (time.monotonic() - self.took_off)) if self.took_off else 0)
+
+
+async def run_demo(folder: Path, port: int | None, duration: float | None, speed: float) -> None:
+    stop, clock = stop_signal(), _FastClock(speed)
+    flight = Flight(start_ms=clock.start_ms, duration=_FLIGHT_S)
+    given = {
+        "broker": {"embedded": True, "port": _usual_or_free(1883)},
+        "web": {"port": _usual_or_free(8050) if port is None else port},
+        # The limits that go by the fast clock grow with it.
+        "alerts": {"clock_tolerance": 10 * max(speed, 1), "silent_after": 15 / min(speed, 1), "low_disk_mb": 0},
+        "archive": {"enabled": False},
+    }
+    settings = Settings.model_validate(given, context={"folder": folder})
+    settings.calibration_dir.mkdir()
+    calibration = f'instrument = "{INSTRUMENT}"\n{flight.calibration_toml}'
+    (settings.calibration_dir / "simulated.toml").write_text(calibration, encoding="utf-8")
+
+    async def fly(daemon: Daemon) -> None:
+        await daemon.link.subscriber.subscribed.wait()
+        print(f"The live page is at {daemon.web.url}")
+        print(
+            f"A simulated flight at {speed:g} times real time: the first acid plume comes in "
+            f"{flight.plume_start_s / speed:.0f} s. The broker is on port {settings.broker.port}. Ctrl-C stops.",
+            flush=True,
+        )
+        clock.took_off = time.monotonic()
+        publishing = asyncio.create_task(publish_flight(flight.frames(), settings.broker, INSTRUMENT, speed=speed))
+        publishing.add_done_callback(lambda _: stop.set())
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), duration)
+        publishing.cancel()
+        with suppress(asyncio.CancelledError):
+            await publishing
+
+    async with started(settings, clock) as daemon:
+        await supervise(daemon, fly(daemon))

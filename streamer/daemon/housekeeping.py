@@ -1,0 +1,92 @@
+"""Looking after the journal's files: those that a power cut left, damaged ones, and old ones."""
+
+import asyncio
+import logging
+import sqlite3
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from streamer.daemon.live import Live
+from streamer.daemon.problems import Problems
+from streamer.journal.database import open_database
+from streamer.journal.logbook import logbook_path
+from streamer.journal.repair import find_damage, repair
+from streamer.journal.segments import Segment, journal_folder, list_segments
+from streamer.journal.writer import is_sealed, seal
+from streamer.model.errors import StreamerError
+from streamer.model.times import now_ms
+from streamer.outputs.influx.output import place_name
+from streamer.replay.history import History
+from streamer.replay.retention import expired
+
+log = logging.getLogger(__name__)
+
+_ROUND_S = 2.0
+_RETENTION_S = 600.0
+
+
+def check_files(data_dir: Path, problems: Problems) -> None:
+    """Before anything is written: refuse a newer format, and mend the logbook, without which nothing can start."""
+    for segment in list_segments(journal_folder(data_dir))[-1:]:
+        with suppress(sqlite3.Error):
+            open_database(segment.path).close()
+    path = logbook_path(data_dir)
+    if path.exists() and (damage := find_damage(path)):
+        problems.report(str(path), f"{path} was damaged ({damage}): {repair(path)}. Check its marks and calibrations.")
+
+
+class Housekeeper:
+    """Make it before the journal is opened for writing."""
+
+    def __init__(self, history: History, live: Live, problems: Problems) -> None:
+        self._history, self._journal, self._live, self._problems = history, history.journal, live, problems
+        earlier = self._journal.segments()
+        self._unchecked = [each for each in earlier if not is_sealed(each)]
+        self._given_up: set[Path] = set()
+
+    async def run(self) -> None:
+        retention_due = 0.0
+        while True:
+            await asyncio.sleep(_ROUND_S)
+            for segment in self._journal.segments()[:-1]:
+                suspect = segment in self._unchecked or segment.path in self._journal.damage
+                if suspect and segment.path not in self._given_up:
+                    await self._look_after(segment)
+            if time.monotonic() >= retention_due:
+                retention_due = time.monotonic() + _RETENTION_S
+                try:
+                    await asyncio.to_thread(self._remove_expired)
+                    self._problems.report("retention")
+                except (StreamerError, OSError) as error:
+                    self._problems.report("retention", f"Old journal files can't be removed: {error}.")
+
+    async def _look_after(self, segment: Segment) -> None:
+        path = segment.path
+        self._unchecked = [each for each in self._unchecked if each != segment]
+        try:
+            damage = await asyncio.to_thread(find_damage, path)
+            if damage is None:
+                self._journal.damage.pop(path, None)
+                with suppress(sqlite3.Error, OSError):
+                    await asyncio.to_thread(seal, segment)
+                return
+            outcome = await asyncio.to_thread(repair, path)
+            self._journal.forget()
+            whole = segment.position(0), segment.position(2**31 - 1)
+            recovered = await asyncio.to_thread(lambda: list(self._history.arrived(*whole)))
+        except StreamerError as error:
+            self._given_up.add(path)
+            self._problems.report(str(path), f"A journal file can't be checked or repaired: {error}.")
+            return
+        self._problems.report(str(path), f"{path} was damaged ({damage}): {outcome}.")
+        for instrument, span in recovered:
+            self._live.amend(instrument, span)
+
+    def _remove_expired(self) -> None:
+        influxdb = self._history.settings.influxdb
+        outputs = ["archive", "alerts", *([place_name(influxdb)] if influxdb else [])]
+        for segment in expired(self._history, outputs, now_ms()):
+            for ending in ("", "-wal", "-shm"):
+                segment.path.with_name(segment.path.name + ending).unlink(missing_ok=True)
+            log.info("%s is archived and past its retention time, and was removed.", segment.path)

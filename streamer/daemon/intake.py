@@ -1,0 +1,165 @@
+"""From the inbox to the journal, and only then to the broker's acknowledgement, the receipt and the engine."""
+
+import asyncio
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from streamer.daemon import sorting
+from streamer.daemon.instruments import Instruments
+from streamer.daemon.link import Link
+from streamer.daemon.live import Live
+from streamer.daemon.problems import QuietLog
+from streamer.daemon.recorder import Recorder
+from streamer.daemon.sorting import Arrival
+from streamer.inputs.messages import Receipt, Refusal, message_id
+from streamer.inputs.subscriber import Delivery, Inbox
+from streamer.inputs.topics import split_topic, topic
+from streamer.journal.segments import Kind
+from streamer.model.errors import StreamerError
+from streamer.replay.history import History
+
+log = logging.getLogger(__name__)
+
+_BATCH_BYTES = 2_000_000  # reading this much JSON holds the event loop for about 20 ms
+_RETRY_S = 1.0
+_STUCK_S = 10.0
+
+
+class Intake:
+    def __init__(
+        self, history: History, link: Link, live: Live, instruments: Instruments, on_alert: Callable[[bytes], None]
+    ) -> None:
+        self._settings, self._link, self._live, self._instruments = history.settings, link, live, instruments
+        self._on_alert = on_alert
+        self._sorter, self._recorder = sorting.Sorter(history), Recorder(history)
+        self._thread = ThreadPoolExecutor(1, "journal")
+        self._rejections = QuietLog("messages refused")
+        self._writing_since: float | None = None
+        self._failure: str | None = None
+        self.busy = True
+        self.position = history.journal.end()
+        """All messages up to here have been handed on."""
+        self.rejected = 0
+        self.last_rejection: str | None = None
+
+    @property
+    def stuck_for(self) -> float:
+        return time.monotonic() - self._writing_since if self._writing_since else 0.0
+
+    @property
+    def problem(self) -> str | None:
+        return self._failure or ("The journal's disk does not answer." if self.stuck_for > _STUCK_S else None)
+
+    def tick(self) -> None:
+        self._rejections.tick()
+        self._sorter.name_log.tick()
+
+    async def run(self) -> None:
+        await self._store([])  # so that a disk that refuses shows before the first frame
+        while True:
+            self.busy = False
+            deliveries = await self._link.inbox.take(_BATCH_BYTES)
+            self.busy = True
+            arrivals = [arrival for delivery in deliveries for arrival in self._sort(delivery)]
+            if arrivals:
+                await self._store(arrivals)
+            for delivery in deliveries:
+                delivery.acknowledge()
+            self._send_receipts(arrivals)
+            await asyncio.sleep(0)
+
+    def _sort(self, delivery: Delivery) -> list[Arrival]:
+        instrument, leaf = split_topic(delivery.topic)
+        if leaf == "alert":
+            self._on_alert(delivery.payload)
+        elif leaf and self._settings.instruments and instrument not in self._settings.instruments:
+            pass  # another daemon's, from a subscription that an earlier run left with the broker
+        elif leaf == "frame":
+            return [self._sorter.frame(instrument, delivery)]
+        elif leaf == "status":
+            self._instruments.bridge_reports(instrument, delivery)
+        elif delivery.topic == self._settings.navigation.topic:
+            return sorting.navigation(delivery)
+        return []
+
+    async def _record(self, arrivals: list[Arrival]) -> tuple[list[Arrival], int] | None:
+        self._writing_since = time.monotonic()
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, self._recorder.record, arrivals)
+        except StreamerError as error:
+            was_failing = self._failure
+            self._failure = (
+                f"The journal can't be written: {error}. Frames are shown but not stored: "
+                "they wait with the broker and the bridge."
+            )
+            if not was_failing:
+                log.error("%s", self._failure)
+            return None
+        finally:
+            self._writing_since = None
+
+    async def _store(self, arrivals: list[Arrival]) -> None:
+        recorded = await self._record(arrivals)
+        if retried := recorded is None:
+            self._show_unstored(arrivals)
+            async with asyncio.TaskGroup() as tasks:
+                preview = tasks.create_task(self._preview())
+                while (recorded := await self._record(arrivals)) is None:  # noqa: ASYNC110
+                    await asyncio.sleep(_RETRY_S)
+                preview.cancel()
+            self._failure = None
+            self._live.start_afresh()
+            log.info("The journal can be written again.")
+        assert recorded
+        for arrival in recorded[0]:
+            # After a failed write, a repeat may be that very write's work.
+            self._hand_on(arrival, again=retried)
+        self.position = max(self.position, recorded[1])
+
+    def _hand_on(self, arrival: Arrival, *, again: bool) -> None:
+        message = arrival.message
+        self._instruments.count(message, arrival.repeated, arrival.delivery.retained)
+        if arrival.frame and (again or not arrival.repeated):
+            self._live.add(message.instrument, arrival.frame, retained=arrival.delivery.retained)
+        elif arrival.fix:
+            self._live.add_fix(arrival.fix)
+        elif message.kind == Kind.REJECTED:
+            self.rejected += 1
+            self.last_rejection = f"A message on {arrival.delivery.topic[:100]!r} was refused: {message.reason}"
+            self._rejections.warn(self.last_rejection)
+
+    def _send_receipts(self, arrivals: list[Arrival]) -> None:
+        receipts: dict[str, Receipt] = defaultdict(Receipt)
+        for arrival in arrivals:
+            if instrument := arrival.message.instrument:
+                receipt = receipts[instrument]
+                if arrival.unknown_ions:
+                    receipt.unknown_ions = sorted({*receipt.unknown_ions, arrival.unknown_ions})
+                elif reason := arrival.message.reason:
+                    receipt.refused.append(Refusal(id=message_id(arrival.delivery.payload), reason=reason))
+                else:
+                    receipt.stored.append(message_id(arrival.delivery.payload))
+        for instrument, receipt in receipts.items():
+            self._link.subscriber.send(topic(instrument, "receipt"), receipt.model_dump_json().encode())
+
+    async def _preview(self) -> None:
+        """Keep the live view and its alerts going. The broker sends no more to a client that acknowledges nothing."""
+        inbox = Inbox()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._link.onlooker(inbox).run())
+            while True:
+                deliveries = await inbox.take(_BATCH_BYTES)
+                self._show_unstored([arrival for delivery in deliveries for arrival in self._sort(delivery)])
+                await asyncio.sleep(0)
+
+    def _show_unstored(self, arrivals: list[Arrival]) -> None:
+        for arrival in arrivals:
+            if arrival.frame:
+                self._live.add(arrival.message.instrument, arrival.frame, retained=arrival.delivery.retained)
+
+    def close(self) -> None:
+        self._thread.submit(self._recorder.close)
+        self._thread.shutdown()

@@ -1,0 +1,40 @@
+"""What is wrong now. Each trouble is logged when it starts, not each time that it is met."""
+
+import logging
+import time
+
+log = logging.getLogger(__name__)
+
+
+class Problems:
+    def __init__(self) -> None:
+        self._by_source: dict[str, list[str]] = {}
+
+    def report(self, source: str, *sentences: str) -> None:
+        """All that is wrong with one source; nothing, once it works again."""
+        for sentence in sentences:
+            if sentence not in self._by_source.get(source, ()):
+                log.error("%s", sentence)
+        self._by_source[source] = list(sentences)
+
+    def current(self) -> list[str]:
+        return [sentence for sentences in self._by_source.values() for sentence in sentences]
+
+
+class QuietLog:
+    """Logs a few warnings in each period, and then only counts them."""
+
+    def __init__(self, what: str, most: int = 5, seconds: float = 30.0) -> None:
+        self._what, self._most, self._seconds = what, most, seconds
+        self._since, self._count = time.monotonic(), 0
+
+    def warn(self, sentence: str) -> None:
+        self._count += 1
+        if self._count <= self._most:
+            log.warning("%s", sentence)
+
+    def tick(self) -> None:
+        if time.monotonic() - self._since > self._seconds:
+            if self._count > self._most:
+                log.warning("%d more %s in the last %.0f s.", self._count - self._most, self._what, self._seconds)
+            self._since, self._count = time.monotonic(), 0

@@ -1,0 +1,102 @@
+"""The daemon's life: starting, supervising its tasks, and stopping cleanly."""
+
+import asyncio
+import logging
+import signal
+import sys
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+from streamer.daemon import systemd
+from streamer.daemon.amender import check_calibrations
+from streamer.daemon.core import Daemon
+from streamer.daemon.housekeeping import check_files
+from streamer.daemon.problems import Problems
+from streamer.journal.lock import exclusive
+from streamer.model.errors import StreamerError
+from streamer.model.settings import Settings
+from streamer.model.times import now_ms
+from streamer.outputs.influx.client import InfluxClient
+from streamer.replay.history import History
+
+log = logging.getLogger(__name__)
+
+_DRAIN_S = 3.0
+
+
+def start_logging() -> None:
+    logging.basicConfig(format="%(asctime)sZ %(levelname)-7s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S")
+    logging.Formatter.converter = time.gmtime
+    logging.getLogger("streamer").setLevel(logging.INFO)
+
+
+def stop_signal() -> asyncio.Event:
+    """Set by Ctrl-C or SIGTERM. Plain handlers, because asyncio has none on Windows."""
+    stop, loop = asyncio.Event(), asyncio.get_running_loop()
+
+    def handle(*_: object) -> None:
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(stop.set)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handle)
+    return stop
+
+
+@asynccontextmanager
+async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> AsyncIterator[Daemon]:
+    """A daemon whose ports and files are open. `supervise` sets it to work."""
+    # Replays run in threads. The live path must not wait Python's usual 5 ms for each turn at the interpreter.
+    sys.setswitchinterval(0.0005)
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16))
+    async with AsyncExitStack() as stack:
+        stack.enter_context(exclusive(settings.data_dir))
+        problems = Problems()
+        check_files(settings.data_dir, problems)
+        history = stack.enter_context(History(settings, create=True))
+        check_calibrations(history, problems)
+        client = await stack.enter_async_context(InfluxClient(settings.influxdb)) if settings.influxdb else None
+        daemon = Daemon(history, client, problems, clock)
+        stack.callback(daemon.intake.close)
+        if settings.broker.embedded:
+            from streamer.inputs.embedded_broker import embedded_broker
+
+            await stack.enter_async_context(embedded_broker(settings.broker))
+        await stack.enter_async_context(daemon.link.navigation_port())
+        await stack.enter_async_context(daemon.web)
+        yield daemon
+
+
+async def supervise(daemon: Daemon, until: Coroutine[Any, Any, object]) -> None:
+    """Run until told to stop. A task that dies ends the daemon: better restarted than healthy-looking and idle."""
+    tasks, stop = [asyncio.create_task(task) for task in daemon.tasks()], asyncio.create_task(until)
+    systemd.notify("READY=1")
+    try:
+        await asyncio.wait([*tasks, stop], return_when=asyncio.FIRST_COMPLETED)
+        systemd.notify("STOPPING=1")
+        if died := next((task for task in tasks if task.done()), None):
+            log.critical("A task died, so the daemon stops.", exc_info=None if died.cancelled() else died.exception())
+            raise StreamerError(
+                "the daemon stopped for a fault of its own; the log has the cause. The journal is safe."
+            )
+        log.info("Stopping.")
+        await daemon.drain(_DRAIN_S)
+    finally:
+        # A stop can be swallowed by a library's own wait, so it is repeated.
+        while running := [task for task in (*tasks, stop) if not task.done()]:
+            for task in running:
+                task.cancel()
+            await asyncio.wait(running, timeout=1)
+    await daemon.save_places()
+    await daemon.archive.finish()
+    stop.result()
+
+
+async def run(settings: Settings) -> None:
+    stop = stop_signal()
+    async with started(settings) as daemon:
+        log.info("The live page is at %s", daemon.web.url)
+        await supervise(daemon, stop.wait())

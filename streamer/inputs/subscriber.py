@@ -1,0 +1,191 @@
+"""A subscription that acknowledges a message only when told to.
+
+aiomqtt acknowledges on receipt, so a kill would lose whatever was waiting. This is the one file that reaches past
+it to paho's client: for manual acknowledgement, to read in bursts, and to stop reading while the inbox is full.
+"""
+
+import asyncio
+import logging
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import aiomqtt
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from streamer.inputs.mqtt import connect, describe_failure
+from streamer.model.settings.connections import Broker
+from streamer.model.times import now_ms
+
+log = logging.getLogger(__name__)
+
+_INBOX_BYTES = 32_000_000
+_OVERHEAD_BYTES = 500  # what a message costs beside its payload, so that empty ones count too
+_BURST = 200
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 1.0
+
+
+class Delivery(NamedTuple):
+    topic: str
+    payload: bytes
+    received_ms: int
+    retained: bool = False
+    acknowledge: Callable[[], object] = lambda: None
+
+
+class Inbox:
+    """Messages that wait for the journal."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[Delivery] = deque()
+        self._bytes = 0
+        self._filled = asyncio.Event()
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def is_full(self) -> bool:
+        return self._bytes > _INBOX_BYTES
+
+    def put(self, delivery: Delivery) -> None:
+        self._waiting.append(delivery)
+        self._bytes += len(delivery.payload) + _OVERHEAD_BYTES
+        self._filled.set()
+
+    async def take(self, most_bytes: int) -> list[Delivery]:
+        """At least one message."""
+        await self._filled.wait()
+        taken, floor = [], self._bytes - most_bytes
+        while self._waiting and self._bytes > floor:
+            taken.append(self._waiting.popleft())
+            self._bytes -= len(taken[-1].payload) + _OVERHEAD_BYTES
+        if not self._waiting:
+            self._filled.clear()
+        return taken
+
+
+class Subscriber:
+    """Fills an inbox from topics, each with its QoS. With a client id, the broker keeps messages while it is away."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str | None,
+        topics: dict[str, int],
+        inbox: Inbox,
+        clock: Callable[[], int] = now_ms,
+    ) -> None:
+        self._broker, self._client_id, self._topics, self._inbox, self._clock = broker, client_id, topics, inbox, clock
+        self._client: aiomqtt.Client | None = None
+        self._received = 0
+        self.subscribed = asyncio.Event()
+        self.connections = 0
+        self.problem: str | None = "not yet connected to the broker"
+        self.listening = True
+        """Set to False to take no more messages, before stopping."""
+
+    async def run(self) -> None:
+        pause, reported = _FIRST_RETRY_S, False
+        while True:
+            before = self.connections
+            try:
+                await self._session()
+            except aiomqtt.MqttError as error:
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from None  # a failed goodbye must not undo the stop
+                self.problem = describe_failure(self._broker, error)
+                if self.connections > before:
+                    pause, reported = _FIRST_RETRY_S, False
+                if not reported:
+                    log.warning("%s. Trying again.", self.problem[0].upper() + self.problem[1:].rstrip("."))
+                    reported = True
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LAST_RETRY_S)
+
+    async def _session(self) -> None:
+        client = connect(self._broker, self._client_id, persistent=self._client_id is not None)
+        client.timeout = min(client.timeout, 2 * self._broker.keepalive)
+        paho = client._client
+        paho.manual_ack_set(True)
+        paho.on_message = self._on_message
+        try:
+            async with client:
+                self._resume_reading(client)
+                codes = await client.subscribe(list(self._topics.items()))
+                refused = [name for name, code in zip(self._topics, codes, strict=True) if _is_refusal(code)]
+                if any(name.endswith("/frame") for name in refused):
+                    raise aiomqtt.MqttError(f"it refuses the subscription to {', '.join(refused)}")
+                if refused:
+                    log.warning("The broker refuses the subscription to %s.", ", ".join(refused))
+                log.info("Subscribed at %s:%d.", self._broker.host, self._broker.port)
+                self._client, self.problem = client, None
+                self.connections += 1
+                self.subscribed.set()
+                await asyncio.shield(client._disconnected)
+        finally:
+            self._client = None
+            self.subscribed.clear()
+            paho._sock_close()  # aiomqtt leaves the socket open where the broker never answered
+
+    def _on_message(self, paho: Client, _userdata: Any, message: MQTTMessage) -> None:
+        mid, qos = message.mid, message.qos
+
+        def acknowledge() -> None:
+            # Only on the connection that brought it. On a later one the broker sends it again.
+            if paho.socket():
+                paho.ack(mid, qos)
+
+        self._received += 1
+        self._inbox.put(Delivery(message.topic, message.payload, self._clock(), bool(message.retain), acknowledge))
+
+    def _resume_reading(self, client: aiomqtt.Client) -> None:
+        if sock := client._client.socket():
+            asyncio.get_running_loop().add_reader(sock.fileno(), self._read, client)
+
+    def _read(self, client: aiomqtt.Client) -> None:
+        """aiomqtt reads one message in each turn of the loop, which would make every batch a small one."""
+        paho, loop = client._client, asyncio.get_running_loop()
+        if (self._inbox.is_full or not self.listening) and (sock := paho.socket()) and not _buffered(sock):
+            loop.remove_reader(sock.fileno())
+            loop.call_later(0.02, self._resume_reading, client)
+            return
+        try:
+            last = self._received + _BURST
+            while True:
+                before = self._received
+                paho.loop_read()
+                enough = self._received == before or self._received >= last or self._inbox.is_full
+                if enough and not _buffered(paho.socket()):
+                    break
+        except Exception as error:  # whatever paho can't parse ends this connection, and the next one starts clean
+            if not client._disconnected.done():
+                client._disconnected.set_exception(aiomqtt.MqttError(str(error)))
+
+    def send(self, topic: str, payload: bytes) -> None:
+        """At QoS 0, if there is a connection."""
+        if self._client:
+            self._client._client.publish(topic, payload)
+
+    async def publish(self, topic: str, payload: bytes) -> bool:
+        """Whether the broker has taken it. False only once the connection is gone, so it is not still on its way."""
+        if client := self._client:
+            sending = asyncio.ensure_future(client.publish(topic, payload, qos=1, timeout=float("inf")))
+            try:
+                await asyncio.wait([sending, client._disconnected], return_when=asyncio.FIRST_COMPLETED)
+                with suppress(aiomqtt.MqttError):
+                    return sending.done() and sending.result() is None
+            finally:
+                sending.cancel()
+        return False
+
+
+def _buffered(sock: Any) -> bool:
+    """TLS may hold bytes that the loop can't see."""
+    return hasattr(sock, "pending") and bool(sock.pending())
+
+
+def _is_refusal(code: int | ReasonCode) -> bool:
+    return code.is_failure if isinstance(code, ReasonCode) else code >= 128

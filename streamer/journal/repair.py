@@ -1,0 +1,134 @@
+"""Finding damage in the journal and the logbook, and saving what can still be read."""
+
+import shutil
+import sqlite3
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
+
+import orjson
+
+from streamer.journal import logbook, segments
+from streamer.journal.database import JournalError, create, is_damage, log_of, open_database
+from streamer.model.alert import Alert
+
+Row = tuple[Any, ...]
+
+_MOST_UNREADABLE = 100_000  # rows in a row: then the rest of the table is taken to be gone
+_PAGE_COUNT = slice(28, 32)  # in SQLite's header; where it is 0, the file's size counts
+
+
+class _Layout(NamedTuple):
+    schema: str
+    page_size: int
+    tables: dict[str, Callable[[Row], object]]  # each with a test of a row, which is false or raises for a bad one
+
+
+_SEGMENT = _Layout(
+    segments.SCHEMA,
+    segments.PAGE_SIZE,
+    {"messages": lambda row: zlib.crc32(row[-1]) == row[-2], "ion_lists": lambda row: orjson.loads(row[-1])},
+)
+_LOGBOOK = _Layout(
+    logbook.SCHEMA,
+    4096,
+    {
+        "entries": lambda row: logbook.entry_reader().validate_json(row[-1]),
+        "alerts": lambda row: Alert.model_validate_json(row[-1]),
+        "fixes": lambda row: True,
+        "state": lambda row: [orjson.loads(row[-1])],
+    },
+)
+
+
+def _layout(path: Path) -> _Layout:
+    return _LOGBOOK if path == logbook.logbook_path(path.parent) else _SEGMENT
+
+
+def _passes(test: Callable[[Row], object], row: Row) -> bool:
+    try:
+        return bool(test(row))
+    except (ValueError, TypeError):
+        return False
+
+
+def find_damage(path: Path) -> str | None:
+    """What is wrong with a file, from its structure and the checksum of every message."""
+    try:
+        with closing(open_database(path)) as database:
+            (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()
+            if verdict != "ok":
+                return " ".join(verdict.split("\n")[-1].split())
+            for table, test in _layout(path).tables.items():
+                if bad := sum(not _passes(test, row) for row in database.execute(f"SELECT * FROM {table}")):
+                    return f"{bad} of its {table.replace('_', ' ')} can't be read"
+    except sqlite3.Error as error:
+        if not is_damage(error):
+            raise JournalError(path, error) from None
+        return str(error)
+    return None
+
+
+def repair(path: Path) -> str:
+    """Put a file with all the good rows in a damaged one's place, keep that beside it, and say what was saved."""
+    layout = _layout(path)
+    try:
+        with TemporaryDirectory(dir=path.parent, prefix=".repair-") as scratch:
+            copy, fresh = Path(scratch, "copy.sqlite"), Path(scratch, "fresh.sqlite")
+            create(fresh, layout.schema, layout.page_size)
+            _copy_with_good_header(path, copy, fresh.read_bytes()[: layout.page_size])
+            with closing(sqlite3.connect(copy)) as old, closing(sqlite3.connect(fresh)) as new, new:
+                saved = [_copy_rows(old, new, table, test) for table, test in layout.tables.items()]
+                if layout is _LOGBOOK:  # entries may be gone, so every output must look at everything again
+                    new.execute("DELETE FROM state WHERE key LIKE 'place %' OR key LIKE 'logbook in %'")
+            kept = path.with_suffix(f".damaged-{len(list(path.parent.glob(f'{path.stem}.damaged-*'))) + 1}")
+            shutil.copyfile(path, kept)  # not renamed: a power cut must find a file under the real name
+            if log_of(path).exists():
+                shutil.copyfile(log_of(path), log_of(kept))
+            fresh.replace(path)
+            for ending in ("-wal", "-shm", "-journal"):
+                path.with_name(path.name + ending).unlink(missing_ok=True)
+    except (OSError, sqlite3.Error) as error:
+        raise JournalError(path, error) from None
+    return f"{saved[0]:,} {next(iter(layout.tables))} were saved, and the damaged file is kept as {kept.name}"
+
+
+def _copy_with_good_header(path: Path, copy: Path, first_page: bytes) -> None:
+    """The first page holds only the schema, which is the same in every file."""
+    shutil.copyfile(path, copy)
+    if log_of(path).exists():
+        shutil.copyfile(log_of(path), log_of(copy))
+    page = bytearray(first_page)
+    page[_PAGE_COUNT] = bytes(4)
+    with copy.open("r+b") as file:
+        file.write(page)
+
+
+def _copy_rows(old: sqlite3.Connection, new: sqlite3.Connection, table: str, test: Callable[[Row], object]) -> int:
+    count = 0
+    for row in _readable_rows(old, table):
+        if _passes(test, row):
+            count += new.execute(f"INSERT OR IGNORE INTO {table} VALUES ({','.join('?' * len(row))})", row).rowcount
+    return count
+
+
+def _readable_rows(database: sqlite3.Connection, table: str) -> Iterator[Row]:
+    number, unreadable = 0, 0
+    with suppress(sqlite3.Error):
+        database.execute("PRAGMA writable_schema=ON")  # or SQLite refuses the whole of a file that is cut short
+    while unreadable < _MOST_UNREADABLE:
+        try:
+            for found, *row in database.execute(
+                f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid", [number]
+            ):
+                number, unreadable = max(found, number + 1), 0
+                yield tuple(row)
+            return
+        except (sqlite3.Error, UnicodeDecodeError, MemoryError):
+            # The cursor reads one row ahead, so the next row may be good by itself.
+            number, unreadable = number + 1, unreadable + 1
+            with suppress(sqlite3.Error, UnicodeDecodeError, MemoryError):
+                yield from database.execute(f"SELECT * FROM {table} WHERE rowid = ?", [number]).fetchall()

@@ -1,0 +1,1 @@
+"""Announcing events: each once, with words that say what was measured."""

@@ -1,0 +1,169 @@
+"""Decides what is announced. An alert is stored before it is sent, so a restart neither loses nor repeats it."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+import orjson
+
+from streamer.engine.events import overlaps
+from streamer.engine.timeline import Update
+from streamer.inputs.topics import DAEMON
+from streamer.model.alert import Alert
+from streamer.model.errors import StreamerError
+from streamer.model.times import Span
+from streamer.outputs.alerts import review
+from streamer.outputs.alerts.notifiers import notifiers
+from streamer.outputs.alerts.outbox import Announcement, Channel, Send
+from streamer.replay.backlog import Backlog
+from streamer.replay.history import History
+
+log = logging.getLogger(__name__)
+
+ANNOUNCE_WITHIN_MS = 120_000
+"""An event that ended longer ago is recorded as late, in silence."""
+
+_REMEMBER_S = 900.0  # longer than a live frame may be late, so that the logbook need not be read for those
+
+
+class AlertDesk:
+    def __init__(
+        self,
+        history: History,
+        instrument_clock: Callable[[str], int],
+        publish: Send,
+        show: Callable[[Alert], None],
+    ) -> None:
+        self._history, self._settings, self._clock, self._show = (
+            history,
+            history.settings.alerts,
+            instrument_clock,
+            show,
+        )
+        self.backlog = Backlog(history, "alerts")
+        self._recent = {alert.id: alert for alert in history.logbook.open_alerts()}
+        self._touched = dict.fromkeys(self._recent, time.monotonic())
+        self._unsaved: dict[str, Alert] = {}
+        self._new: list[Announcement] = []
+        self._urgent, self._saving = asyncio.Event(), asyncio.Lock()
+        self._outbox = history.logbook.get("outbox") or {}
+        senders: dict[str, Send] = {"MQTT": publish} | {
+            each.label: each.send_apart for each in notifiers(self._settings)
+        }
+        self.channels = {
+            name: Channel(name, send, list(self._outbox.get(name, [])), self._urgent.set)
+            for name, send in senders.items()
+        }
+
+    def open_alerts(self) -> list[Alert]:
+        return [alert for alert in self._recent.values() if not alert.ended]
+
+    def came_back(self, payload: bytes) -> None:
+        """An alert was seen on the broker, so it needs no second try."""
+        with suppress(orjson.JSONDecodeError, KeyError, TypeError):
+            message = orjson.loads(payload)
+            self.channels["MQTT"].confirm(message["id"], message["state"])
+
+    def submit(self, instrument: str, update: Update) -> None:
+        """Take the events of live results."""
+        self.backlog.changed(instrument, update.span)
+        known = [alert for alert in self._recent.values() if alert.instrument == instrument]
+        if update.events or known:
+            strangers = [e for e in update.events if not any(overlaps(review.as_event(a), e) for a in known)]
+            if strangers:
+                with suppress(StreamerError):
+                    span = min(event.start_ms for event in strangers), max(event.last_ms for event in strangers)
+                    known += [a for a in self._history.logbook.alerts(instrument, span) if a.id not in self._recent]
+            found = review.Findings(instrument, update.span, update.events, review.is_simulated(update))
+            self._take(review.revise(known, found, self._settings, to_the_newest=True))
+
+    async def _catch_up(self, instrument: str, span: Span) -> None:
+        found = await asyncio.to_thread(review.find, self._history, instrument, span)
+        async with self._saving:
+            near = span[0] - self._history.horizon_ms, span[1]
+            stored = await asyncio.to_thread(self._history.logbook.alerts, instrument, near)
+        known = {alert.id: alert for alert in (*stored, *self._recent.values()) if alert.instrument == instrument}
+        self._take(review.revise(list(known.values()), found, self._settings, to_the_newest=False))
+
+    def condition(self, instrument: str, kind: str, now_ms: int, text: str | None, ending: str) -> None:
+        """Start, reword or (without a text) end an alert about the system itself."""
+        alert = next((a for a in self.open_alerts() if (a.instrument, a.kind) == (instrument, kind)), None)
+        if alert is None and text:
+            times = {"stamp_ms": now_ms, "start_ms": now_ms, "last_ms": now_ms}
+            new_id = review.alert_id(instrument or DAEMON, kind, now_ms)
+            self._take([Alert(id=new_id, instrument=instrument, kind=kind, text=text, late=True, **times)])
+        elif alert and text != alert.text:
+            changes = {"text": text or ending, "ended": not text, "last_ms": max(now_ms, alert.start_ms)}
+            self._take([alert.model_copy(update=changes)])
+
+    def end_abandoned(self, is_silent: Callable[[str], bool]) -> None:
+        """End the events that no frame will: those of an instrument that has long been silent."""
+        for alert in self.open_alerts():
+            quiet = time.monotonic() - self._touched[alert.id] > (5 if alert.late else ANNOUNCE_WITHIN_MS / 1000)
+            if quiet and review.is_event(alert, self._settings) and (alert.late or is_silent(alert.instrument)):
+                self._take([review.with_event(alert, replace(review.as_event(alert), ended=True), self._settings)])
+
+    async def acknowledge(self, alert_id: str) -> bool:
+        alert = self._recent.get(alert_id) or await asyncio.to_thread(self._history.logbook.alert, alert_id)
+        if alert:
+            self._take([self._recent.get(alert_id, alert).model_copy(update={"acknowledged": True})])
+            await self.save()
+        return alert is not None
+
+    def _take(self, alerts: Iterable[Alert]) -> None:
+        for alert in list(alerts):
+            is_event = review.is_event(alert, self._settings)
+            timely = not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
+            if alert.late and timely and not alert.withdrawn:
+                alert = alert.model_copy(update={"late": False})
+                self._announce(alert.model_copy(update={"ended": False}))
+            if alert.ended and not (alert.late or alert.end_announced):
+                alert = alert.model_copy(update={"end_announced": True})
+                self._announce(alert)
+            self._recent[alert.id] = self._unsaved[alert.id] = alert
+            self._touched[alert.id] = time.monotonic()
+            self._show(alert)
+
+    def _announce(self, alert: Alert) -> None:
+        label = "simulated " if alert.simulated else ""
+        level = logging.INFO if alert.ended else logging.WARNING
+        log.log(level, "%s%s, %s: %s", label, alert.instrument or "daemon", alert.kind, alert.text)
+        self._new.append(alert.message())
+        self._urgent.set()
+
+    async def save(self) -> bool:
+        """Store what has changed, and only then release what is to be announced. A full disk holds no alert back."""
+        async with self._saving:
+            alerts, new = dict(self._unsaved), list(self._new)
+            outbox = {name: waiting for name, each in self.channels.items() if (waiting := each.waiting + new)}
+            saved = True
+            if alerts or outbox != self._outbox:
+                try:
+                    await asyncio.to_thread(self._history.logbook.put_alerts, alerts.values(), outbox)
+                except StreamerError:
+                    saved = False
+                else:
+                    self._outbox = outbox
+                    self._unsaved = {key: alert for key, alert in self._unsaved.items() if alerts.get(key) is not alert}
+            del self._new[: len(new)]
+            for channel in self.channels.values():
+                for announcement in new:
+                    channel.add(announcement)
+                channel.wake.set()
+            for key, alert in list(self._recent.items()):
+                if alert.ended and key not in self._unsaved and time.monotonic() - self._touched[key] > _REMEMBER_S:
+                    del self._recent[key], self._touched[key]
+            return saved
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.backlog.run(self._catch_up))
+            for channel in self.channels.values():
+                tasks.create_task(channel.run())
+            while True:
+                await self._urgent.wait()
+                self._urgent.clear()
+                await self.save()

@@ -1,0 +1,52 @@
+"""Webhooks, mail and the like, through Apprise."""
+
+import asyncio
+import logging
+import threading
+from concurrent.futures import Future
+from typing import Any
+
+from streamer.model.errors import InputError
+from streamer.model.settings.processing import Alerts
+from streamer.model.times import iso, now_ms
+
+
+class Notifier:
+    def __init__(self, index: int, address: str) -> None:
+        import apprise  # it takes a while to load, and most set-ups have no use for it
+
+        # Its own log can hold the address, which is a secret.
+        logging.getLogger("apprise").disabled = True
+        self._apprise = apprise.Apprise()
+        if not self._apprise.add(address):
+            raise InputError(f"'alerts.notify.{index}' is not an address that Apprise knows, such as json://host/path.")
+        self.label = f"notifier {index + 1} ({address.partition('://')[0]})"
+
+    def send(self, message: dict[str, Any]) -> bool:
+        """Blocks until the service has answered."""
+        name = " ".join(filter(None, (message["instrument"], message["kind"], message["state"])))
+        title = f"{'SIMULATED ' if message.get('simulated') else ''}AMS Streamer: {name}"
+        kind = "warning" if message["state"] == "start" else "info"
+        body = f"{message['text']}\n{message['time']} (id {message['id']})"
+        try:
+            return bool(self._apprise.notify(body, title, notify_type=kind, body_format="text"))
+        except Exception:  # a plug-in's fault is one failed delivery
+            return False
+
+    async def send_apart(self, message: dict[str, Any]) -> bool:
+        """In a thread of its own, so that a service that hangs holds up neither a pool nor the exit."""
+        result: Future[bool] = Future()
+        result.set_running_or_notify_cancel()
+        threading.Thread(target=lambda: result.set_result(self.send(message)), daemon=True).start()
+        return await asyncio.wrap_future(result)
+
+
+def notifiers(alerts: Alerts) -> list[Notifier]:
+    return [Notifier(index, address.get_secret_value()) for index, address in enumerate(alerts.notify)]
+
+
+def send_test(alerts: Alerts) -> list[tuple[str, bool]]:
+    """Send a labelled test alert through each notifier. Gives each one's name, and whether it went."""
+    message = {"id": "test", "instrument": "", "kind": "test", "state": "start", "time": iso(now_ms())}
+    message["text"] = "TEST: this alert only checks that notifications arrive. Nothing was measured."
+    return [(notifier.label, notifier.send(message)) for notifier in notifiers(alerts)]

@@ -1,0 +1,46 @@
+"""The words of an event's alert."""
+
+from streamer.model.results import Event
+from streamer.model.settings.processing import Alerts
+from streamer.model.variables import BY_NAME, MASS
+
+# What is said as it starts and as it ends. Each is followed by those of its figures that are known.
+_OPENINGS = {
+    "acid_plume": ("Acid plume", "Acid plume passed"),
+    "acidic": ("The air is acidic", "Acidic air ended"),
+    "outside_triangle": ("Sulfate is outside the triangle", "Sulfate was outside the triangle"),
+    "low_airbeam": ("The air beam is low", "Low air beam ended"),
+}
+_FIGURES = {
+    "acid_plume": {
+        "peak_so4": f"peak sulfate {{:.1f}} {MASS}",
+        "peak_excess_so4": f"{{:.1f}} {MASS} above background",
+        "lowest_nh4_balance": "lowest ammonium balance {:.2f}",
+    },
+    "acidic": {"lowest": "lowest ammonium balance {:.2f}"},
+    "outside_triangle": {"highest": "by up to {:.1f}σ over 10 s"},
+    "low_airbeam": {"lowest": "down to {:,.0f} Hz"},
+}
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 180:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 10_800 else f"{seconds / 3600:.1f} h"
+
+
+def describe(event: Event, alerts: Alerts) -> str:
+    if rule := next((rule for rule in alerts.rules if rule.name == event.kind), None):
+        variable = BY_NAME[rule.variable]
+        unit = f" {variable.unit}".rstrip()
+        bounds = {"above": rule.above, "below": rule.below}
+        limits = " or ".join(f"{side} {bound:g}{unit}" for side, bound in bounds.items() if bound is not None)
+        opening = f"{variable.label} ({rule.window}) {'was' if event.ended else 'is'} {limits}"
+        wanted = {"highest": rule.above, "lowest": rule.below}
+        figures = {name: f"{name} {{:.4g}}{unit}" for name, bound in wanted.items() if bound is not None}
+    else:
+        opening, figures = _OPENINGS[event.kind][event.ended], _FIGURES[event.kind]
+    parts = [form.format(event.details[name]) for name, form in figures.items() if name in event.details]
+    if event.ended:
+        parts.insert(0, f"lasted {duration_text((event.last_ms - event.start_ms) / 1000)}")
+    return f"{opening}: {', '.join(parts)}." if parts else f"{opening}."

@@ -1,0 +1,153 @@
+"""Talking to InfluxDB 1, 2 or 3. A line is accepted, set aside with the reason, or kept for another try."""
+
+import logging
+import re
+import time
+from email.utils import parsedate_to_datetime
+from typing import Any, NamedTuple, Self
+
+import aiohttp
+from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
+
+from streamer.model.errors import InputError, StreamerError
+from streamer.model.settings.connections import InfluxDB
+from streamer.model.times import Span, iso, to_ms
+
+log = logging.getLogger(__name__)
+
+# A 400 or 422 is final only where it is about the lines. One from a proxy or a wrong org must lose nothing.
+_ABOUT_LINES = re.compile(r"partial write|pars(e|ing)|\bline|field|column|retention|schema|timestamp", re.IGNORECASE)
+_LONGEST_WAIT_S = 60.0
+
+
+class UnavailableError(StreamerError):
+    """Nothing is wrong with the lines: try them again."""
+
+    def __init__(self, message: str, retry_after: float = 0.0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class _Reply(NamedTuple):
+    status: int
+    text: str
+    headers: Any
+
+
+class InfluxClient:
+    def __init__(self, settings: InfluxDB) -> None:
+        self._settings = settings
+        self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
+        self.set_aside = 0
+        self.last_refusal: tuple[float, str] | None = None
+        """When lines were last set aside, by the monotonic clock, and why."""
+
+    async def __aenter__(self) -> Self:
+        settings = self._settings
+        token = settings.token.get_secret_value() if settings.token else None
+        basic = token is None and settings.username is not None
+        if basic:
+            token = f"{settings.username}:{settings.password.get_secret_value() if settings.password else ''}"
+        try:
+            self._client = InfluxDBClientAsync(
+                settings.url,
+                token,
+                timeout=settings.timeout * 1000,
+                auth_basic=basic,
+                ssl_ca_cert=settings.ca_file,
+                allow_redirects=False,  # a login page's 200 must not pass for a stored point
+            )
+        except OSError as error:
+            raise InputError(f"'influxdb.ca_file': {settings.ca_file} can't be used: {error.strerror}.") from None
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._client.close()
+
+    async def _call(self, method: str, path: str, query: dict[str, str], body: Any = None) -> _Reply:
+        content_type = "application/json" if isinstance(body, dict) else "text/plain; charset=utf-8"
+        try:
+            response = await self._client.api_client.call_api(
+                path,
+                method,
+                query_params=list(query.items()),
+                header_params={"Content-Type": content_type},
+                body=body,
+                _preload_content=False,
+            )
+            async with response:
+                text = (await response.read())[:2000].decode(errors="replace")
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            cause = self._clean(str(error)) or f"no reply within {self._settings.timeout:g} s"
+            raise UnavailableError(f"InfluxDB at {self._settings.url} can't be reached: {cause}") from None
+        return _Reply(response.status, self._clean(text), response.headers)
+
+    def _clean(self, text: str) -> str:
+        for secret in filter(None, self._secrets):
+            text = text.replace(secret, "***")
+        return " ".join(text.split())
+
+    def _unavailable(self, reply: _Reply) -> UnavailableError:
+        hint = {401: " Check the login or token.", 403: " Check the login or token.", 404: " Check the url and bucket."}
+        wait = reply.headers.get("Retry-After", "")
+        return UnavailableError(
+            f"InfluxDB at {self._settings.url} answers {reply.status}: {reply.text[:300]}{hint.get(reply.status, '')}",
+            min(float(wait), _LONGEST_WAIT_S) if wait.isdecimal() else 0.0,
+        )
+
+    @property
+    def _target(self) -> dict[str, str]:
+        settings = self._settings
+        if settings.bucket is None:
+            return {"db": settings.database}
+        return {"bucket": settings.bucket, **({"org": settings.org} if settings.org else {})}
+
+    async def _post(self, body: bytes) -> _Reply:
+        if self._settings.bucket is not None:
+            return await self._call("POST", "/api/v2/write", self._target | {"precision": "ns"}, body)
+        reply = await self._call("POST", "/write", self._target, body)
+        if reply.status == 404 and "database not found" in reply.text:
+            name = self._settings.database.replace("\\", "\\\\").replace('"', '\\"')
+            await self._call("POST", "/query", {"q": f'CREATE DATABASE "{name}"'})
+            reply = await self._call("POST", "/write", self._target, body)
+        return reply
+
+    async def write(self, lines: list[bytes]) -> None:
+        """Raises UnavailableError where the lines must be written again."""
+        if not lines:
+            return
+        reply = await self._post(b"\n".join(lines))
+        if reply.status == 204:
+            return
+        if not (reply.status == 413 or (reply.status in (400, 422) and _ABOUT_LINES.search(reply.text))):
+            raise self._unavailable(reply)
+        # After a partial write the good lines are in. Any other refusal may have taken good lines with it.
+        if len(lines) > 1 and (reply.status == 413 or "partial write" not in reply.text):
+            await self.write(lines[: len(lines) // 2])
+            await self.write(lines[len(lines) // 2 :])
+            return
+        dropped = re.search(r"dropped=(\d+)", reply.text)
+        self.set_aside += max(int(dropped[1]), 1) if dropped else 1
+        reason = f"InfluxDB refused points ({reply.status}): {reply.text[:300]} They stay in the journal."
+        if self.last_refusal is None or time.monotonic() - self.last_refusal[0] > 10:
+            log.error("%s", reason)
+            self.last_refusal = time.monotonic(), reason
+
+    async def delete(self, instrument: str, span: Span) -> bool:
+        """Remove an instrument's results. False where the server or the login does not allow it."""
+        if self._settings.bucket is None:
+            condition = f"instrument = '{instrument}' AND time >= {span[0]}ms AND time < {span[1]}ms"
+            reply = await self._call("POST", "/query", self._target | {"q": f"DELETE FROM ams WHERE {condition}"})
+            return reply.status == 200 and ('"error"' not in reply.text or "database not found" in reply.text)
+        predicate = f'_measurement="ams" AND instrument="{instrument}"'
+        body = {"start": iso(span[0]), "stop": iso(span[1] - 1), "predicate": predicate}
+        return (await self._call("POST", "/api/v2/delete", self._target, body)).status == 204
+
+    async def probe(self) -> tuple[str, int | None]:
+        """The server's version and its clock in ms, after a write of no point that shows the login to be good."""
+        ping = await self._call("GET", "/ping", {})
+        reply = await self._post(b"# no point\n")
+        if reply.status not in (204, 400) or ping.status >= 300:
+            raise self._unavailable(reply if reply.status != 204 else ping)
+        date = ping.headers.get("Date")
+        return ping.headers.get("X-Influxdb-Version", "unknown"), to_ms(parsedate_to_datetime(date)) if date else None

@@ -1,0 +1,129 @@
+"""Line protocol. Times are in nanoseconds: InfluxDB 1.6 takes `precision=us` and stores the point in 1970."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+
+import numpy as np
+import orjson
+
+from streamer.inputs.topics import DAEMON
+from streamer.model.alert import Alert
+from streamer.model.calibration import Calibration
+from streamer.model.entries import Note
+from streamer.model.quality import Absent, Quality
+from streamer.model.results import Results
+from streamer.model.status import Status
+from streamer.model.variables import VARIABLES
+
+Value = float | int | bool | str | None
+
+_INTEGERS = np.array([variable.kind == "integer" for variable in VARIABLES])
+_FLOAT_NAMES = np.array([variable.name for variable in VARIABLES])[~_INTEGERS]
+_INTEGER_FIELDS = "".join(f"{variable.name}=%di," for variable in VARIABLES if variable.kind == "integer")
+_ALL_MISSING = sum(flag for flag in Quality if str(flag.name).startswith("NO_"))
+
+
+def _quoted(text: str) -> str:
+    one_line = " ".join(text.splitlines())  # line protocol has no way to write a break
+    return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _tag(text: str) -> str:
+    return "".join(character if character.isalnum() or character in "_.-" else "_" for character in text)
+
+
+def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Value], time_ms: int) -> bytes:
+    """A field keeps the type of its Python value; booleans are integers. Missing values are left out."""
+    parts = []
+    for name, value in fields.items():
+        if isinstance(value, str):
+            parts.append(f"{name}={_quoted(value)}")
+        elif isinstance(value, int):
+            parts.append(f"{name}={value:d}i")
+        elif value is not None and math.isfinite(value):
+            parts.append(f"{name}={float(value)!r}")
+    series = "".join(f",{name}={_tag(value)}" for name, value in tags.items())
+    return f"{measurement}{series} {','.join(parts)} {time_ms * 1_000_000}".encode(errors="replace")
+
+
+@lru_cache(maxsize=512)
+def _template(present: bytes, calibration: str) -> bytes:
+    floats = "".join(f"{name}=%b," for name in _FLOAT_NAMES[np.frombuffer(present, bool)])
+    return f"%b {floats}{_INTEGER_FIELDS}calibration={_quoted(calibration).replace('%', '%%')} %d000000".encode()
+
+
+def result_lines(instrument: str, window: str, results: Results) -> list[bytes]:
+    """orjson writes the numbers: it is exact, and several times quicker than Python's own formatting."""
+    if not len(results):
+        return []
+    series = f"ams,instrument={instrument},window={window}".encode()
+    floats = np.ascontiguousarray(results.values[:, ~_INTEGERS])
+    texts = orjson.dumps(floats, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
+    integers = results.values[:, _INTEGERS].astype(np.int64).tolist()
+    rows = zip(np.isfinite(floats), texts, integers, results.calibration, results.time_ms.tolist(), strict=True)
+    return [
+        _template(present.tobytes(), calibration) % (series, *_numbers(text), *whole, time_ms)
+        for present, text, whole, calibration, time_ms in rows
+    ]
+
+
+def _numbers(row: bytes) -> list[bytes]:
+    return (row + b",").replace(b"null,", b"").split(b",")[:-1]
+
+
+def void_lines(instrument: str, windows: Iterable[str], times: Iterable[int]) -> list[bytes]:
+    """Marks all of a point's fields as missing, where it can't be deleted."""
+    fields = {"quality": int(_ALL_MISSING), "absent": int(sum(Absent)), "n_frames": 0, "acidic": 0, "acid_plume": 0}
+    fields |= {"triangle": 3, "triangle_side": 0}
+    tags = [{"instrument": instrument, "window": window} for window in windows]
+    return [point("ams", each, fields, time_ms) for time_ms in times for each in tags]
+
+
+def triangle_lines(instrument: str, calibration: Calibration, time_ms: int) -> list[bytes]:
+    """The outline, as rows A, B, C, A."""
+    triangle, lines = calibration.triangle, []
+    standard = triangle.ammonium_sulfate
+    corners = list(zip(("AS", "OS", "MSA"), triangle.corners, strict=True))
+    for offset, (name, corner) in enumerate([*corners, corners[0]]):
+        fields: dict[str, Value] = {
+            "f_hso3": float(corner.f_hso3),
+            "f_h2so4": float(corner.f_h2so4),
+            "f_hso3_scaled": corner.f_hso3 / standard.f_hso3,
+            "f_h2so4_scaled": corner.f_h2so4 / standard.f_h2so4,
+            "corner": name,
+            "calibration": calibration.id,
+            "placeholder": triangle.placeholder,
+        }
+        lines.append(point("ams_triangle", {"instrument": instrument}, fields, time_ms + offset))
+    return lines
+
+
+def alert_line(alert: Alert) -> bytes:
+    fields = alert.model_dump(include={"id", "text", "start_ms", "last_ms", "late", "withdrawn", "acknowledged"})
+    fields |= {"active": not alert.ended, "simulated": alert.simulated, **alert.details}
+    return point("ams_alert", {"instrument": alert.instrument or DAEMON, "kind": alert.kind}, fields, alert.stamp_ms)
+
+
+def note_line(number: int, note: Note) -> bytes:
+    """The entry's number goes into the nanoseconds, so that two notes with one time both stay."""
+    line, _, _ = point("ams_note", {"instrument": note.instrument}, {"text": note.text}, 0).rpartition(b" ")
+    return b"%b %d" % (line, note.time_ms * 1_000_000 + number % 1_000_000)
+
+
+def health_lines(daemon: str, status: Status) -> list[bytes]:
+    outputs = status.outputs.values()
+    fields: dict[str, Value] = {
+        "healthy": status.status == "ok",
+        "rejected": status.rejected,
+        "backlog": sum(output.backlog for output in outputs),
+        "set_aside": sum(output.set_aside for output in outputs),
+        "disk_free_mb": status.disk_free_mb,
+        "uptime": status.uptime,
+        "problems": " ".join(status.problems)[:2000],
+    }
+    lines = [point("ams_daemon", {"daemon": daemon}, fields, status.time_ms)]
+    for name, instrument in status.instruments.items():
+        numbers = instrument.model_dump(exclude={"bridge", "bridge_problem"})
+        lines.append(point("ams_health", {"instrument": name}, numbers, status.time_ms))
+    return lines
