@@ -11,7 +11,14 @@ from streamer.engine.layout import GROUPS
 from streamer.engine.rows import Rows
 from streamer.engine.states import AMBIENT
 from streamer.model.frame import Array
-from streamer.science.acid import ACID_BALANCE, ACID_SIGMAS, MIN_SULFATE, ammonium_deficit, deficit_variance
+from streamer.science.acid import (
+    ACID_BALANCE,
+    ACID_SIGMAS,
+    MIN_SULFATE,
+    ammonium_deficit,
+    deficit_variance,
+    excess_deficit,
+)
 
 QUIET_MS = 30_000
 LONGEST_MS = 600_000
@@ -109,7 +116,8 @@ def _passes(windows: Array, background: tuple[float, ...], air_is_acidic: bool) 
         # The background has noise too: a median's variance is π/2 that of a mean.
         sigmas = ACID_SIGMAS * sqrt(1 + pi / 2 * frames / background_frames)
         excess, anions = so4 - usual_so4, predicted - usual_predicted
-        excess_is_acidic = anions > 0 and ACID_BALANCE * anions - (nh4 - usual_nh4) > sigmas * deficit_sigma
+        deficit = excess_deficit(nh4 - usual_nh4, anions, excess)
+        excess_is_acidic = anions > 0 and deficit > sigmas * deficit_sigma
         if excess >= least and excess > sigmas * so4_sigma and (air_is_acidic or excess_is_acidic):
             return True
     return False

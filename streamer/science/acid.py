@@ -22,6 +22,15 @@ def ammonium_deficit(nh4: Array, predicted: Array) -> Array:
     return ACID_BALANCE * predicted - nh4
 
 
+def excess_deficit(nh4: float, predicted: float, so4: float) -> float:
+    """The same for each species' excess over a background.
+
+    Where sulfate rises as nitrate falls, the predicted excess is near 0, and the least change of the air's
+    balance would pass for acid. So the ammonium that is lacking is held against what the sulfate alone needs.
+    """
+    return predicted - nh4 - (1 - ACID_BALANCE) * max(predicted, AMMONIUM_TO_NEUTRALISE["so4"] * so4)
+
+
 def deficit_variance(nh4_variance: Array, predicted_variance: Array) -> Array:
     """The two come from different ions, so they are independent."""
     return ACID_BALANCE**2 * predicted_variance + nh4_variance

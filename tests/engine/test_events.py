@@ -60,9 +60,10 @@ def test_a_climb_into_acidic_air_hides_no_later_plume():
         [(60, air(1)), (20, air(1, 0.45)), (40, air(1))],
         [(60, air(1)), (20, air(1, 20), "calibration"), (20, air(1, 20), "cloud"), (40, air(1))],
         [(120, air(0, 5))],
+        [(60, air(1) | {"NO": 1.1, "NH4": 1.2}), (60, air(1.8, 0.1) | {"NO": 0.0, "NH4": 0.0})],
         [(60, air(0, 30)), (60, air(0, 32))],
     ],
-    ids=["neutral spike", "too little", "not ambient", "steady acid", "a wobble in strong acid"],
+    ids=["neutral spike", "too little", "not ambient", "steady acid", "sulfate for nitrate", "a wobble in strong acid"],
 )
 def test_what_is_no_plume(legs):
     assert spans(run(series(*legs))) == []
