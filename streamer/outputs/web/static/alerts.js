@@ -1,6 +1,6 @@
-// The alert banners, for every instrument, and when they sound.
+// The alert banner, for every instrument, and when it sounds.
 
-import { byId, element, setList, setText } from "./dom.js";
+import { byId, setText } from "./dom.js";
 import { clock, words } from "./format.js";
 import { change } from "./requests.js";
 import { beep } from "./sound.js";
@@ -8,7 +8,8 @@ import { state } from "./state.js";
 
 const LINGER_MS = 120000; // an alert that ended unacknowledged stays this long
 const REMINDER_MS = 15000;
-const MOST_BANNERS = 3;
+const GRAVEST_LAST = ["acidic", "outside_triangle", "acid_plume"];
+const MOST_NAMED = 6;
 
 const known = new Map();
 let soundedAt = -Infinity;
@@ -43,38 +44,35 @@ export function takeOpenAlerts(alerts) {
 
 const urgent = (alert) => needsAttention(alert) && !alert.ended;
 
-function rank(alert) {
-  return 4 * urgent(alert) + 2 * !alert.ended + (alert.kind === "acid_plume");
-}
-
-function banner({ id, loud, acknowledgeable }) {
-  const parts = [element("b"), element("span")];
-  if (acknowledgeable) parts.push(element("button", { onclick: () => change("api/acknowledge", { id }) }, "Acknowledge"));
-  return element("div", { className: loud ? "banner urgent" : "banner" }, ...parts);
-}
+const rank = (alert) => 100 * urgent(alert) + 10 * !alert.ended + GRAVEST_LAST.indexOf(alert.kind);
+const source = (alert) => (alert.instrument && alert.instrument !== state.instrument ? `${alert.instrument}: ` : "");
+const headline = (alert) => `${source(alert)}${words(alert.kind)}${alert.ended ? " ended" : ""}`;
 
 function description(alert) {
-  const source = alert.instrument && alert.instrument !== state.instrument ? `${alert.instrument} · ` : "";
   const when = alert.ended ? `Ended ${clock(Date.parse(alert.time))}` : `Since ${clock(Date.parse(alert.start))}`;
-  return `${source}${when} · ${alert.text}${alert.acknowledged ? " · acknowledged" : ""}`;
+  return `${when} · ${alert.text}${alert.acknowledged ? " · Acknowledged" : ""}`;
 }
 
+async function acknowledge(alerts) {
+  for (const { id } of alerts) if (!(await change("api/acknowledge", { id }))) return;
+}
+
+/** One banner for all: a plume brings three alerts, just when the charts need their room and one touch must do. */
 export function drawAlerts() {
   const all = [...known.values()].filter((alert) => (alert.ended ? needsAttention(alert) : !alert.withdrawn));
   all.sort((one, other) => rank(other) - rank(one) || other.start.localeCompare(one.start));
-  const shown = all.slice(0, MOST_BANNERS);
-  // Only the first is large: a plume brings several alerts, and the charts need their room then most.
-  const forms = shown.map((alert, index) => ({
-    id: alert.id,
-    loud: !index && urgent(alert),
-    acknowledgeable: !alert.acknowledged && state.setup.changes !== "closed",
-  }));
-  setList(byId("alerts"), forms, banner);
-  shown.forEach((alert, index) => {
-    const [title, text] = byId("alerts").children[index].children;
-    const more = index === MOST_BANNERS - 1 && all.length > MOST_BANNERS ? ` · ${all.length - MOST_BANNERS} more` : "";
-    setText(title, words(alert.kind));
-    setText(text, description(alert) + more);
-  });
-  document.title = `${shown.some(urgent) ? `⚠ ${words(shown[0].kind)} · ` : ""}${state.instrument} AMS Streamer`;
+  const named = all.slice(0, MOST_NAMED);
+  const [first, ...others] = named;
+  document.title = `${first && urgent(first) ? `⚠ ${words(first.kind)} · ` : ""}${state.instrument} AMS Streamer`;
+  byId("alerts").hidden = !first;
+  if (!first) return;
+  byId("alerts").classList.toggle("urgent", urgent(first));
+  setText(byId("alerts").firstElementChild, headline(first));
+  setText(byId("alert-text"), description(first));
+  const rest = [...others.map(headline), ...(all.length > named.length ? [`${all.length - named.length} more`] : [])];
+  setText(byId("other-alerts"), rest.length ? `Also: ${rest.join(" · ")}` : "");
+  // Only what the banner names is acknowledged.
+  const waiting = named.filter((alert) => !alert.acknowledged);
+  byId("acknowledge").hidden = !waiting.length || state.setup.changes === "closed";
+  byId("acknowledge").onclick = () => acknowledge(waiting);
 }

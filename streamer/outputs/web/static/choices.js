@@ -37,7 +37,12 @@ export function drawChoices(choose) {
   select.onchange = () => choose({ instrument: select.value });
 
   document.body.dataset.view = state.view;
-  setChoices(byId("views"), VIEWS.map((view) => [view, words(view)]), state.view, (view) => choose({ view }));
+  setChoices(
+    byId("views"),
+    VIEWS.map((view) => [view, words(view)]),
+    state.view,
+    (view) => choose({ view }),
+  );
   const averages = windows.map((name) => [name, name === "frame" ? "Frame" : name.replace("s", " s")]);
   setChoices(byId("windows"), averages, state.window, (window) => choose({ window }));
   const lengths = [...MINUTES.map((minutes) => [60000 * minutes, duration(60 * minutes)]), [0, "Flight"]];

@@ -19,11 +19,12 @@ export function fixed(value, decimals) {
   return Number(text) === 0 ? text.replace("-", "") : text.replace("-", "−");
 }
 
-/** A value with no digit beyond its error's first, and at most three figures. */
+/** A value that ends at its error's first digit, or at its own fourth. The error is never rounded down to nothing. */
 export function measured(value, error) {
   if (!Number.isFinite(value)) return { value: "—", error: "" };
-  const errorDecimals = error > 0 ? Math.min(Math.max(-Math.floor(Math.log10(error)), 0), 6) : 2;
-  const size = Math.abs(value);
-  const decimals = Math.min(errorDecimals, size >= 100 ? 0 : size >= 10 ? 1 : size >= 0.1 ? 2 : 3);
-  return { value: fixed(value, decimals), error: Number.isFinite(error) ? `± ${fixed(error, errorDecimals)}` : "± ?" };
+  const power = (number) => Math.floor(Math.log10(Math.abs(number)));
+  const wanted = error > 0 ? -power(Number(error.toPrecision(1))) : 2;
+  const decimals = Math.max(Math.min(wanted, 3 - Math.max(power(value), 0)), 0);
+  const shown = Number.isFinite(error) ? fixed(Math.max(error, 10 ** -decimals), decimals) : "?";
+  return { value: fixed(value, decimals), error: `± ${shown}` };
 }

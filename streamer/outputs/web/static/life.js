@@ -20,34 +20,36 @@ const LABELS = {
   conflict: "Conflicting frames",
 };
 
-/** Seconds since a frame came, by arrival and not by its stamp; Infinity if none has. */
-function dataAge() {
-  const reported = state.status?.instruments[state.instrument]?.data_age ?? Infinity;
-  const now = performance.now();
-  return Math.min(reported + (now - state.statusAt) / 1000, (now - state.rowsAt) / 1000);
-}
-
 /** The state, its word in the header, and for all but `live` the banner's headline and text. */
 function judge(latest) {
   const kept = latest ? `The values shown are from ${day(latest.time)} ${clock(latest.time)} UTC.` : "";
   if (state.lost) return ["lost", "Offline", "Connection lost", `${state.lost} Reconnecting… ${kept}`];
-  if (!latest && state.instrument && !state.series?.loaded) return ["waiting", "Loading"];
+  if (!state.status || (!latest && state.instrument && !state.series.loaded)) return ["waiting", "Loading"];
   if (!latest) {
     return ["waiting", "Waiting", "No frames yet", `Publish one to ams/${state.instrument || "<instrument>"}/frame.`];
   }
-  const age = dataAge();
-  if (age <= Math.max(STALE_AFTER_S, 3 + (2 * (latest.until - latest.time)) / 1000)) return ["live", "Live"];
-  return ["stale", "Old data", age < Infinity ? `No data for ${duration(age)}` : "No live data", kept];
+  // Age goes by arrival, not by the frame's stamp: an instrument's clock may be anything.
+  const { data_age: reported, newest_ms: newest } = state.status.instruments[state.instrument] ?? {};
+  const age = (reported ?? Infinity) + (performance.now() - state.statusAt) / 1000;
+  const length = (latest.until - latest.time) / 1000;
+  if (age > Math.max(STALE_AFTER_S, 3 + 2 * length)) {
+    return ["stale", "Old data", age < Infinity ? `No data for ${duration(age)}` : "No live data", kept];
+  }
+  const behind = (state.status.time_ms - newest) / 1000 - reported - length;
+  if (Math.abs(behind) <= FAR_FROM_CLOCK_S) return ["live", "Live"];
+  const headline = `${duration(Math.abs(behind))} ${behind > 0 ? "behind" : "ahead of"} the clock`;
+  return [
+    "delayed",
+    "Not current",
+    headline,
+    `Frames are coming, but from a backlog, a replay or a wrong clock. ${kept}`,
+  ];
 }
 
-function labels(latest, life) {
+function labels(latest) {
   if (!latest) return [];
   const found = Object.keys(LABELS).filter((name) => flagged(latest, name));
   const shown = found.map((name) => ({ textContent: LABELS[name], title: state.setup.flags[name].meaning }));
-  const behind = (state.status.time_ms - latest.until) / 1000 - dataAge();
-  if (life === "live" && Math.abs(behind) > FAR_FROM_CLOCK_S) {
-    shown.push({ textContent: `Stamped ${duration(Math.abs(behind))} ${behind > 0 ? "ago" : "ahead"}` });
-  }
   const calibration = state.series.calibrationAt(latest.time);
   const basis = `${words(state.setup.method)} · calibration ${calibration?.id}`;
   return calibration ? [...shown, { textContent: basis, className: "label plain" }] : shown;
@@ -70,6 +72,6 @@ export function drawLife() {
   outage.hidden = !headline;
   setText(outage.firstChild, headline ?? "");
   setText(outage.lastChild, text ?? "");
-  setList(byId("labels"), labels(latest, life), (label) => element("span", { className: "label", ...label }));
+  setList(byId("labels"), labels(latest), (label) => element("span", { className: "label", ...label }));
   showProblems();
 }

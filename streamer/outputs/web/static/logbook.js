@@ -77,7 +77,11 @@ function lines({ alerts, notes, marks, flights }) {
   const all = [
     ...alerts.map(alertLine),
     ...notes.map((note) => [note.time, "Note", note.text]),
-    ...marks.map((mark) => [mark.from, "Mark", `${words(mark.state)} until ${mark.to ? clock(Date.parse(mark.to)) : "ended"}`]),
+    ...marks.map((mark) => [
+      mark.from,
+      "Mark",
+      `${words(mark.state)} until ${mark.to ? clock(Date.parse(mark.to)) : "ended"}`,
+    ]),
     ...flights.map((flight) => [flight.time, "Flight", words(flight.edge)]),
   ];
   return all.sort((one, other) => Date.parse(other[0]) - Date.parse(one[0])).slice(0, MOST_LINES);

@@ -33,9 +33,7 @@ function follow() {
   zoomTo(null);
   state.series = new Series(instrument, window);
   if (period) zoomTo(period);
-  if (series?.instrument !== instrument) {
-    Object.assign(state, { rowsAt: -Infinity, events: { alerts: [], notes: [], marks: [], flights: [] } });
-  }
+  if (series?.instrument !== instrument) state.events = { alerts: [], notes: [], marks: [], flights: [] };
 }
 
 function choose(choice) {
@@ -76,10 +74,7 @@ const handlers = {
     if (state.series.flightStart !== eventsFrom) fetchEvents();
     eventsFrom = state.series.flightStart;
   },
-  rows(message) {
-    state.rowsAt = performance.now();
-    state.series.take(message);
-  },
+  rows: (message) => state.series.take(message),
   revised: ({ span }) => fetchRows(span),
   alert({ alert }) {
     takeAlert(alert);
@@ -124,7 +119,7 @@ drawWith(() => {
   drawAlerts();
   drawReadings();
   drawLogbook();
-  drawCharts();
+  if (!document.hidden) drawCharts();
 });
 
 restoreChoices();
@@ -133,5 +128,6 @@ setUpSound();
 setUpLogbook();
 setUpStrips(zoomTo);
 setUpPlanes();
+document.onvisibilitychange = redraw;
 byId("zoom-end").onclick = () => zoomTo(null);
 link.connect();

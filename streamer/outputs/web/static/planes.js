@@ -11,8 +11,30 @@ const RECENT_MS = 120000;
 
 // For each axis: the range that is always shown, and the furthest that it grows.
 const ORGANIC = {
-  krevelen: { title: "Van Krevelen", names: ["o_to_c", "h_to_c"], least: [[0.2, 1], [1.2, 1.9]], most: [[0, 2], [0.4, 2.6]] },
-  tracers: { title: "f44 against f43", names: ["f43", "f44"], least: [[0.02, 0.1], [0.02, 0.2]], most: [[0, 0.3], [0, 0.45]] },
+  krevelen: {
+    title: "Van Krevelen",
+    names: ["o_to_c", "h_to_c"],
+    least: [
+      [0.2, 1],
+      [1.2, 1.9],
+    ],
+    most: [
+      [0, 2],
+      [0.4, 2.6],
+    ],
+  },
+  tracers: {
+    title: "f44 against f43",
+    names: ["f43", "f44"],
+    least: [
+      [0.02, 0.1],
+      [0.02, 0.2],
+    ],
+    most: [
+      [0, 0.3],
+      [0, 0.45],
+    ],
+  },
 };
 
 const plots = {};
@@ -20,7 +42,13 @@ const plots = {};
 function drawOrganic(plot, { title, names, least, most }, rows, newest) {
   plot.caption(title, "");
   const points = rows.filter((row) => code(row, "state") === "ambient" && located(row, names));
-  const [xRange, yRange] = names.map((name, axis) => range(points.map((row) => row[name]), least[axis], most[axis]));
+  const [xRange, yRange] = names.map((name, axis) =>
+    range(
+      points.map((row) => row[name]),
+      least[axis],
+      most[axis],
+    ),
+  );
   const drawTitles = drawAxes(plot, names, xRange, yRange);
   const recent = points.filter((row) => row.time > rows.at(-1).time - RECENT_MS);
   drawCloud(plot, points, names, (x, y) => plot.box(x - 1.25, y - 1.25, 2.5, 2.5, "soft", 0.4));

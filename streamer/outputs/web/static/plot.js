@@ -8,17 +8,17 @@ import { colour } from "./theme.js";
 const FONT = '12px system-ui, "Segoe UI", Roboto, "Noto Sans", sans-serif';
 const resizes = new ResizeObserver(redraw);
 
-/** Round values across a range, about `count` of them, each with its label. */
+/** Round values across a range, each with its label: about `count` of them, and two at least. */
 export function ticks([low, high], count) {
-  const rough = (high - low) / Math.max(count, 1.5);
+  const rough = (high - low) / Math.max(count, 1);
   const power = 10 ** Math.floor(Math.log10(rough));
-  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 0.75 * rough);
+  const steps = [10, 5, 2, 1, 0.5, 0.2].map((factor) => factor * power);
+  const within = (step) => Math.floor(high / step) - Math.ceil(low / step) + 1;
+  const step = steps.find((each) => each <= 1.7 * rough && within(each) >= 2);
+  if (!step) return [];
   const decimals = Math.min(Math.max(0, -Math.floor(Math.log10(step) + 1e-9)), 8);
-  const found = [];
-  for (let index = Math.ceil(low / step); index * step <= high && found.length < 50; index++) {
-    found.push([index * step, fixed(index * step, decimals)]);
-  }
-  return found;
+  const values = Array.from({ length: within(step) }, (_, index) => (Math.ceil(low / step) + index) * step);
+  return values.map((value) => [value, fixed(value, decimals)]);
 }
 
 /** The range that holds `least` and every value, with a margin, but goes no further than `most`. */
@@ -30,7 +30,7 @@ export function range(values, least, most = [-Infinity, Infinity]) {
   }
   [low, high] = [Math.max(low, most[0]), Math.min(high, most[1])];
   const margin = 0.06 * (high - low);
-  return [low === 0 ? 0 : low - margin, high + margin];
+  return [low <= 0 && low > -margin / 3 ? low : low - margin, high + margin];
 }
 
 export class Plot {
@@ -49,7 +49,12 @@ export class Plot {
     this.canvas.ariaLabel = title;
     setList(this.legend, [[title, remark], ...keys], (key, index) => {
       if (!index) return element("h2", {}, title, element("small", {}, remark));
-      const made = element("span", { className: "key" }, key.label, ...(key.value ? [element("b", {}, key.value)] : []));
+      const made = element(
+        "span",
+        { className: "key" },
+        key.label,
+        ...(key.value ? [element("b", {}, key.value)] : []),
+      );
       made.style.setProperty("--colour", `var(--${key.colour})`);
       made.style.setProperty("--symbol", `"${key.symbol ?? (key.colour ? "■" : "")}"`);
       return made;

@@ -17,7 +17,7 @@ const NOT_AMBIENT = {
 function air(row) {
   const sampled = code(row, "state");
   if (sampled !== "ambient") return { value: words(sampled), detail: NOT_AMBIENT[sampled], kind: "caution" };
-  if (row.acid_plume) return { value: "Acid plume", detail: "Sulfate above background", kind: "alarm" };
+  if (row.acid_plume) return { value: "Acid plume", detail: "Excess acidic sulfate", kind: "alarm" };
   if (row.acidic) return { value: "Acidic", detail: "Short of ammonium", kind: "caution" };
   return { value: "Ambient", detail: Number.isFinite(row.nh4_balance) ? "No acid detected" : "Acidity unknown" };
 }
@@ -28,7 +28,13 @@ function triangle(row) {
   const place = code(row, "triangle");
   const side = SIDES[code(row, "triangle_side")];
   const verdict = {
-    inside: { value: "Inside", detail: flagged(row, "too_acidic") || flagged(row, "nitrate_rich") ? "Method does not apply" : "A mix of AS, OS and MSA" },
+    inside: {
+      value: "Inside",
+      detail:
+        flagged(row, "too_acidic") || flagged(row, "nitrate_rich")
+          ? "Method does not apply"
+          : "A mix of AS, OS and MSA",
+    },
     edge: { value: "On the edge", detail: "Outside, but within noise" },
     outside: { value: "Outside", detail: `${fixed(row.triangle_sigma, 1)} σ beyond ${side}`, kind: "alarm" },
     undetermined: { value: "Unknown", detail: "Too little signal to tell", kind: "faint" },

@@ -8,7 +8,7 @@ const CELL_PX = 2;
 export function drawAxes(plot, names, xRange, yRange) {
   plot.begin({ left: 40, right: 10, top: 6, bottom: 20 });
   plot.scale(xRange, yRange);
-  plot.grid(ticks(xRange, plot.width / 70), ticks(yRange, plot.height / 45));
+  plot.grid(ticks(xRange, plot.width / 70), ticks(yRange, plot.height / 40));
   return () => {
     plot.text(variable(names[0]).label, plot.right - 2, plot.bottom - 9, "right", "soft", "bold");
     plot.text(variable(names[1]).label, plot.left + 5, plot.top + 7, "left", "soft", "bold");
@@ -41,8 +41,22 @@ export function drawNewest(plot, row, names, name) {
   const [dx, dy] = [plot.x(row[`${names[0]}_err`]) - plot.x(0), plot.y(0) - plot.y(row[`${names[1]}_err`])];
   plot.dot(x, y, 9, "card", 0.85);
   plot.clipped(() => {
-    if (dx > 0) plot.line([[x - dx, y], [x + dx, y]], "ink");
-    if (dy > 0) plot.line([[x, y - dy], [x, y + dy]], "ink");
+    if (dx > 0)
+      plot.line(
+        [
+          [x - dx, y],
+          [x + dx, y],
+        ],
+        "ink",
+      );
+    if (dy > 0)
+      plot.line(
+        [
+          [x, y - dy],
+          [x, y + dy],
+        ],
+        "ink",
+      );
   });
   plot.dot(x, y, 7, "ink");
   plot.dot(x, y, 5, name);

@@ -122,7 +122,10 @@ export class Series {
     const reply = await read("page/rows", { instrument, window, from: from / 1000, to: to / 1000, step });
     const [covered, ...pieces] = (await reply.text()).split("\n").map((line) => JSON.parse(line));
     // What lies beyond the newest live frame is either on its way through the socket, or from a wrong clock.
-    const stored = pieces.flat().map(named).filter((row) => row.time < (this.period ? Infinity : flight.span[1]));
+    const stored = pieces
+      .flat()
+      .map(named)
+      .filter((row) => row.time < (this.period ? Infinity : flight.span[1]));
     this.#merge(stored, whole ? EVERYTHING : covered, start);
   }
 

@@ -11,8 +11,7 @@ export const state = {
   pointer: null, // the time under the pointer, and where a drag began
   events: { alerts: [], notes: [], marks: [], flights: [] },
   status: null,
-  statusAt: 0, // these two are by `performance.now`
-  rowsAt: -Infinity,
+  statusAt: 0, // by `performance.now`
   lost: null, // why the connection is down
 };
 
@@ -39,5 +38,6 @@ export function redraw() {
     if (state.setup) painter();
     restUntil = start + Math.max(SHORTEST_FRAME_MS, 4 * (performance.now() - start));
   };
-  setTimeout(() => requestAnimationFrame(paint), restUntil - performance.now());
+  // Not an animation frame: a hidden tab gets none, and its title must still show an alert.
+  setTimeout(paint, restUntil - performance.now());
 }

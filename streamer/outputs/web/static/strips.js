@@ -13,17 +13,30 @@ const SHORTEST_DRAG_PX = 12;
 // `least` is always on the axis; it grows with the data up to `most`, beyond which a ratio is only noise.
 const STRIPS = {
   species: { views: ["flight"], title: "Species", stack: ["so4", "nh4", "no3", "chl", "org"], least: [0, 0.1] },
-  parts: { views: ["sulfate"], title: "Apportionment", stack: ["so4_as", "so4_os", "so4_msa"], lines: ["so4"], least: [0, 0.1] },
+  parts: {
+    views: ["sulfate"],
+    title: "Apportionment",
+    stack: ["so4_as", "so4_os", "so4_msa"],
+    lines: ["so4"],
+    least: [0, 0.1],
+  },
   states: { views: ["sulfate"], title: "State" },
   o_to_c: { views: ["flight"], lines: ["o_to_c"], least: [0.4, 0.6], most: [-0.2, 2.2] },
   h_to_c: { views: ["flight"], lines: ["h_to_c"], least: [1.4, 1.7], most: [0, 3] },
   sigma: { views: ["sulfate"], lines: ["triangle_sigma"], least: [0, 4], guide: [3, "outside"] },
-  balance: { views: ["flight", "sulfate"], lines: ["nh4_balance"], least: [0.4, 1.1], most: [-0.2, 2], guide: [0.65, "acidic"] },
+  balance: {
+    views: ["flight", "sulfate"],
+    lines: ["nh4_balance"],
+    least: [0.4, 1.1],
+    most: [-0.2, 2],
+    guide: [0.65, "acidic"],
+  },
   time: { views: ["flight", "sulfate"] },
 };
 
 const ambient = (row) => code(row, "state") === "ambient";
-const unfit = (row) => ambient(row) && (flagged(row, "too_acidic") || flagged(row, "nitrate_rich"));
+// Where the air is too acidic the parts mean nothing, and are many times the total.
+const stackable = (strip, row) => strip !== STRIPS.parts || !flagged(row, "too_acidic");
 const plots = {};
 let shownSpan = null;
 
@@ -38,7 +51,9 @@ function timeTicks([start, end], width) {
 
 /** Shade what is not ambient air, and plumes. The top chart names them. */
 function drawPeriods(plot, rows, named) {
-  const periods = variable("state").codes.map((name, index) => [name, (row) => row.state === index, "soft"]).slice(1);
+  const periods = variable("state")
+    .codes.map((name, index) => [name, (row) => row.state === index, "soft"])
+    .slice(1);
   const labels = [];
   for (const [name, test, shade] of [...periods, ["acid_plume", (row) => row.acid_plume, "alarm"]]) {
     for (const [left, width] of extents(plot, rows, test)) {
@@ -61,7 +76,14 @@ function drawNotes(plot, named) {
   let free = plot.right + 4;
   for (const [x, text] of notes.sort((one, other) => other[0] - one[0])) {
     if (x < plot.left || x > plot.right + 4) continue;
-    plot.line([[x, plot.top], [x, plot.bottom]], "ink", { width: 1, dash: [3, 3], alpha: 0.6 });
+    plot.line(
+      [
+        [x, plot.top],
+        [x, plot.bottom],
+      ],
+      "ink",
+      { width: 1, dash: [3, 3], alpha: 0.6 },
+    );
     if (!named || x > free) continue;
     const short = text.length > 28 ? `${text.slice(0, 27)}…` : text;
     const width = plot.pen.measureText(short).width + 8;
@@ -78,41 +100,73 @@ function drawStates(plot, rows) {
     }
   };
   // What matters most is drawn last, so that it shows where many rows share a pixel.
-  for (const name of ["undetermined", "inside", "edge", "outside"]) ribbon(0, name, (row) => code(row, "triangle") === name);
+  for (const name of ["undetermined", "inside", "edge", "outside"])
+    ribbon(0, name, (row) => code(row, "triangle") === name);
   ribbon(1, "applies", (row) => Number.isFinite(row.so4_as));
   for (const name of ["nitrate_rich", "too_acidic"]) ribbon(1, name, (row) => flagged(row, name));
 }
 
 function caption(plot, strip, pointed, rows) {
   if (!strip.lines && !strip.stack) {
-    const keys = ["inside", "edge", "outside", "too_acidic", "nitrate_rich"];
-    return plot.caption(strip.title, "", keys.map((name) => ({ label: words(name), colour: name })));
+    const keys = ["inside", "edge", "outside", "applies", "too_acidic", "nitrate_rich"];
+    return plot.caption(
+      strip.title,
+      "",
+      keys.map((name) => ({ label: words(name), colour: name })),
+    );
   }
   const names = [...(strip.stack ?? []), ...(strip.lines ?? [])];
   const value = (name) => pointed && Object.values(measured(pointed[name], pointed[`${name}_err`] ?? 0.1))[0];
   const { label, unit } = variable(names[0]);
-  const placeholder = ["so4_as", "triangle_sigma"].includes(names[0]) && rows.some((row) => flagged(row, "placeholder_triangle"));
-  const remark = [unit, placeholder && "placeholder corners", !strip.stack && !unit && "± 1σ"].filter(Boolean).join(" · ");
+  const placeholder =
+    ["so4_as", "triangle_sigma"].includes(names[0]) && rows.some((row) => flagged(row, "placeholder_triangle"));
+  const omitted = strip === STRIPS.parts && rows.some((row) => ambient(row) && !stackable(strip, row));
+  const remark = [
+    unit,
+    omitted && "none where too acidic",
+    placeholder && "placeholder corners",
+    !strip.stack && !unit && "± 1σ",
+  ]
+    .filter(Boolean)
+    .join(" · ");
   const keys = strip.stack
-    ? names.map((name) => ({ label: variable(name).label, colour: name, value: value(name), symbol: strip.lines?.includes(name) ? "━" : "■" }))
-    : pointed ? [{ label: clock(pointed.time), value: value(names[0]) }] : [];
+    ? names.map((name) => ({
+        label: variable(name).label,
+        colour: name,
+        value: value(name),
+        symbol: strip.lines?.includes(name) ? "━" : "■",
+      }))
+    : pointed
+      ? [{ label: clock(pointed.time), value: value(names[0]) }]
+      : [];
   plot.caption(strip.title ?? label, remark, keys);
 }
 
 function drawData(plot, strip, rows) {
-  if (strip.stack) drawStack(plot, rows, strip.stack);
+  if (strip.stack) drawStack(plot, rows, strip.stack, (row) => stackable(strip, row));
   if (strip === STRIPS.parts) {
-    for (const [left, width] of extents(plot, rows, unfit)) {
-      plot.box(left, plot.top, width, plot.height, "card", 0.72);
-      if (width > 40) plot.text("does not apply", Math.min(left + width / 2, plot.right - 45), plot.bottom - 12, "center", "ink");
+    for (const [left, width] of extents(plot, rows, (row) => ambient(row) && flagged(row, "nitrate_rich"))) {
+      plot.box(left, plot.top, width, plot.height, "card", 0.6);
     }
   }
   for (const name of strip.lines ?? []) drawLine(plot, rows, name);
   if (strip.guide) {
     const y = plot.y(strip.guide[0]);
-    plot.line([[plot.left, y], [plot.right, y]], "alarm", { width: 1, dash: [5, 4] });
+    plot.line(
+      [
+        [plot.left, y],
+        [plot.right, y],
+      ],
+      "alarm",
+      { width: 1, dash: [5, 4] },
+    );
     plot.text(strip.guide[1], plot.left + 4, y + (strip === STRIPS.sigma ? -8 : 8), "left", "alarm");
   }
+}
+
+function stackEnds(strip, rows) {
+  const shown = rows.filter((row) => stackable(strip, row));
+  return shown.flatMap((row) => [stacked(row, strip.stack, 1), stacked(row, strip.stack, -1)]);
 }
 
 function drawPointer(plot) {
@@ -126,17 +180,21 @@ function drawStrip(plot, strip, rows, pointed) {
   plot.begin(MARGINS);
   if (!shownSpan) return;
   const values = (strip.lines ?? []).flatMap((name) => rows.map((row) => row[name]));
-  const heights = strip.stack ? rows.map((row) => 1.12 * stacked(row, strip.stack)) : [];
-  const yRange = strip.least ? range([...values, ...heights], strip.least, strip.stack ? [0, Infinity] : strip.most) : [0, 1];
+  const heights = strip.stack ? stackEnds(strip, rows) : [];
+  const yRange = strip.least ? range([...values, ...heights], strip.least, strip.most) : [0, 1];
+  if (strip.stack) yRange[1] *= 1.12; // room for the periods' names
   plot.scale(shownSpan, yRange);
   const times = timeTicks(shownSpan, plot.width);
   if (strip === STRIPS.time) {
     plot.text("UTC", 8, 9);
-    for (const [time, label] of times) if (plot.x(time) < plot.right - 3 * label.length + 6) plot.text(label, plot.x(time), 9, "center");
+    for (const [time, label] of times)
+      if (plot.x(time) < plot.right - 3 * label.length + 6) plot.text(label, plot.x(time), 9, "center");
     return;
   }
   if (strip === STRIPS.states) {
-    ["Point", "Method"].forEach((text, line) => plot.text(text, plot.left - 4, plot.top + ((line + 0.5) * plot.height) / 2, "right"));
+    ["Point", "Method"].forEach((text, line) =>
+      plot.text(text, plot.left - 4, plot.top + ((line + 0.5) * plot.height) / 2, "right"),
+    );
     return plot.clipped(() => drawStates(plot, rows));
   }
   plot.grid(times, ticks(yRange, plot.height / 32), false);
@@ -153,7 +211,8 @@ function drawStrip(plot, strip, rows, pointed) {
 export function drawStrips(rows, span, pointed) {
   shownSpan = span;
   for (const [id, strip] of Object.entries(STRIPS)) plots[id].figure.hidden = !strip.views.includes(state.view);
-  for (const [id, strip] of Object.entries(STRIPS)) if (!plots[id].figure.hidden) drawStrip(plots[id], strip, rows, pointed);
+  for (const [id, strip] of Object.entries(STRIPS))
+    if (!plots[id].figure.hidden) drawStrip(plots[id], strip, rows, pointed);
 }
 
 /** `zoomTo` is called with the period that the operator drags out. */

@@ -43,25 +43,29 @@ export function drawLine(plot, rows, name) {
   }
   for (const run of runs(rows, (row) => Number.isFinite(row[name]))) {
     // Wide lines that zigzag in every pixel are slow to draw, and only look blurred.
-    const width = rows.length > plot.width ? 1 : 1.75;
-    plot.line(outline(plot, run, (row) => row[name]), name, { width });
+    const width = rows.length > 3 * plot.width ? 1 : 1.75;
+    plot.line(
+      outline(plot, run, (row) => row[name]),
+      name,
+      { width },
+    );
     if (run.length === 1) plot.dot(plot.x(run[0].time), plot.y(run[0][name]), 2.5, name);
   }
 }
 
-/** The height of a stack. A negative value is noise around zero, and has no thickness. */
-export function stacked(row, names) {
+/** The sum of the values of one sign. Negative ones stack downwards: leaving them out would overstate the total. */
+export function stacked(row, names, sign) {
   let sum = 0;
-  for (const name of names) if (row[name] > 0) sum += row[name];
+  for (const name of names) if (sign * row[name] > 0) sum += row[name];
   return sum;
 }
 
-export function drawStack(plot, rows, names) {
-  for (const run of runs(rows, (row) => names.some((name) => Number.isFinite(row[name])))) {
+export function drawStack(plot, rows, names, shown) {
+  for (const run of runs(rows, (row) => shown(row) && names.some((name) => Number.isFinite(row[name])))) {
     for (let count = names.length; count > 0; count--) {
-      const below = names.slice(0, count);
-      const top = outline(plot, run, (row) => stacked(row, below));
-      plot.area([...top, [top.at(-1)[0], plot.y(0)], [top[0][0], plot.y(0)]], below.at(-1));
+      const inner = names.slice(0, count);
+      const [top, bottom] = [1, -1].map((sign) => outline(plot, run, (row) => stacked(row, inner, sign)));
+      plot.area([...top, ...bottom.reverse()], inner.at(-1));
     }
   }
 }

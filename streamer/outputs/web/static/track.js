@@ -39,7 +39,11 @@ export function drawTrack(plot, rows) {
   const around = ({ middle }, pixels) => [middle - (kmPerPixel * pixels) / 2, middle + (kmPerPixel * pixels) / 2];
   plot.scale(around(east, plot.width), around(north, plot.height));
   for (const run of runs(points, (point) => located(point, NAMES))) {
-    plot.line(run.map((point) => [plot.x(point.east), plot.y(point.north)]), "soft", { width: 1 });
+    plot.line(
+      run.map((point) => [plot.x(point.east), plot.y(point.north)]),
+      "soft",
+      { width: 1 },
+    );
   }
   const plume = points.filter((point) => point.acid_plume && located(point, NAMES));
   drawCloud(plot, plume, NAMES, (x, y) => plot.dot(x, y, 3.5, "outside"));

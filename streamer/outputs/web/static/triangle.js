@@ -11,7 +11,20 @@ const MARKS = {
   undetermined: ["·", (plot, x, y) => plot.box(x - 1, y - 1, 2, 2, "undetermined", 0.8)],
   edge: ["■", (plot, x, y) => plot.box(x - 2, y - 2, 4, 4, "edge", 0.75)],
   inside: ["●", (plot, x, y) => plot.dot(x, y, 2.5, "inside", 0.7)],
-  outside: ["◆", (plot, x, y) => plot.area([[x - 5, y], [x, y - 5], [x + 5, y], [x, y + 5]], "outside", 0.8)],
+  outside: [
+    "◆",
+    (plot, x, y) =>
+      plot.area(
+        [
+          [x - 5, y],
+          [x, y - 5],
+          [x + 5, y],
+          [x, y + 5],
+        ],
+        "outside",
+        0.8,
+      ),
+  ],
 };
 
 /** Counted over every result, also those that thinning left out. */
@@ -43,13 +56,22 @@ export function drawTriangle(plot, rows, newest, calibration) {
   const telling = points.filter((row) => row === newest || code(row, "triangle") !== "undetermined");
   const [xRange, yRange] = NAMES.map((name, axis) => {
     const size = Math.max(...calibration.corners.map((corner) => corner[axis]));
-    return range(telling.map((row) => row[name]), [-0.1 * size, (axis ? 1.4 : 1.15) * size], [-0.5 * size, 4 * size]);
+    return range(
+      telling.map((row) => row[name]),
+      [-0.1 * size, (axis ? 1.4 : 1.15) * size],
+      [-0.5 * size, 4 * size],
+    );
   });
   const drawTitles = drawAxes(plot, NAMES, xRange, yRange);
   const corners = calibration.corners.map(([x, y]) => [plot.x(x), plot.y(y)]);
   plot.area(corners, "inside", 0.1);
   for (const [name, [, mark]] of Object.entries(MARKS)) {
-    drawCloud(plot, points.filter((row) => code(row, "triangle") === name), NAMES, (x, y) => mark(plot, x, y));
+    drawCloud(
+      plot,
+      points.filter((row) => code(row, "triangle") === name),
+      NAMES,
+      (x, y) => mark(plot, x, y),
+    );
   }
   plot.line([...corners, corners[0]], "ink", { dash: calibration.placeholder ? [6, 5] : [] });
   drawCorners(plot, corners);
