@@ -1,8 +1,10 @@
 """How honest the error bars, the triangle and the acid alerts are, on seeded simulations with a known truth.
 
-Run as `python -m benchmarks.statistics`. The tests in tests/validation take the same measures on smaller samples.
+Run as `python -m benchmarks.statistics [precision] [triangle] [delays] [false-alarms]`; all by default.
+The tests in tests/validation take the same measures on smaller samples.
 """
 
+import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -80,12 +82,12 @@ def plume_starts(frames: Iterable[Frame]) -> list[int]:
     return [event.start_ms for event in analyze(frames).events if event.kind == "acid_plume"]
 
 
-def plume_delays(background: float, acid: float, trials: int) -> np.ndarray:
+def plume_delays(background: float, acid: float, trials: int, *, errors: bool = True) -> np.ndarray:
     """Seconds from a step of acid to the end of the frame that finds it; infinite if 30 s don't."""
     air = replace(mixed_air(background), so4_acid=np.repeat([0.0, acid], [_ONSET_S, 1]))
     delays = []
     for seed in range(trials):
-        frames = Instrument(seed=seed, start_ms=0, n_ions=MIN_IONS).measure(air, _ONSET_S + 30)
+        frames = Instrument(seed=seed, start_ms=0, n_ions=MIN_IONS, errors=errors).measure(air, _ONSET_S + 30)
         delays.append(min((ms / 1000 + 1 - _ONSET_S for ms in plume_starts(frames)), default=np.inf))
     return np.array(delays)
 
@@ -112,7 +114,7 @@ def plumes_in(air: Air, count: int, seed: int = 0) -> int:
     return len(plume_starts(Instrument(seed=seed, n_ions=MIN_IONS).measure(air, count)))
 
 
-def main() -> None:
+def report_precision() -> None:
     print("Stated σ over true scatter, in 60,000 s of steady air with this much each of organics and sulfate")
     print(f"{'':42}" + "".join(f"{name:>12}" for name in QUANTITIES))
     for source in ERROR_SOURCES:
@@ -121,24 +123,43 @@ def main() -> None:
                 cells = "".join(f"{ratio:12.2f}" for ratio in ratios.values())
                 print(f"{source:26}{mass:3g} µg/m³ {seconds:3} s {cells}", flush=True)
 
-    print("\nFlagged outside the triangle, of 30,000")
+
+def report_triangle() -> None:
+    print("Flagged outside the triangle, of 30,000")
     for mass in (0.3, 1.0, 3.0, 10.0, 30.0):
         shares = (f"{share_outside(Air(so4_as=mass), window, 30_000):.2%} ({window})" for window in ("frame", "10s"))
         print(f"ammonium sulfate, {mass:g} µg/m³:", *shares)
     for mass in (1.0, 2.0):
         print(f"WINTER plume, {mass:g} µg/m³: {share_outside(Air(so4_acid=mass), '10s', 30_000):.2%} (10s)")
 
-    print("\nSeconds to find a step of acid, in 200 trials")
+
+def report_delays() -> None:
+    print("Seconds to find a step of acid, in 200 trials")
     for background in (1.0, 10.0):
         for acid in (5.0, 2.0):
-            delays = plume_delays(background, acid, 200)
-            print(f"+{acid:g} on {background:g} µg/m³: median {np.median(delays):g}, longest {delays.max():g}")
+            for errors, source in ((True, "frame's errors"), (False, "counts and scatter")):
+                delays = plume_delays(background, acid, 200, errors=errors)
+                found = f"median {np.median(delays):g}, longest {delays.max():g}"
+                print(f"+{acid:g} on {background:g} µg/m³, {source}: {found}", flush=True)
 
-    print("\nPlumes where there is none, in ten eight-hour flights each")
+
+def report_false_alarms() -> None:
+    print("Plumes where there is none, in ten eight-hour flights each")
     for name, air in no_plume_cases(28_800).items():
         print(f"{name}: {sum(plumes_in(air, 28_800, seed) for seed in range(10))}", flush=True)
-    print(f"\nFalse plumes in 100 eight-hour flights in neutral air: {false_plumes(100)}")
+    print(f"False plumes in 100 eight-hour flights in neutral air: {false_plumes(100)}")
 
+
+REPORTS = {
+    "precision": report_precision,
+    "triangle": report_triangle,
+    "delays": report_delays,
+    "false-alarms": report_false_alarms,
+}
 
 if __name__ == "__main__":
-    main()
+    if unknown := set(sys.argv[1:]) - REPORTS.keys():
+        sys.exit(f"{', '.join(unknown)}: not one of {', '.join(REPORTS)}.")
+    for chosen in sys.argv[1:] or REPORTS:
+        REPORTS[chosen]()
+        print(flush=True)

@@ -12,7 +12,7 @@ from streamer.model.schedule import Schedule
 from streamer.model.settings.processing import Alerts, Processing
 from streamer.model.times import LATEST_MS
 
-BLOCK_FRAMES = 1000
+BLOCK_FRAMES = 500
 
 
 def updates(timeline: Timeline, frames: Iterable[Frame]) -> Iterator[Update]:

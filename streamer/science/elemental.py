@@ -1,4 +1,7 @@
-"""Elemental ratios of organic aerosol (Aiken 2007 and 2008; Canagaratna 2015)."""
+"""Elemental ratios of organic aerosol (Aiken 2007 and 2008; Canagaratna 2015).
+
+The equations multiply where they could divide: `propagate` sends complex numbers through them, which divide slowly.
+"""
 
 from typing import NamedTuple
 
@@ -27,8 +30,8 @@ def derives_fragments(method: Method) -> bool:
     return method in ("aiken-ambient", "improved-ambient")
 
 
-def divisors(method: Method, f_co2: Numbers, f_cho: Numbers) -> tuple[Numbers | float, Numbers | float]:
-    """What the raw O/C and H/C are divided by.
+def corrections(method: Method, f_co2: Numbers, f_cho: Numbers) -> tuple[Numbers | float, Numbers | float]:
+    """What the raw O/C and H/C are multiplied by: 1/fOC and 1/fHC.
 
     The supplement prints the Improved-Ambient factors as multiplying 0.75 and 0.91. They divide them:
     only then does its Table S1 come out.
@@ -36,13 +39,13 @@ def divisors(method: Method, f_co2: Numbers, f_cho: Numbers) -> tuple[Numbers | 
     if method == "raw":
         return 1.0, 1.0
     if method == "improved-ambient":
-        return AIKEN_O_TO_C / (1.26 - 0.623 * f_co2 + 2.28 * f_cho), AIKEN_H_TO_C / (1.07 + 1.07 * f_cho)
-    return AIKEN_O_TO_C, AIKEN_H_TO_C
+        return (1.26 - 0.623 * f_co2 + 2.28 * f_cho) * (1 / AIKEN_O_TO_C), (1.07 + 1.07 * f_cho) * (1 / AIKEN_H_TO_C)
+    return 1 / AIKEN_O_TO_C, 1 / AIKEN_H_TO_C
 
 
 def om_to_oc(o_to_c: Numbers, h_to_c: Numbers, n_to_c: Numbers) -> Numbers:
     """Organic mass over organic carbon (Aiken 2007, eq 4)."""
-    ratio: Numbers = (16 * o_to_c + h_to_c + 14 * n_to_c + 12) / 12
+    ratio: Numbers = (16 * o_to_c + h_to_c + 14 * n_to_c + 12) * (1 / 12)
     return ratio
 
 
@@ -61,14 +64,14 @@ def elemental_ratios(
     organic H2O+ signal, to add the H+ fragment.
     """
     carbon, hydrogen, oxygen, nitrogen, sulfur = atoms
-    f_oc, f_hc = divisors(method, f_co2, f_cho)
+    for_oxygen, for_hydrogen = corrections(method, f_co2, f_cho)
     if water is not None:
-        hydrogen = hydrogen + h_plus_per_water(f_oc, f_hc) * water / HYDROGEN_MASS
+        hydrogen = hydrogen + h_plus_per_water(1 / for_oxygen, 1 / for_hydrogen) * water / HYDROGEN_MASS
     per_carbon = 1 / carbon
-    o_to_c = oxygen * per_carbon / f_oc
-    h_to_c = hydrogen * per_carbon / f_hc
-    n_to_c = nitrogen * per_carbon / (1.0 if method == "raw" else AIKEN_N_TO_C)
-    s_to_c = sulfur * per_carbon / (1.0 if method == "raw" else s_to_c_factor)
+    o_to_c = oxygen * per_carbon * for_oxygen
+    h_to_c = hydrogen * per_carbon * for_hydrogen
+    n_to_c = nitrogen * per_carbon * (1.0 if method == "raw" else 1 / AIKEN_N_TO_C)
+    s_to_c = sulfur * per_carbon * (1.0 if method == "raw" else 1 / s_to_c_factor)
     return Ratios(o_to_c, h_to_c, n_to_c, s_to_c, om_to_oc(o_to_c, h_to_c, n_to_c), 2 * o_to_c - h_to_c)
 
 

@@ -112,6 +112,7 @@ def ion(name: str) -> Ion:
     return parsed
 
 
+@lru_cache(maxsize=32_768)
 def unit_mass(name: str) -> int | None:
     """The m/z of a column named like `44`, `mz44` or `m/z 44`."""
     match = _UNIT_MASS.fullmatch(_bare(name))

@@ -19,7 +19,8 @@ def test_ambient_volume():
 
 def test_h_plus_on_each_scale():
     assert h_plus_per_water(0.75, 0.91) == pytest.approx(0.0512, abs=1e-4)
-    assert h_plus_per_water(*elemental.divisors("improved-ambient", 0.13, 0.04)) == pytest.approx(0.0763, abs=1e-4)
+    for_oxygen, for_hydrogen = elemental.corrections("improved-ambient", 0.13, 0.04)
+    assert h_plus_per_water(1 / for_oxygen, 1 / for_hydrogen) == pytest.approx(0.0763, abs=1e-4)
 
 
 @pytest.mark.parametrize(
