@@ -7,7 +7,7 @@ from streamer import __version__
 from streamer.model.calibration import parse_calibration
 from streamer.model.entries import CalibrationCopy, Entry, FlightMark, Mark, NavigationImport, Shift, Withdrawal
 from streamer.model.settings import Settings
-from streamer.model.times import common_span, iso
+from streamer.model.times import Span, common_span, iso
 from streamer.outputs.archive.catalogue import Record
 from streamer.replay.history import History
 
@@ -27,12 +27,12 @@ def recipe(settings: Settings) -> str:
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 
-def changes_since(history: History, instrument: str, record: Record) -> list[str]:
-    """Everything but late frames that may alter the record's files. Whether it does shows when they are computed."""
+def changes_since(history: History, instrument: str, record: Record, span: Span) -> list[str]:
+    """Everything but late frames that may alter the files of a flight that now lies in `span`."""
     found = [
         _describe(entry)
         for number, entry in history.amendments.entries
-        if number > record.entry and _touches(history, instrument, record, number, entry)
+        if number > record.entry and _touches(history, instrument, record.span, span, number, entry)
     ]
     if record.recipe != recipe(history.settings):
         found.append(NEW_SETTINGS)
@@ -43,11 +43,13 @@ def changes_since(history: History, instrument: str, record: Record) -> list[str
     return list(dict.fromkeys(found))
 
 
-def _touches(history: History, instrument: str, record: Record, number: int, entry: Entry) -> bool:
+def _touches(history: History, instrument: str, before: Span, now: Span, number: int, entry: Entry) -> bool:
     if isinstance(entry, FlightMark):
-        return entry.instrument == instrument and record.span[0] < entry.time_ms < record.span[1]
-    affected = history.amended(number - 1, number)
-    return any(name == instrument and common_span(span, record.span) for name, span in affected)
+        return entry.instrument == instrument and before[0] < entry.time_ms < before[1]
+    # A shift can bring frames to a flight. Whatever else concerns only its newer frames revises nothing.
+    targets = (before, now) if isinstance(entry, Shift) else (before,)
+    affected = [span for name, span in history.amended(number - 1, number) if name == instrument]
+    return any(common_span(span, target) for span in affected for target in targets)
 
 
 def _describe(entry: Entry) -> str:

@@ -8,13 +8,15 @@ from plotly.subplots import make_subplots
 
 from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
+from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
 from streamer.model.variables import BY_NAME
 
+_PARTS = {"so4_as": "#8c2d04", "so4_os": "#009e73", "so4_msa": "#56b4e9"}
 # The species have the colours that the field gives them.
 _PANELS = {
     "µg/m³": {"org": "#1a9641", "so4": "#d7191c", "no3": "#2c5fd6", "nh4": "#e69f00", "chl": "#c13fc1"},
-    "Sulfate, µg/m³": {"so4_as": "#8c2d04", "so4_os": "#009e73", "so4_msa": "#56b4e9"},
+    "Sulfate, µg/m³": _PARTS,
     "Atomic ratio": {"o_to_c": "#5e3c99", "h_to_c": "#777777"},
     "NH₄ balance": {"nh4_balance": "#b8860b"},
     "Altitude, m": {"alt": "#1c2733"},
@@ -25,19 +27,24 @@ _MOST_SHADED = 200  # the browser draws each shape slowly
 
 def time_series(averages: Results, step_ms: int, plumes: list[Event]) -> Any:
     # A missing value after each gap keeps the lines from bridging it.
-    reach_ms = step_ms + 1000 * averages["duration"]
-    gaps = np.flatnonzero(np.diff(averages.time_ms) >= np.maximum(reach_ms[:-1], 1.5 * step_ms) + step_ms / 2) + 1
+    gaps = np.flatnonzero(np.diff(averages.time_ms) > 1.5 * np.maximum(1000 * averages["duration"][:-1], step_ms)) + 1
     time = np.insert(averages.time_ms, gaps, averages.time_ms[gaps] - 1).astype(float)
     panels = {title: lines for title, lines in _PANELS.items() if any(np.isfinite(averages[n]).any() for n in lines)}
     if not panels:
         return None
+    too_acidic = averages["quality"].astype(np.int64) & Quality.TOO_ACIDIC > 0
     figure = make_subplots(rows=len(panels), shared_xaxes=True, vertical_spacing=0.025)
     for row, (title, lines) in enumerate(panels.items(), 1):
         figure.update_yaxes(title_text=title, row=row)
+        legend = f"legend{row + 1}"
+        figure.update_layout({legend: {"y": 1 - (row - 1) / len(panels), "yanchor": "top"}})
         for name, colour in lines.items():
-            values = np.insert(averages[name], gaps, np.nan).astype(np.float32)
+            values = np.where(too_acidic & (name in _PARTS), np.nan, averages[name])
+            values = np.insert(values, gaps, np.nan).astype(np.float32)
             style = {"mode": "lines+markers", "line": {"color": colour, "width": 1.3}, "marker": {"size": 2}}
-            figure.add_trace(go.Scatter(x=time, y=values, name=BY_NAME[name].label, **style), row=row, col=1)
+            figure.add_trace(
+                go.Scatter(x=time, y=values, name=BY_NAME[name].label, legend=legend, **style), row=row, col=1
+            )
     shade = {
         "type": "rect",
         "yref": "paper",

@@ -94,6 +94,9 @@ def _definition(variable: Variable, standard_volume: bool) -> str:
     if species := _SPECIES_NAMES.get(variable.name):
         standard_name = f"AerComp_{species}_InSitu_VacuumAerodynamic_PM1_Mass{'STP' if standard_volume else 'AMB'}"
     meaning = variable.meaning
+    if variable.role != "value":
+        value = BY_NAME[variable.name.rpartition("_")[0]]
+        meaning = meaning.replace(f"of {value.name}", f"of {value.archive_name}")
     if variable.codes:
         meaning += ": " + "; ".join(f"{code} {word}" for code, word in enumerate(variable.codes))
     if variable.unit == MASS:
@@ -118,7 +121,7 @@ def _normal_comments(series: Series, edition: Edition, digits: int) -> list[str]
         "INSTRUMENT_INFO": campaign.instrument_info or INSTRUMENT,
         "DATA_INFO": f"{said['volume']}. {said['averaging']}. {said['method']}. Periods that are not ambient air are "
         "missing values. Masses below their detection limit are kept as measured, so that averages are unbiased.",
-        "UNCERTAINTY": f"The _prec_ columns give the 1 sigma precision. {said['accuracy']}.",
+        "UNCERTAINTY": f"The _prec_ columns give the 1 sigma precision. Accuracy follows. {said['accuracy']}.",
         "ULOD_FLAG": "-" + "7" * digits,
         "ULOD_VALUE": None,
         "LLOD_FLAG": "-" + "8" * digits,

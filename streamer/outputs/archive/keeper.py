@@ -27,8 +27,8 @@ START_DELAY_S = 10.0
 POLL_S = 2.0
 RETRY_S = 20.0
 FINISH_S = 40.0
+REST_PER_SECOND_OF_WORK = 3.0
 
-_REST_PER_SECOND_OF_WORK = 3
 _WORKER = [sys.executable, "-P", "-m", "streamer.outputs.archive.worker"]
 
 
@@ -51,11 +51,11 @@ class ArchiveKeeper:
             began, now_ms = time.monotonic(), self._now_ms()
             if await asyncio.to_thread(self._is_due, now_ms, updated_ms):
                 await self._update(Job(now_ms, ended_before_ms), urgent=False)
+                await asyncio.sleep(REST_PER_SECOND_OF_WORK * (time.monotonic() - began))
                 if self._outcome.problems:
                     await asyncio.sleep(RETRY_S)
-                    continue
-                ended_before_ms, updated_ms = 0, now_ms
-                await asyncio.sleep(_REST_PER_SECOND_OF_WORK * (time.monotonic() - began))
+                else:
+                    ended_before_ms, updated_ms = 0, now_ms
             await asyncio.sleep(POLL_S)
 
     async def finish(self) -> None:
@@ -79,9 +79,12 @@ class ArchiveKeeper:
         try:
             history.refresh()
             place = Place.load(history.logbook, PLACE)
-            arrived = history.journal.end() > place.position
+            end = history.journal.end()
         except StreamerError:
             return True  # the worker will meet the same fault, and report it
+        if not end:
+            return False
+        arrived = end > place.position
         if outcome.problems or history.amendments.last > place.entry:
             return True
         if updated_ms is None:
@@ -115,7 +118,7 @@ def _start_child(urgent: bool) -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
-        start_new_session=True,
+        process_group=0,
         creationflags=flags,
         env={"OPENBLAS_NUM_THREADS": "1", **os.environ},
     )

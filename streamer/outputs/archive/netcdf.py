@@ -98,8 +98,9 @@ def _write_results(dataset: netCDF4.Dataset, series: Series) -> None:
         else create(each.name, "f8", _attributes(each, series), fill=np.nan)
         for each in VARIABLES
     }
-    for index, (results, stop_ms) in enumerate(series.blocks()):
-        rows = slice(index * BLOCK_ROWS, index * BLOCK_ROWS + len(results))
+    rows = slice(0, 0)
+    for results, stop_ms in series.blocks():
+        rows = slice(rows.stop, rows.stop + len(results))
         time[rows] = results.time_ms - midnight_ms
         bounds[rows] = np.column_stack([results.time_ms, stop_ms]) - midnight_ms
         names = np.array([name.encode() for name in results.calibration], f"S{width}")

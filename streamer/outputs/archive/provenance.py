@@ -73,7 +73,7 @@ def statements(series: Series) -> dict[str, str]:
         "volume": VOLUMES[request.volume],
         "averaging": averaged if request.step_ms else "A row for each frame",
         "method": f"Elemental ratios by {processing.method}{_SOURCES.get(processing.method, '')}{h_plus}; "
-        "sulfate apportioned after Chen 2019",
+        "sulfate apportioned after Chen 2019, which does not hold where the quality bit too_acidic is set",
         "accuracy": _accuracy(series),
         "calibration": ". ".join(map(_describe, series.calibrations.values())),
         "adjustments": "; ".join(_adjustments(series)) or "None",
@@ -85,8 +85,8 @@ def _accuracy(series: Series) -> str:
     stated = [accuracy(settings.processing.method, calibration) for calibration in series.calibrations.values()]
     ratios = ", ".join(f"{BY_NAME[name].label} {max(each[name] for each in stated):.0%}" for name in stated[0])
     return (
-        f"Accuracy of the ratios for single compounds: {ratios or 'N/A, as they are raw'}. "
-        f"Accuracy of the masses: {settings.archive.campaign.mass_accuracy or 'N/A'}"
+        f"Ratios, for single compounds: {ratios or 'N/A, as they are raw'}. "
+        f"Masses: {settings.archive.campaign.mass_accuracy or 'N/A'}"
     )
 
 

@@ -38,7 +38,8 @@ def write_report(series: Series, edition: Edition, path: Path) -> None:
         (
             "",
             f"{overview.frames:,} frames from {iso(request.span[0])} to {iso(request.span[1] - 1)}. The plots show "
-            f"{overview.step_ms // 1000} s averages of ambient air, with acid plumes shaded. {VOLUMES['standard']}.",
+            f"{overview.step_ms // 1000} s averages of ambient air, with acid plumes shaded. Apportioned sulfate is "
+            f"left out where the air was too acidic for the method. {VOLUMES['standard']}.",
         ),
         ("Time series", figures.time_series(averages, overview.step_ms, plumes) or _NOTHING),
         ("Acid plumes", _table([_when(plume) | _details(plume) for plume in plumes])),

@@ -1,6 +1,7 @@
 """One instrument's archive folder, and the rule for when files are replaced and when they get a new revision."""
 
 from streamer import __version__
+from streamer.model.errors import StreamerError
 from streamer.model.times import DAY_MS, Span, common_span, merge_spans
 from streamer.outputs.archive.catalogue import FIRST_NOTE, Catalogue, Record
 from streamer.outputs.archive.changes import LOST_FRAMES, NEW_SETTINGS, changes_since, recipe
@@ -48,11 +49,18 @@ class Shelf:
         for record in unclaimed:
             if any(_overlap(record.stamped, stamped) for stamped in flights.values()):
                 self._retire(record)
+            record.complete = True  # no more frames can come to it
+        failures = []
         for flight, stamped in flights.items():
             old = records.get(flight)
             if _overlap([flight.span], owed) or self._has_moved(flight, old):
-                self._write(flight, stamped, old, progress)
-        self._finish(unclaimed)
+                try:
+                    self._write(flight, stamped, old, progress)
+                except StreamerError as error:  # yesterday's file, open in Excel, must not hold back today's
+                    failures.append(error)
+        if failures:
+            raise failures[0]
+        self._delete_obsolete()
 
     def _match(self, flights: dict[Flight, list[Span]]) -> tuple[dict[Flight, Record], list[Record]]:
         """Each flight's record, found by the frames that they share; and the records that are left."""
@@ -70,11 +78,11 @@ class Shelf:
         if (record.span, record.unmarked) == (flight.span, flight.unmarked):
             return False
         # Files outlive the journal's retention: what is left of a flight must not take their place.
-        return LOST_FRAMES not in changes_since(self._history, self._instrument, record)
+        return LOST_FRAMES not in changes_since(self._history, self._instrument, record, flight.span)
 
     def _retire(self, record: Record) -> None:
         """Its frames are now part of another flight."""
-        if record.complete and changes_since(self._history, self._instrument, record):
+        if record.complete and changes_since(self._history, self._instrument, record, record.span):
             record.superseded = True
         else:
             self.catalogue.drop(record)
@@ -119,7 +127,7 @@ class Shelf:
         if old:
             if stamped[-1][1] <= old.stamped[-1][1]:  # no newer frame has come
                 ends_ms, complete = min(ends_ms, old.ends_ms), complete or old.complete
-            notes, changes = list(old.notes), changes_since(history, self._instrument, old)
+            notes, changes = list(old.notes), changes_since(history, self._instrument, old, flight.span)
             if changes and (digest != old.digest or NEW_SETTINGS in changes):
                 if old.complete or LOST_FRAMES in changes:
                     notes.append(" ".join(changes))
@@ -156,10 +164,7 @@ class Shelf:
         self.catalogue.records.append(new)
         return stem
 
-    def _finish(self, unclaimed: list[Record]) -> None:
-        for record in unclaimed:
-            if not record.complete and not self._history.frames(self._instrument).count(record.span):
-                record.complete = True  # its frames have gone from the journal, so there is nothing to wait for
+    def _delete_obsolete(self) -> None:
         in_use = {name for record in self.catalogue.records for name in record.files}
         for name in set(self.catalogue.obsolete) - in_use:
             (self._folder / name).unlink(missing_ok=True)

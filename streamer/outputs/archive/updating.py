@@ -43,6 +43,6 @@ def update_archives(
         del place.owed[instrument]
         place.owe(instrument, *(record.span for record in still_open))
         place.save(history.logbook, PLACE)
-        ends += [record.ends_ms for record in still_open]
+        ends += [record.ends_ms for record in still_open if record.ends_ms > job.now_ms]
     outcome.due_ms = min(ends, default=None)
     return outcome

@@ -1,0 +1,59 @@
+"""The real daemon, broker and InfluxDB."""
+
+import numpy as np
+
+from streamer.model.times import parse_time
+from streamer.model.variables import VARIABLES
+from streamer.simulator.flight import Flight
+from tests.cli.running import run_command
+from tests.support.archives import cf_complaints, column, read_csv, read_icartt, read_netcdf
+from tests.support.daemon import Daemon, Peer
+from tests.support.servers import wait_for
+
+
+def assert_as_in_influxdb(points, stem):
+    ict, netcdf = read_icartt(stem.with_suffix(".ict")), read_netcdf(stem.with_suffix(".nc"))
+    rows, ambient = read_csv(stem.with_suffix(".csv")), np.array([point["state"] == 0 for point in points])
+    assert netcdf.time.values.astype("datetime64[ms]").astype(int).tolist() == [point["time"] for point in points]
+    for variable in VARIABLES:
+        name = variable.name
+        stored = np.array([point.get(name) for point in points], float)
+        close = {"atol": 1e-9, "err_msg": name}
+        np.testing.assert_allclose(netcdf[name], stored, rtol=1e-8, **close)
+        np.testing.assert_allclose(
+            np.array(column(ict, variable.archive_name))[ambient], stored[ambient], 1e-6, **close
+        )
+        if name != "state":
+            np.testing.assert_allclose([float(row[name] or "nan") for row in rows], stored, rtol=1e-8, **close)
+
+
+def test_a_flight_across_midnight_is_archived_and_then_revised(tmp_path, mosquitto, influx, capsys):
+    flight = Flight(start_ms=parse_time("2026-02-03T23:56:00Z"), duration=520, n_ions=100)
+    daemon = Daemon(tmp_path, mosquitto, influx, calibration=flight.calibration_toml, tables="[archive]\nions = true")
+    folder = tmp_path / "data" / "archive" / "ams1"
+    first, second = (folder / f"AMS-ams1_NA_20260203_R{number}" for number in (0, 1))
+    with daemon:
+        daemon.publish(flight.frames())
+        points = daemon.wait_for_points(520)
+        assert daemon.stop() == 0
+    assert sorted(path.name for path in folder.iterdir()) == [
+        first.name + end for end in (".csv", ".html", ".ict", ".nc")
+    ]
+    assert column(read_icartt(first.with_suffix(".ict")), "Time_Start") == list(range(86_160, 86_680))
+    assert cf_complaints(first.with_suffix(".nc")) == []
+    assert_as_in_influxdb(points, first)
+
+    old = {path: path.read_bytes() for path in folder.iterdir()}
+    better = tmp_path / "better.toml"
+    better.write_text(flight.calibration_toml.replace('"simulated"', '"better"').replace("org = 1.4", "org = 2.8"))
+    with daemon, Peer(daemon.broker_port, "ams/ams1/alert") as listener:
+        options = "--config", daemon.config, "--instrument", "ams1", "--calibration", better
+        outcome = run_command(capsys, "reprocess", *options)
+        assert outcome.code == 0, outcome.err
+        wait_for(lambda: [point["calibration"] for point in daemon.points()] == ["better"] * 520)
+        assert daemon.stop() == 0
+        assert listener.json(kind="acid_plume") == []
+    revised = daemon.points()
+    np.testing.assert_allclose([point["org"] for point in revised], [point["org"] / 2 for point in points], atol=1e-9)
+    assert_as_in_influxdb(revised, second)
+    assert {path: path.read_bytes() for path in folder.iterdir() if path.stem != second.name} == old

@@ -1,0 +1,42 @@
+import pytest
+
+from streamer.model.entries import FlightMark
+from streamer.model.times import ALL_TIME
+from streamer.outputs.archive.flights import find_flights
+from streamer.replay.history import History
+from tests.support.archives import HOUR, START, sulfate
+from tests.support.journal import journal_frames
+
+MIDNIGHT = START - 17 * HOUR
+
+
+@pytest.mark.parametrize(
+    ("settings", "hours", "marks", "expected"),
+    [
+        ("", [22, 23, 24, 25, 26.5, 27], {}, [(22, 25), (26.5, 27)]),
+        ("period = 'day'", [3, 23, 24, 25, 100], {}, [(3, 23, "closed"), (24, 25), (100, 100)]),
+        ("", range(10, 80), {}, [(10, 47, "closed"), (48, 71, "closed"), (72, 79)]),
+        # A power cut of three hours inside a marked flight, with time on the ground before and after it.
+        (
+            "",
+            [9, 9.5, 10, 11, 14, 15, 15.5],
+            {10: "start", 14.5: "end"},
+            [(9, 9.5, "closed", "unmarked"), (10, 14, "closed"), (15, 15.5, "unmarked")],
+        ),
+        # A forgotten mark joins no flights.
+        ("", [10, 11, 40, 41], {10: "start", 41.5: "end"}, [(10, 11), (40, 41, "closed")]),
+        ("", [10, 11, 12, 13], {10: "start", 12: "start"}, [(10, 11, "closed"), (12, 13)]),
+    ],
+)
+def test_flights(config, settings, hours, marks, expected):
+    config.write_text(f"[archive]\n{settings}")
+    with History(journal_frames(config, [sulfate(MIDNIGHT + round(hour * HOUR)) for hour in hours])) as history:
+        for hour, edge in marks.items():
+            history.logbook.add(FlightMark(instrument="ams1", time_ms=MIDNIGHT + round(hour * HOUR), edge=edge))
+        history.logbook.add(FlightMark(instrument="other", time_ms=MIDNIGHT + 23 * HOUR, edge="end"))
+        history.refresh()
+        found = [
+            ((first - MIDNIGHT) / HOUR, (end - 1 - MIDNIGHT) / HOUR, *["closed"] * closed, *["unmarked"] * unmarked)
+            for (first, end), closed, unmarked in find_flights(history, "ams1", ALL_TIME)
+        ]
+    assert found == expected
