@@ -1,0 +1,98 @@
+"""How a file will be read, in words."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streamer.inputs.tables import FileFrames
+from streamer.inputs.tables.series import Series
+from streamer.model.frame import Frame
+from streamer.model.times import iso
+from streamer.science.ions import ion, read_ion_list
+from streamer.science.sulfate import HSO_IONS
+
+Fact = tuple[str, str]
+
+_NEEDED_FOR = {
+    "the elemental ratios": ("CO2", "CHO"),
+    "the sulfate apportionment": HSO_IONS,
+    "acidity": ("NH2", "NH3"),
+    "nitrate": ("NO", "NO2"),
+    "the air-beam and gas-CO2 corrections": ("N2",),
+}
+_HALF_HOUR_S = 1800
+
+
+def _some(names: tuple[str, ...]) -> str:
+    return ", ".join(map(repr, names[:20])) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
+
+
+def _counted(counts: Counter[str]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
+
+
+def describe(path: Path, read: FileFrames) -> Iterator[Fact]:
+    frames, cells = read.frames, read.cells
+    yield "File", str(path)
+    yield (
+        "Format",
+        cells.form
+        + {".": ", decimal point", ",": ", decimal comma", None: ""}[
+            cells.numbers.decimal if "separated" in cells.form else None
+        ],
+    )
+    if read.series:
+        yield from _times(path, frames, read.series)
+    else:
+        yield "Holds", "a spectrum"
+    units = " then ".join(dict.fromkeys(frame.unit for frame in frames))
+    yield "Unit", "relative: ratios, but no masses" if units == "relative" else units
+    yield "Corrected for", ", ".join(sorted(frames[0].corrected)) or "nothing"
+    yield from _ions(frames)
+
+
+def _times(path: Path, frames: list[Frame], series: Series) -> Iterator[Fact]:
+    times, clock = [frame.time_ms for frame in frames], series.clock
+    yield (
+        "Holds",
+        f"a time series of {len(frames):,} rows" + (f"; {series.skipped:,} skipped" if series.skipped else ""),
+    )
+    yield "Columns", ", ".join(f"{role} = {series.cells.header[at]!r}" for role, at in series.layout.roles.items())
+    yield "Time zone", f"{clock.zone if clock.uses_zone else 'not needed'} (times are {clock.spelling})"
+    yield "First time", iso(min(times))
+    yield "Last time", iso(max(times))
+    late_s = path.stat().st_mtime - times[-1] / 1000 - frames[-1].duration
+    halves = round(late_s / _HALF_HOUR_S)
+    if clock.uses_zone and 0 < abs(halves) <= 28 and abs(late_s - halves * _HALF_HOUR_S) < 120:
+        side = "after" if halves > 0 else "before"
+        yield "Doubt", f"the file was saved just {abs(halves) / 2:g} h {side} its last row. Is --timezone right?"
+    step = f"; a row every {np.median(np.diff(sorted(times))) / 1000:g} s" if len(times) > 1 else ""
+    yield "Duration", f"{np.median([frame.duration for frame in frames]):g} s{step}"
+    yield "States", _counted(Counter(frame.state for frame in frames))
+
+
+def _ions(frames: list[Frame]) -> Iterator[Fact]:
+    last = frames[-1]
+    current = [frame for frame in frames if frame.ions is last.ions]
+    listed = read_ion_list(last.ions)
+    if len(current) < len(frames):
+        yield "Ion list", f"changes in the file; what follows is of the last {len(current):,} rows"
+    if listed.unit_masses:
+        yield "Ions", f"{sum(map(bool, listed.unit_masses)):,} unit masses: O/C is only estimated"
+    else:
+        species: Counter[str] = Counter(found.species or "other" for found in listed.ions if found)
+        yield "Ions", f"{species.total():,}: {_counted(species)}"
+    with_errors = 0 if last.errors is None else np.isfinite(last.errors).sum()
+    yield "Errors", f"for {with_errors:,} of them" if with_errors else "none: the precision will be estimated"
+    yield "Not understood", _some(listed.unread) or "none"
+    has_value = np.zeros(len(last.ions), bool)
+    for frame in current:
+        has_value |= np.isfinite(frame.signals)
+    if not has_value.all():
+        yield "Never a value", _some(tuple(name for name, has in zip(last.ions, has_value, strict=True) if not has))
+    present = {found for found, has in zip(listed.ions, has_value, strict=True) if has}
+    absent = {use: [name for name in names if ion(name) not in present] for use, names in _NEEDED_FOR.items()}
+    lacks = [f"{', '.join(names)} (for {use})" for use, names in absent.items() if names]
+    yield "Key ions absent", "; ".join(lacks) or "none"

@@ -1,0 +1,157 @@
+"""The go / no-go list before a flight."""
+
+import asyncio
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+import aiomqtt
+from pydantic import ValidationError
+
+from streamer.inputs.messages import BridgeStatus
+from streamer.inputs.mqtt import connect, describe_failure
+from streamer.inputs.topics import topic
+from streamer.model.calibration import UNCALIBRATED
+from streamer.model.errors import StreamerError
+from streamer.model.schedule import Schedule
+from streamer.model.settings import Settings
+from streamer.model.times import DAY_MS, now_ms
+from streamer.outputs.alerts.notifiers import notifiers, send_test
+from streamer.outputs.influx.client import InfluxClient
+from streamer.replay.calibrations import read_folder
+
+OLD_CALIBRATION_DAYS = 30
+LISTEN_S = 3.0  # a bridge reports every 2 s
+
+
+class Finding(NamedTuple):
+    verdict: Literal["GO", "WARN", "NO-GO"]
+    subject: str
+    text: str
+
+
+async def check_setup(settings: Settings, *, test_alert: bool = False) -> list[Finding]:
+    broker, influx = await asyncio.gather(_broker(settings), _influx(settings))
+    findings = [*broker, *influx, *_calibrations(settings), _disk(settings), *_notifiers(settings, test_alert)]
+    if not any(finding.subject == "clock" for finding in findings):
+        findings.append(Finding("WARN", "clock", "no bridge or InfluxDB answered to compare this computer's with"))
+    return findings
+
+
+def _clock(settings: Settings, owner: str, offset_ms: float) -> Finding:
+    is_close = abs(offset_ms) <= 1000 * settings.alerts.clock_tolerance
+    side = "ahead of" if offset_ms > 0 else "behind"
+    return Finding(
+        "GO" if is_close else "NO-GO", "clock", f"{owner} is {abs(offset_ms) / 1000:.1f} s {side} this computer"
+    )
+
+
+async def _broker(settings: Settings) -> list[Finding]:
+    broker = settings.broker
+    try:
+        async with connect(broker) as client:
+            await client.subscribe(topic("+", "status"))
+            heard = await _statuses(client, settings.instruments)
+    except aiomqtt.MqttError as error:
+        if broker.embedded:
+            return [Finding("WARN", "broker", "the embedded one is not running; it starts with the daemon")]
+        return [Finding("NO-GO", "broker", describe_failure(broker, error))]
+    except StreamerError as error:
+        return [Finding("NO-GO", "broker", str(error))]
+    findings = [Finding("GO", "broker", f"{broker.host}:{broker.port} answers")]
+    if broker.embedded:
+        findings = [Finding("WARN", "broker", f"{findings[0].text}, but is the embedded one: fly with Mosquitto")]
+    for name in settings.instruments or sorted(heard):
+        if name not in heard:
+            findings.append(Finding("WARN", "bridge", f"{name}: none is running"))
+            continue
+        status, at_ms = heard[name]
+        text = f"{name}: {status.problem or 'running'}; {status.spooled:,} frames in its spool"
+        findings.append(Finding("NO-GO" if status.problem else "GO", "bridge", text))
+        if status.clock_ms is not None:
+            findings.append(_clock(settings, f"the PC of {name}", status.clock_ms - at_ms))
+    return findings
+
+
+async def _statuses(client: aiomqtt.Client, wanted: tuple[str, ...]) -> dict[str, tuple[BridgeStatus, int]]:
+    """Each running bridge's status, and when it came. A retained one says nothing of the clock now."""
+    heard: dict[str, tuple[BridgeStatus, int]] = {}
+    with suppress(TimeoutError):
+        async with asyncio.timeout(LISTEN_S):
+            async for message in client.messages:
+                with suppress(ValidationError):
+                    status = BridgeStatus.model_validate_json(message.payload)
+                    if status.state == "running" and not message.retain:
+                        heard[message.topic.value.split("/")[1]] = status, now_ms()
+                if wanted and heard.keys() >= set(wanted):
+                    break
+    return heard
+
+
+async def _influx(settings: Settings) -> list[Finding]:
+    if settings.influxdb is None:
+        return [Finding("WARN", "InfluxDB", "none is set: there will be the journal and the live page, but no Grafana")]
+    try:
+        async with InfluxClient(settings.influxdb) as client:
+            asked_ms = now_ms()
+            version, date_ms = await client.probe()
+    except StreamerError as error:
+        return [Finding("NO-GO", "InfluxDB", str(error))]
+    findings = [Finding("GO", "InfluxDB", f"{settings.influxdb.url} takes writes; version {version}")]
+    if date_ms is not None:  # in whole seconds, so only what lies beyond that second is an offset
+        offset_ms = max(date_ms - now_ms(), 0) + min(date_ms + 1000 - asked_ms, 0)
+        findings.append(_clock(settings, "InfluxDB's computer", offset_ms))
+    return findings
+
+
+def _calibrations(settings: Settings) -> Iterator[Finding]:
+    files, problems = read_folder(settings.calibration_dir)
+    yield from (Finding("NO-GO", "calibration", problem) for problem in problems)
+    # Of two that start together, the instrument's own wins.
+    found = sorted((file.calibration for file in files), key=lambda calibration: calibration.instrument is not None)
+    named = settings.instruments or sorted({calibration.instrument for calibration in found if calibration.instrument})
+    for name in named or [""]:
+        used = Schedule(calibration for calibration in found if calibration.instrument in (name, None)).at(now_ms())
+        owner = f"{name}: " if name else ""
+        if used is UNCALIBRATED:
+            yield Finding("WARN", "calibration", f"{owner}none in {settings.calibration_dir} is valid now")
+            continue
+        days = (now_ms() - used.valid_from_ms) // DAY_MS
+        doubts = {
+            "has no 'valid_from', so its age is not known": used.valid_from is None,
+            f"is over {OLD_CALIBRATION_DAYS} days old": used.valid_from is not None and days > OLD_CALIBRATION_DAYS,
+            "has only placeholders for the triangle": used.triangle.placeholder,
+        }
+        said = " and ".join(doubt for doubt, holds in doubts.items() if holds)
+        age = f" ({days} days)" if used.valid_from else ""
+        yield Finding("WARN" if said else "GO", "calibration", f"{owner}{used.id!r}{age} {said}".rstrip())
+
+
+def _disk(settings: Settings) -> Finding:
+    folder = next(place for place in (settings.data_dir, *settings.data_dir.parents) if place.exists())
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+        free_mb = shutil.disk_usage(folder).free / 1e6
+    except OSError as error:
+        return Finding("NO-GO", "disk", f"{folder} can't be written: {error.strerror}")
+    least = settings.alerts.low_disk_mb
+    text = f"{free_mb:,.0f} MB free for {settings.data_dir}"
+    return (
+        Finding("GO", "disk", text) if free_mb >= least else Finding("NO-GO", "disk", f"{text}, under {least:,.0f} MB")
+    )
+
+
+def _notifiers(settings: Settings, test_alert: bool) -> list[Finding]:
+    try:
+        if not test_alert:
+            untried = "is set; --test-alert tries it"
+            return [Finding("GO", "alerts", f"{notifier.label} {untried}") for notifier in notifiers(settings.alerts)]
+        tried = send_test(settings.alerts)
+    except StreamerError as error:
+        return [Finding("NO-GO", "alerts", str(error))]
+    return [
+        Finding("GO" if went else "NO-GO", "alerts", f"{label} {'took' if went else 'did not take'} the test alert")
+        for label, went in tried
+    ] or [Finding("WARN", "alerts", "'alerts.notify' names no notifier to test")]
