@@ -175,6 +175,6 @@ def _plausible(run: Run, species: str, rie: float, usual: float) -> float:
     if not usual / _MAX_RIE_FACTOR < rie < usual * _MAX_RIE_FACTOR:
         raise InputError(
             f"{run.option}: gives {species} an RIE of {rie:.3g}, far from the usual {usual:g}. Check that it is this "
-            f"standard{', and the units of the counter' if run.counter else ''}."
+            f"standard, and check --unit{' and the counter' if run.counter else ''}."
         )
     return rie

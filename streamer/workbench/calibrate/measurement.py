@@ -110,7 +110,8 @@ def _hso_sums(results: Results, calibration: Calibration) -> Array:
     """Rows of ΣHSO, HSO3 and H2SO4, put together again from the three parts, which are linear in them."""
     parts = np.column_stack([results[name] * results["ce"] for name in ("so4_as", "so4_os", "so4_msa")])
     corners = calibration.triangle.corners
-    return parts @ np.array([np.array([1, c.f_hso3, c.f_h2so4]) * c.rie * c.hso_share for c in corners])
+    sums: Array = parts @ [np.array([1, each.f_hso3, each.f_h2so4]) * each.rie * each.hso_share for each in corners]
+    return sums
 
 
 def _in_pieces(rows: Array) -> Array:

@@ -81,7 +81,7 @@ def parse_run(name: str, text: str) -> Run:
     source, *pairs = _BEFORE_A_KEY.split(text.strip())
     try:
         span = _RANGE.fullmatch(source)
-        return Run(name, text, _span(*span.groups()) if span else Path(source).expanduser(), _counter(name, pairs))
+        return Run(name, text, _span(*span.groups()) if span else Path(source), _counter(name, pairs))
     except InputError as error:
         raise InputError(f"{_option(name)}: {error}") from None
 

@@ -1,6 +1,5 @@
 """Where a standard's frames and the earlier calibration come from."""
 
-from collections import deque
 from itertools import islice
 from pathlib import Path
 
@@ -15,6 +14,7 @@ from streamer.model.settings.reading import Reading
 from streamer.model.times import Span, iso
 from streamer.replay import calibrations
 from streamer.replay.history import History
+from streamer.replay.ranges import no_frames
 from streamer.workbench.calibrate.runs import Run
 
 _MAX_FRAMES = 20_000
@@ -41,7 +41,7 @@ class Sources:
         frames = [frame for _, frame in sorted(first_of_each.items()) if frame.state == state]
         if not frames:
             raise InputError(f"{run.option}: its frames have the state {found[0].state}, not calibration or ambient.")
-        if len(frames) > _MAX_FRAMES:
+        if len(found) > _MAX_FRAMES:
             raise InputError(f"{run.option}: has over {_MAX_FRAMES:,} frames. Give the standard's own time range.")
         if others := len(first_of_each) - len(frames):
             self.warnings.append(f"{run.option}: {others:,} frames are left out, whose state is not {state}.")
@@ -58,7 +58,6 @@ class Sources:
         return self._files[path]
 
     def _range(self, span: Span) -> list[Frame]:
-        nothing = f"has no frames from {iso(span[0])} to {iso(span[1])}"
         if self._file:
             read = self._read(self._file)
             if read.is_spectrum:
@@ -66,17 +65,16 @@ class Sources:
             if found := [frame for frame in read.frames if span[0] <= frame.time_ms < span[1]]:
                 return found
             times = [frame.time_ms for frame in read.frames]
-            raise InputError(f"{self._file} {nothing}. It runs from {iso(min(times))} to {iso(max(times))}.")
+            raise InputError(
+                f"{self._file} has no frames from {iso(span[0])} to {iso(span[1])}. "
+                f"It runs from {iso(min(times))} to {iso(max(times))}."
+            )
         if not (self._settings and self._instrument):
             raise InputError("a time range needs --config, for the journal, or --file.")
         with History(self._settings) as history:
-            if self._instrument not in (names := history.instruments()):
-                raise InputError(f"the journal has no {self._instrument}. It has: {', '.join(names) or 'nothing'}.")
-            frames = history.frames(self._instrument)
-            if found := list(islice(frames.read(span), 2 * _MAX_FRAMES)):
+            if found := list(islice(history.frames(self._instrument).read(span), _MAX_FRAMES + 1)):
                 return found
-            ranges = ", ".join(f"{iso(start)} to {iso(end - 1)}" for start, end in deque(frames.ranges(600_000), 5))
-            raise InputError(f"the journal {nothing}. Its latest data: {ranges}.")
+            raise no_frames(history, self._instrument, span)
 
     def known_calibrations(self) -> tuple[Schedule, set[str]]:
         """The instrument's calibrations as the daemon sees them, and every id that was ever used."""

@@ -2,7 +2,7 @@
 
 from streamer.inputs.tables import BadValueError, Cells, Row, as_text
 from streamer.inputs.tables.names import key
-from streamer.inputs.tables.notes import listed
+from streamer.inputs.tables.notes import listed, quoted
 from streamer.model.errors import InputError
 from streamer.science.electrospray import Molecule
 from streamer.workbench.esi.formulas import parse_peak
@@ -51,7 +51,11 @@ class Columns:
 
     def number(self, row: Row, column: str) -> float:
         """NaN for an empty cell. Raises InputError, which does not name the place."""
+        cell = row.at(self._places[column])
+        if "inf" in as_text(cell).lower():
+            # The reader takes it for missing, which would here mean that there was no peak.
+            raise InputError(f"{column!r} has {quoted(cell)}, which is not a finite number")
         try:
-            return self._cells.numbers.read(row.at(self._places[column]))
+            return self._cells.numbers.read(cell)
         except BadValueError as fault:
             raise InputError(f"{column!r} has {fault}") from None

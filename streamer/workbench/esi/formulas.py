@@ -20,12 +20,20 @@ def parse_peak(formula: str, adduct: str = "") -> tuple[Molecule, str]:
     `C9H14O5`, `[C9H14O5+H]+`, `C9H15O5+` and `C9H14O5Na` are one molecule. `adduct` is a separate column's cell.
     """
     text = "".join(unicodedata.normalize("NFKC", formula).split()).strip("'\"")
+    if not text:
+        raise InputError("the formula is missing")
     parts = _WITH_ADDUCT.fullmatch(text)
     if not parts:
         raise InputError(f"{formula[:60]!r} is not a neutral formula, nor an H+ or Na+ adduct like [C9H14O5+Na]+")
     atoms, named = _atoms(parts[1]), _adduct(parts[2] or adduct)
     if not atoms["C"]:
         raise InputError(f"{formula[:60]!r} has no carbon, so it has no H/C and no adjusted mass")
+    if parts[2] and _adduct(adduct) not in ("", named):
+        raise InputError(f"{formula[:60]!r} can't be an ion that carries {_adduct(adduct)}+")
+    if atoms["Na"] + bool(parts[2]) > 1:
+        raise InputError(f"{formula[:60]!r} carries more than one H+ or Na+")
+    if atoms["K"] or atoms["Li"]:
+        raise InputError(f"{formula[:60]!r} carries an adduct that is neither H+ nor Na+")
     if not parts[2] and (atoms["Na"] or parts[3]):
         # The formula is the ion's own.
         carried = "Na" if atoms["Na"] else "H"
@@ -51,4 +59,6 @@ def _atoms(text: str) -> Counter[str]:
     atoms: Counter[str] = Counter()
     for symbol, count in found:
         atoms[symbol] += int(count or 1)
+    if atoms["C"] and atoms["H"] > 4 * atoms["C"] + 3 * atoms["N"] + 10:
+        raise InputError(f"{text[:60]!r} has more hydrogen than a molecule can. Is a zero typed for O?")
     return atoms
