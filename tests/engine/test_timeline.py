@@ -138,6 +138,13 @@ def test_a_frame_replaces_the_one_with_its_time_and_a_very_late_one_is_refused()
         timeline.add([frame(1, air(1))])
 
 
+def test_a_timeline_keeps_only_recent_frames():
+    timeline, kept = Timeline(Schedule(), Processing(), Alerts()), []
+    for _ in updates(timeline, (frame(10 * n, air(0, 1)) for n in range(3000))):
+        kept.append(len(timeline._rows))
+    assert len(set(kept[1:])) == 1
+
+
 @given(st.integers(0, 2**32), st.sampled_from([1, 3, 100, 700]), st.sampled_from([1, 2, 130]))
 def test_range_sums_are_plain_sums(seed, width, count):
     rng, rows = np.random.default_rng(seed), Rows()
