@@ -111,6 +111,8 @@ def dashboard(site: Site, name: str, description: str, rows: list[Row], refresh_
         x = 0
         for width, panel in row:
             panel.gridPos = GridPos(h=height, w=width, x=x, y=y)
+            # Without a version Grafana runs its oldest migrations over the options.
+            panel.extraJson = {**(panel.extraJson or {}), "pluginVersion": "11.6.0"}
             panels.append(panel)
             x += width
         y += height

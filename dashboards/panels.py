@@ -61,8 +61,10 @@ def time_series(site: Site, title: str, description: str, *queries: str, alias: 
         "thresholds": steps(NEUTRAL),
         "stacking": {"mode": "none"},
         "tooltipMode": "multi",
-        # Join points across an interval that jitter left empty, but not across a gap in the data.
-        "extraJson": {"fieldConfig": {"defaults": {"custom": {"spanNulls": 2500 * site.step_s}}}},
+        "extraJson": {
+            "fieldConfig": {"defaults": {"custom": {"spanNulls": site.gap_ms}}},
+            "options": {"legend": {"showLegend": True}},
+        },
     }
     return TimeSeries(**common(title, description, queries, "time_series", alias), **defaults | options)
 
@@ -77,7 +79,7 @@ def timeline(
         thresholds=steps(GREY),
         fillOpacity=90,
         extraJson={
-            "fieldConfig": {"defaults": {"color": fixed(GREY), "custom": {"spanNulls": 2500 * site.step_s}}},
+            "fieldConfig": {"defaults": {"color": fixed(GREY), "custom": {"spanNulls": site.gap_ms}}},
             "options": {"legend": {"showLegend": False}},
         },
     )

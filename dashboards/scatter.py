@@ -14,8 +14,7 @@ class _Plugin(Panel):  # type: ignore[misc]
     """A panel whose type and options are all in `extraJson`."""
 
     def to_json_data(self) -> Json:
-        # Without a version Grafana runs an old migration over the options.
-        return dict(self.panel_json({"pluginVersion": "11.6.0"}))
+        return dict(self.panel_json({}))
 
 
 def xy_series(frame: int, name: str, x: str, y: str, colour: str | None = None) -> Json:

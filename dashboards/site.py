@@ -23,3 +23,8 @@ class Site:
     def live_s(self) -> int:
         """How old a point may be and still count as current. It is stamped with its frame's start."""
         return max(20, 3 * self.step_s)
+
+    @property
+    def gap_ms(self) -> int:
+        """Lines break at a longer gap, but not at one interval that jitter left empty."""
+        return 2500 * self.step_s

@@ -12,6 +12,7 @@ from streamer.model.results import Results
 from streamer.model.variables import COLUMN, RESULT_STATES, VARIABLES
 from streamer.outputs.influx.lines import alert_line, point, result_lines, void_lines
 from tests.dashboards.viewer import BOARDS, Viewer
+from tests.support.docs import blocks
 from tests.support.servers import http
 
 T0 = 1_770_000_000_000 // 3_600_000 * 3_600_000
@@ -72,6 +73,13 @@ def test_a_current_value_that_turned_missing_has_no_stand_in(view, name):
     assert marked(view, kinds={"stat"})
     write_results(view, {1: {name: np.nan}})
     assert marked(view, kinds={"stat"}) == set()
+
+
+def test_the_manuals_query_gives_current_ambient_sulfate(view):
+    write_results(view, {0: {"so4": 3}, 1: {"so4": 4}, 2: {"so4": 5, "state": 1}})
+    write_results(view, {1: {"so4": np.nan}})
+    (query,) = blocks("docs/grafana.md", "sql")
+    assert [row["mean"] for row in view.ask(query)[:3]] == [3, None, None]
 
 
 def test_a_voided_point_shows_nowhere(view):

@@ -106,6 +106,7 @@ def test_grafanalibs_unsuitable_defaults_are_all_replaced(provisioning, name):
     assert len({panel["id"] for panel in board["panels"]}) == len(board["panels"])
     for panel in board["panels"]:
         targets = panel["targets"]
+        assert panel["pluginVersion"] == "11.6.0"
         assert len({target["refId"] for target in targets} - {""}) == len(targets)
         assert all(part["datasource"] == {"type": "influxdb", "uid": source["uid"]} for part in (panel, *targets))
         assert panel["fieldConfig"]["defaults"]["thresholds"]["steps"][0]["value"] is None
@@ -114,7 +115,7 @@ def test_grafanalibs_unsuitable_defaults_are_all_replaced(provisioning, name):
         if panel["type"] == "state-timeline":
             assert panel["fieldConfig"]["defaults"]["color"]["mode"] == "fixed"
         if panel["type"] == "xychart":
-            assert (panel["pluginVersion"], panel["options"]["mapping"]) == ("11.6.0", "manual")
+            assert panel["options"]["mapping"] == "manual"
             assert {series["frame"]["matcher"]["id"] for series in panel["options"]["series"]} == {"byIndex"}
 
 

@@ -82,10 +82,14 @@ class Viewer:
         (annotation,) = (each for each in self.board(board)["annotations"]["list"] if each["name"] == name)
         return self.ask(annotation["target"]["query"])
 
-    def firing(self, title):
-        """The series for which an alert rule holds; "NoData" if that fires it."""
+    def rule(self, title):
         (group,) = yaml.safe_load((self.folder / "alerting/ams.yaml").read_text())["groups"]
         (rule,) = (rule for rule in group["rules"] if rule["title"] == title)
+        return rule
+
+    def firing(self, title):
+        """The series for which an alert rule holds; "NoData" if that fires it."""
+        rule = self.rule(title)
         query, reduce, threshold = rule["data"]
         assert (reduce["model"]["reducer"], rule["condition"]) == ("last", threshold["refId"])
         last = {}
