@@ -56,7 +56,7 @@ def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
         database = _checked(path, "immutable=1")
     if writing:
         database.execute("PRAGMA journal_mode=WAL")
-    database.execute("PRAGMA synchronous=FULL")
+    database.execute("PRAGMA synchronous=EXTRA")  # FULL, and the folder too where a commit deletes a file
     return database
 
 

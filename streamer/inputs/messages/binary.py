@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from streamer.inputs.messages.ion_lists import Ions, ion_list_id, pack_ions, unpack_ions
+from streamer.inputs.navigation.values import tidied
 from streamer.model.choices import CORRECTIONS, STATES, UNITS
 from streamer.model.errors import InputError
 from streamer.model.frame import Background, Frame, Position
@@ -146,7 +147,7 @@ def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
         background,
         header.airbeam if flags & _AIRBEAM else None,
         header.flow if 0 < header.flow < math.inf else None,
-        Position(*fields[-5:]) if flags & _POSITION else None,
+        tidied(Position(*fields[-5:])) if flags & _POSITION else None,
         _QUALITY[flags >> 6],
     )
 

@@ -11,6 +11,7 @@ import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from streamer.inputs.messages.ion_lists import Ions, checked_ions
+from streamer.inputs.navigation.values import tidied
 from streamer.model.choices import Correction, State, Unit
 from streamer.model.errors import InputError
 from streamer.model.frame import Array, Background, Frame, Position
@@ -36,17 +37,17 @@ class JsonBackground(_Object):
 
 
 class JsonPosition(_Object):
-    """Where the air was sampled. It overrides the navigation feed."""
+    """Where the air was sampled. It overrides the navigation feed. An impossible value counts as absent."""
 
-    lat: Annotated[float, Field(ge=-90, le=90)] | None = None
+    lat: float | None = None
     """Degrees north."""
-    lon: Annotated[float, Field(ge=-180, le=180)] | None = None
+    lon: float | None = None
     """Degrees east."""
     alt: float | None = None
     """Metres above sea level."""
-    pressure: Annotated[float, Field(gt=0, le=1200)] | None = None
+    pressure: float | None = None
     """Static pressure in hPa."""
-    temperature: Annotated[float, Field(ge=130, le=350)] | None = None
+    temperature: float | None = None
     """Static air temperature in K."""
 
 
@@ -141,7 +142,7 @@ def decode_json(payload: bytes) -> Frame:
         Background(shared.id, _errors(shared.errors, ions)) if shared else None,
         message.airbeam,
         message.flow,
-        Position(**place.model_dump(exclude_none=True)) if place else None,
+        tidied(Position(**place.model_dump(exclude_none=True))) if place else None,
         message.simulated * int(Quality.SIMULATED) | message.suspect_clock * int(Quality.SUSPECT_CLOCK),
     )
 

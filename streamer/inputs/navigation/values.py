@@ -38,7 +38,8 @@ def impossible(position: Position) -> list[str]:
 
 def tidied(position: Position) -> Position:
     """Without impossible values or half a coordinate pair, and with the longitude from -180 to 180."""
-    position = position._replace(**dict.fromkeys(impossible(position), math.nan))
+    if wrong := impossible(position):
+        position = position._replace(**dict.fromkeys(wrong, math.nan))
     # A receiver without a fix reports exactly 0°, 0°.
     if math.isnan(position.lat) or math.isnan(position.lon) or position.lat == position.lon == 0:
         return position._replace(lat=math.nan, lon=math.nan)

@@ -64,7 +64,7 @@ class InfluxClient:
     async def __aexit__(self, *_: object) -> None:
         await self._client.close()
 
-    async def _call(self, method: str, path: str, query: dict[str, str], body: Any = None) -> _Reply:
+    async def _call(self, method: str, path: str, query: dict[str, str], body: Any = b"") -> _Reply:
         content_type = "application/json" if isinstance(body, dict) else "text/plain; charset=utf-8"
         try:
             response = await self._client.api_client.call_api(

@@ -1,0 +1,107 @@
+"""InfluxDB's faults, made by a proxy in front of the real server."""
+
+import asyncio
+import threading
+import time
+from dataclasses import replace
+
+import pytest
+
+from streamer.model.entries import Shift
+from streamer.model.quality import Quality
+from streamer.model.times import ALL_TIME
+from streamer.outputs.influx.rewrite import rewrite
+from streamer.replay.history import History
+from tests.support.daemon import Daemon
+from tests.support.fake_http import FakeHttp
+from tests.support.frames import CALIBRATION, START_MS, flight, message
+from tests.support.inside import Inside
+from tests.support.journal import journal_frames
+from tests.support.servers import http, wait_for
+from tests.support.stored import assert_ends_as, current, in_order
+
+
+class Proxy(FakeHttp):
+    """Passes requests on, unless `fault` gives a reply."""
+
+    def __init__(self, influx):
+        self.fault, self.new_database, self.query = lambda _: None, influx.new_database, influx.query
+        super().__init__(lambda request: self.fault(request) or (*http(influx.url + request.path, request.body), {}))
+
+
+@pytest.fixture
+def proxy(influx):
+    with Proxy(influx) as running:
+        yield running
+
+
+def test_every_point_arrives_after_a_refusal_a_hang_and_a_kill(tmp_path, mosquitto, proxy):
+    frames, hanging = flight(90), threading.Event()
+    with Daemon(tmp_path, mosquitto, proxy, calibration=CALIBRATION) as daemon:
+        proxy.fault = lambda _: (503, b"", {})
+        daemon.publish(frames[:30])
+        wait_for(lambda: daemon.health()["outputs"]["influxdb"]["backlog"] == 30)
+        assert daemon.ready() and daemon.health()["status"] == "degraded"
+        proxy.fault = lambda _: (hanging.set(), time.sleep(30), (503, b"", {}))[-1]
+        daemon.publish(frames[30:])
+        assert hanging.wait(60)
+        daemon.kill()
+        proxy.fault = lambda _: None
+        daemon.start()
+        assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
+
+
+def test_a_wrong_token_loses_nothing_shows_and_live_points_go_first_afterwards(tmp_path, proxy):
+    frames = flight(1200)
+    with Inside(tmp_path, None, proxy, calibration=CALIBRATION, tables="[alerts]\nstalled_after = 1") as daemon:
+        # The backlog stays refused until a live point is through, so that one can't have waited for it.
+        proxy.fault = lambda _: (401, b'{"message":"unauthorized access"}', {})
+        daemon.deliver(frames[:-1])
+        assert "401" in wait_for(lambda: daemon.alerts("", "stalled_output"))[0].text
+        assert "Check the login or token" in daemon.health()["outputs"]["influxdb"]["problem"]
+        proxy.fault = lambda request: (time.sleep(1), (503, b"", {}))[-1] if request.body.count(b"\n") > 20 else None
+        daemon.deliver(frames[-1:])
+        assert [point["time"] for point in daemon.wait_for_points(1)] == [frames[-1].time_ms]
+        proxy.fault = lambda _: None
+        assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
+        wait_for(lambda: daemon.alerts("", "stalled_output")[0].ended)
+
+
+def test_a_slow_server_fills_no_memory_and_gets_everything(tmp_path, proxy, monkeypatch):
+    monkeypatch.setattr("streamer.outputs.influx.output._QUEUED_FRAMES", 100)
+    frames, release = flight(600), threading.Event()
+    with Inside(tmp_path, None, proxy, calibration=CALIBRATION) as daemon:
+        proxy.fault = lambda _: not release.wait(60)
+        for first in range(0, 600, 20):
+            daemon.deliver(frames[first : first + 20])
+            assert daemon.core._influx._queued <= 100
+        release.set()
+        assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
+
+
+def test_a_field_has_one_type_and_a_calibrations_id_stays_as_typed(tmp_path, influx):
+    with Inside(tmp_path, None, influx, calibration="""id = 'a, %d = "b" \\'""") as daemon:
+        for second, signal in enumerate((0, 0.37)):
+            daemon.deliver([message(START_MS + 1000 * second, ions={"NO": signal, "NO2": 0})])
+        points = daemon.wait_for_points(2)
+        outline = wait_for(lambda: daemon.query("SELECT corner, placeholder FROM ams_triangle"))
+    assert [point["no3"] for point in points] == pytest.approx([0, 0.37 * 1.04 / 1.1])
+    assert points[0]["calibration"] == 'a, %d = "b" \\'
+    assert [(row["corner"], row["placeholder"]) for row in outline[:4]] == [(c, 1) for c in ("AS", "OS", "MSA", "AS")]
+
+
+@pytest.mark.parametrize("can_delete", [True, False])
+def test_a_rewrite_leaves_no_stale_point_where_a_shift_moved_frames_from(tmp_path, proxy, can_delete):
+    daemon, frames = Daemon(tmp_path, influx=proxy, calibration=CALIBRATION), flight(20)
+    with History(journal_frames(daemon.config, frames)) as history:
+        asyncio.run(rewrite(history, "ams1", ALL_TIME, lambda _: None))
+        if not can_delete:
+            proxy.fault = lambda request: (403, b"", {}) if "DELETE" in request.path else None
+        history.logbook.add(Shift(instrument="ams1", start_ms=0, by_ms=5000))
+        history.refresh()
+        asyncio.run(rewrite(history, "ams1", ALL_TIME, lambda _: None))
+    left = 0 if can_delete else 5
+    moved = [replace(frame, time_ms=frame.time_ms + 5000) for frame in frames]
+    assert_ends_as(lambda window: daemon.points(window=window)[left:], in_order(moved, CALIBRATION), timeout=0)
+    for point in daemon.points()[:left]:
+        assert point["quality"] & Quality.NO_SO4 and not {"so4", "o_to_c", "lat", "f43"} & current(point).keys()
