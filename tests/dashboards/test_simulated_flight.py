@@ -27,7 +27,6 @@ def view(flight, provisioning, influx, tmp_path_factory):
     folder, end_ms = tmp_path_factory.mktemp("flight"), flight.start_ms + SECONDS * 1000
     broker = Mosquitto(folder / "mosquitto")
     daemon = Daemon(folder / "daemon", broker, influx, calibration=flight.calibration_toml)
-    daemon.query(f"CREATE DATABASE {daemon.database}")
     with broker, daemon:
         daemon.publish(flight.frames(), "ams.1")
         note = json.dumps({"instrument": "ams.1", "text": NOTE, "time": iso(flight.start_ms + 5000)}).encode()

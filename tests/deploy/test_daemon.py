@@ -45,7 +45,6 @@ def flight_daemon(shipped, influx, tmp_path, monkeypatch):
 
     def make(broker):
         port, database = free_port(), influx.new_database()
-        influx.query(database, f"CREATE DATABASE {database}")
         config = example(
             "flight",
             tmp_path / "daemon",
