@@ -21,7 +21,7 @@ from streamer.model.times import now_ms
 log = logging.getLogger("streamer.bridge")
 
 POLL_S = 0.05
-AHEAD = 20_000  # frames in the spool, beyond which old rows wait in their files. New rows never do.
+AHEAD = 10_000  # frames in the spool, beyond which old rows wait in their files. New rows never do.
 LONGEST_PAUSE_S = 10.0
 
 Progress = Callable[[int, int], None]
@@ -47,7 +47,8 @@ def _sending(job: Job, spool: Spool, *, reports: bool) -> Iterator[Link]:
 
 
 def _store(spool: Spool, link: Link, batch: Batch) -> None:
-    added = spool.add(batch.frames, (path_key(batch.path), batch.bookmark.model_dump_json()))
+    # Old rows that a power cut takes from the spool are read again from their file, so they need not wait for the disk.
+    added = spool.add(batch.frames, (path_key(batch.path), batch.bookmark.model_dump_json()), sync=batch.is_fresh)
     link.send(added if batch.is_fresh else ())
 
 

@@ -66,7 +66,6 @@ class Spool:
         if version == 0:
             self._db.execute("PRAGMA auto_vacuum = FULL")  # so that a backlog's space is given back
         self._db.execute("PRAGMA journal_mode = WAL")
-        self._db.execute("PRAGMA synchronous = FULL")
         if version == 0:
             self._db.executescript(_SCHEMA)
 
@@ -80,7 +79,12 @@ class Spool:
         except sqlite3.DatabaseError as error:
             raise StreamerError(f"{self._name}: {error}. Move it away: the files are then sent again.") from None
 
-    def add(self, frames: Sequence[Frame], bookmark: tuple[str, str] | None = None) -> list[str]:
+    def _transaction(self, *, sync: bool) -> sqlite3.Connection:
+        """A power cut may undo a commit without `sync`, but only as a whole."""
+        self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+        return self._db
+
+    def add(self, frames: Sequence[Frame], bookmark: tuple[str, str] | None = None, *, sync: bool = True) -> list[str]:
         """Store frames and, in the same commit, a file's path and bookmark. Gives the ids of the frames that are new.
 
         A file's rows that were spooled before are passed over, so a file that is renamed or saved again costs nothing.
@@ -89,7 +93,7 @@ class Spool:
         added = []
         lists: dict[str, Ions] = {}
         with self._explained():
-            with self._db:
+            with self._transaction(sync=sync):
                 for frame, payload in zip(frames, payloads, strict=True):
                     name, list_id = message_id(payload), ion_list_id(frame.ions)
                     is_new = not bookmark or self._insert("seen", name)
@@ -112,7 +116,7 @@ class Spool:
 
     def remove(self, ids: Iterable[str]) -> int:
         with self._explained():
-            with self._db:
+            with self._transaction(sync=False):  # a frame that comes back is sent again, and counts once
                 removed = self._db.executemany("DELETE FROM frames WHERE id = ?", zip(ids)).rowcount
             self.count -= removed
         return removed

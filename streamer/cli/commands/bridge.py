@@ -4,7 +4,8 @@ import logging
 import signal
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -59,17 +60,29 @@ def command(
         signal=signal_column,
     )
     job = modes.Job(path, check_instrument(instrument), settings, reading, again)
-    _start_log()
-    for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # the last is Windows'
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: job.stop.set())
-    if replay is not None:
-        print(f"Replayed {modes.replay(job, replay):,} frames.")
-    elif once:
-        sent = _backfill(job)
-        print(f"Sent {sent:,} frames." if sent else "No new rows. To send the earlier ones again, give --again.")
-    else:
-        modes.follow(job)
+    with _logging(), _stopped_by_signals(job):
+        if replay is not None:
+            print(f"Replayed {_frames(modes.replay(job, replay))}.")
+        elif once:
+            sent = _backfill(job)
+            print(f"Sent {_frames(sent)}." if sent else "No new rows. To send the earlier ones again, give --again.")
+        else:
+            modes.follow(job)
+
+
+def _frames(count: int) -> str:
+    return "1 frame" if count == 1 else f"{count:,} frames"
+
+
+@contextmanager
+def _stopped_by_signals(job: "Job") -> Iterator[None]:
+    numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+    before = {number: signal.signal(number, lambda *_: job.stop.set()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 class _Log(logging.Handler):
@@ -82,10 +95,16 @@ class _Log(logging.Handler):
             print(f"{stamp} {kind}{record.getMessage()}", file=sys.stderr, flush=True)
 
 
-def _start_log() -> None:
-    log = logging.getLogger("streamer.bridge")
-    log.handlers = [_Log()]
+@contextmanager
+def _logging() -> Iterator[None]:
+    log, handler = logging.getLogger("streamer.bridge"), _Log()
+    log.addHandler(handler)
     log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)
 
 
 def _backfill(job: "Job") -> int:

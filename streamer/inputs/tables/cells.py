@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from streamer.inputs.tables.clock import is_date, is_time_of_day
 from streamer.inputs.tables.limits import MAX_COLUMNS
-from streamer.inputs.tables.names import is_unit, role_of, split_unit
+from streamer.inputs.tables.names import ION_HEADINGS, is_unit, key, role_of, split_unit
 from streamer.inputs.tables.notes import Notes
 from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_missing, is_number
 from streamer.model.settings.reading import Reading
@@ -89,6 +89,10 @@ def unit_in(cell: Cell) -> str:
     return as_text(cell).strip("()[]-")
 
 
+def _has_role(texts: dict[int, str]) -> bool:
+    return any(role_of(split_unit(text).text) for text in texts.values())
+
+
 def _heads_a_series(texts: dict[int, str], values_below: list[set[int]]) -> bool:
     names = {index: split_unit(text).text for index, text in texts.items()}
     times = {index for index, name in names.items() if role_of(name) == "time"}
@@ -109,7 +113,10 @@ def _find_header(sample: list[Row]) -> int | None:
         names = numeric & texts.keys()
         if any(role_of(split_unit(texts[i]).text) == "time" for i in names):
             names |= {i for i in found if unit_mass(as_text(row.cells[i]))}
-        if found - names and any(parse_ion(text) for i, text in texts.items() if i not in numeric):
+        has_ion = any(
+            parse_ion(text) and key(text) not in ION_HEADINGS for i, text in texts.items() if i not in numeric
+        )
+        if has_ion and (found - names or (best is not None and len(names) <= best_score and not _has_role(texts))):
             break  # a spectrum's rows have begun
         # A comment is the header only for want of a better one.
         score = len(names) - (0.5 if row.is_comment else 0)

@@ -10,7 +10,7 @@ from streamer.inputs.tables.notes import BadValueError, Notes, quoted
 from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_number
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading, parse_zone
-from streamer.model.times import EARLIEST_MS, LATEST_MS, to_ms
+from streamer.model.times import EARLIEST_MS, LATEST_MS, to_datetime, to_ms
 
 IGOR_FROM = 3e9
 MILLISECONDS_FROM = 1e11
@@ -182,6 +182,12 @@ class Clock:
         if shown or (int(a) == int(b) and len(c) == 4):
             self._order = shown
             return shown or "dmy"
+        if self.previous_ms is not None:
+            # The rows so far had day and month alike. If they ran up to midnight, this is the day after.
+            soon = to_datetime(self.previous_ms + 3_600_000).astimezone(self.zone)
+            self._order = {(soon.day, soon.month): "dmy", (soon.month, soon.day): "mdy"}.get((int(a), int(b)))
+            if self._order:
+                return self._order
         raise self._notes.error(
             f"the date {quoted(spelt[0])} is ambiguous: it may have the day or the month first. "
             "Say which with --date-order dmy or --date-order mdy.",

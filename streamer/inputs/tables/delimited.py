@@ -20,6 +20,7 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 NO_LINE_END = "The last line has no line end. If the file was cut off, its last value may be too."
 _TYPED_LINES = 100  # people often leave out the last line end; programs don't
 _LINES_IN_A_CELL = 10
+_BEFORE_A_CELL = re.compile(r"\s+(?![\s(\[])|(?<=[)\]])\s+|\s+(?=\(\d)")  # a unit in brackets stays with its name
 _DATE_THEN_TIME = re.compile(r"(?<!\S)(\d+[-/.]\d+[-/.]\d+) (?=\d\d?:\d\d)")
 
 
@@ -28,7 +29,7 @@ def _split(text: str, separator: str) -> list[str]:
         text = _DATE_THEN_TIME.sub(r"\1_", text.strip())
         text = re.sub(r"^#\s+", "#", text)
         if '"' not in text:
-            return text.split() or [""]
+            return (_BEFORE_A_CELL.split(text) if "(" in text or "[" in text else text.split()) or [""]
     elif '"' not in text:
         return text.split(separator, MAX_COLUMNS)
     try:

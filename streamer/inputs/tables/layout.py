@@ -1,5 +1,6 @@
 """Which column of a time series holds what."""
 
+import re
 from dataclasses import dataclass
 
 from streamer.inputs.tables.cells import Cells, Row, is_units, unit_in
@@ -72,14 +73,14 @@ def find_roles(cells: Cells, reading: Reading) -> dict[str, int]:
     return roles
 
 
-def _left_out(cells: Cells, reading: Reading, taken: set[int]) -> set[int]:
+def _left_out(cells: Cells, reading: Reading, roles: dict[str, int]) -> set[int]:
     """Columns that are no ion's. One whose name is not understood stays, if it holds numbers."""
     has_totals = any(key(name) in ("org", "hrorg", "organics") for name in cells.header)
     stems = tuple(split_part(name)[0] for name in cells.header)
     unread = set(read_ion_list(tuple(dict.fromkeys(stems))).unread)
     left, told = set(), []
     for index, (name, stem) in enumerate(zip(cells.header, stems, strict=True)):
-        if index in taken or name in reading.ignore or stem in reading.ignore:
+        if index in roles.values() or name in reading.ignore or stem in reading.ignore:
             left.add(index)
         elif not name or (stem in unread and stem == name and not any(map(is_number, cells.column(index)))):
             left.add(index)
@@ -88,13 +89,19 @@ def _left_out(cells: Cells, reading: Reading, taken: set[int]) -> set[int]:
         elif stem in _NOT_IONS or len(stem) > MAX_ION_NAME_CHARS or (has_totals and key(stem) in _SPECIES_TOTALS):
             left.add(index)
             told.append(name)
+    valves = [name for name in cells.header if name not in reading.ignore and re.search("filter|valve", key(name))]
+    if valves and "state" not in roles:
+        cells.notes.once(
+            f"Every row is taken as ambient air. If {quoted(valves[0])} says otherwise, name it in the setting "
+            "'reading.columns.state'."
+        )
     if told:
         cells.notes.once(f"These columns are not taken as ions, and are left out: {listed(told)}.")
     return left
 
 
 def find_layout(cells: Cells, reading: Reading, roles: dict[str, int]) -> Layout:
-    left_out = _left_out(cells, reading, set(roles.values()))
+    left_out = _left_out(cells, reading, roles)
     columns = [(index, *split_part(name)) for index, name in enumerate(cells.header) if index not in left_out]
     with_signal = {stem for _, stem, part in columns if part == "signal"}
     ions: list[str] = []

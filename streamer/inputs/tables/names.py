@@ -8,6 +8,8 @@ from streamer.model.choices import Unit
 
 Part = Literal["signal", "err", "open", "closed", "closed_err"]
 
+ION_HEADINGS = ("ion", "ions")  # in capitals they are formulas
+
 _SPELLINGS = {
     "time": "time t timestamp datetime dateandtime timeutc utctime utc datetimeutc timestamputc starttime timestart "
     "start startutc tseries acsmutctime unixtime igortime timewave localtime timelocal",
@@ -28,7 +30,7 @@ _SPELLINGS = {
 }
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIX = re.compile(r"(.+?)[_ .-](closed[_ ]err|err|error|sigma|open|closed)", re.IGNORECASE)
+_SUFFIX = re.compile(r"(.+?)[_ .-](closed[_ ]err|err|error|sigma|unc|open|closed)", re.IGNORECASE)
 _PARTS: dict[str, Part] = {"open": "open", "closed": "closed", "closederr": "closed_err"}
 _UNITS: dict[Unit, re.Pattern[str]] = {
     "no3eq": re.compile(r".*(?:no3|nitrate)eq.*"),

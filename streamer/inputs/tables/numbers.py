@@ -12,14 +12,16 @@ from typing import cast
 import numpy as np
 import orjson
 
-from streamer.inputs.tables.notes import BadValueError, quoted
+from streamer.inputs.tables.notes import BadValueError, Notes, quoted
 from streamer.model.frame import Array
+from streamer.model.limits import MAX_SIGNAL
 
 Cell = str | float | datetime
 """An empty cell is ""."""
 
 # The last form is how older Windows programs print what is not finite.
 _MISSING = re.compile(r"|[+-]?(?:nan(?:\(\w*\))?|inf(?:inity)?)|#?n/?a|null|none|-+|-?1[.,]#\w+", re.IGNORECASE)
+_FILL_VALUES = (-9999.0, -99999.0, -999999.0, -9999999.0)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a spreadsheet's accounting formats
 _SPELLINGS = {
@@ -53,6 +55,14 @@ def _all_at_once(cells: Sequence[Cell]) -> Array | None:
             values = np.array(orjson.loads(f"[{text}]"), dtype=np.float64)
             return values if len(values) == len(cells) else None
     return None
+
+
+def blank_failed_fits(values: Array, notes: Notes) -> None:
+    """Set to NaN what is a number, but no measurement."""
+    values[np.abs(values) > MAX_SIGNAL] = np.nan
+    if (values <= _FILL_VALUES[0]).any() and (filled := np.isin(values, _FILL_VALUES)).any():
+        notes.once(f"{values[filled][0]:.0f} is taken as a mark for a missing value.")
+        values[filled] = np.nan
 
 
 def is_missing(cell: Cell) -> bool:

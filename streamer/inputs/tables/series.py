@@ -12,9 +12,8 @@ from streamer.inputs.tables.context import Context
 from streamer.inputs.tables.layout import Layout, find_unit, names_in
 from streamer.inputs.tables.names import Name, Part
 from streamer.inputs.tables.notes import BadValueError, UnsettledRowError, quoted
-from streamer.inputs.tables.numbers import AmbiguousNumberError, Cell, as_text
+from streamer.inputs.tables.numbers import AmbiguousNumberError, Cell, as_text, blank_failed_fits
 from streamer.model.frame import Array, Background, Frame
-from streamer.model.limits import MAX_SIGNAL
 from streamer.model.settings.reading import Reading
 from streamer.science.ions import read_ion_list
 
@@ -116,7 +115,7 @@ class Series:
             if isinstance(fault, AmbiguousNumberError):
                 raise UnsettledRowError(f"{self.cells.notes.place(row.line)}: {text}")
             self.cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", row.line)
-        values[np.abs(values) > MAX_SIGNAL] = np.nan
+        blank_failed_fits(values, self.cells.notes)
         by_part = {}
         for part, (ions, columns) in self._places.items():
             by_part[part] = np.full(len(self.layout.ions), np.nan)

@@ -7,17 +7,16 @@ import numpy as np
 
 from streamer.inputs.tables.cells import Cells, Row
 from streamer.inputs.tables.layout import named_column
-from streamer.inputs.tables.names import key, signal_unit
+from streamer.inputs.tables.names import ION_HEADINGS, key, role_of, signal_unit
 from streamer.inputs.tables.notes import listed, quoted
-from streamer.inputs.tables.numbers import AmbiguousNumberError, as_text, is_missing, is_number
+from streamer.inputs.tables.numbers import AmbiguousNumberError, as_text, blank_failed_fits, is_missing, is_number
 from streamer.model.frame import Array, Frame
-from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS, MAX_SIGNAL
+from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS
 from streamer.model.settings.reading import Reading
 from streamer.science.ions import parse_ion, read_ion_list, unit_mass
 
 _ERROR = re.compile(r".*(?:err|errors?|sigma|uncertainty|std|stdev|precision)|sd|unc")
 _SIGNAL = re.compile(r".*(?:signal|intensity|abundance).*")
-_HEADINGS = ("ion", "ions")  # in capitals they are formulas
 _MASS = re.compile(r"m[zq]|mass|amu")
 
 
@@ -61,7 +60,8 @@ def _find_signals(cells: Cells, reading: Reading, rows: list[Row], ions: int) ->
     numeric = {}
     for index, name in enumerate(cells.header):
         filled = cells.column(index)
-        if index != ions and name not in reading.ignore and filled and 2 * sum(map(is_number, filled)) >= len(filled):
+        is_free = index != ions and name not in reading.ignore and role_of(name) != "time"
+        if is_free and filled and 2 * sum(map(is_number, filled)) >= len(filled):
             numeric[index] = cells.numbers.read_all([row.at(index) for row in rows])[0]
     choices = [index for index, values in numeric.items() if not _is_bookkeeping(values, mz)]
     if not choices:  # signals of 1, 2, 3 are signals if there are no others
@@ -92,7 +92,7 @@ def _read_column(cells: Cells, rows: list[Row], names: tuple[str, ...], index: i
         if isinstance(fault, AmbiguousNumberError):
             raise cells.notes.error(text, line)
         cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", line)
-    values[np.abs(values) > MAX_SIGNAL] = np.nan
+    blank_failed_fits(values, cells.notes)
     return values
 
 
@@ -103,7 +103,7 @@ def read_spectrum(cells: Cells, reading: Reading, ion_column: int) -> Frame:
     if len(rows) > MAX_IONS:
         raise cells.notes.error(f"has more than {MAX_IONS:,} ions.")
     heading = cells.header[ion_column]
-    if parse_ion(heading) and key(heading) not in _HEADINGS and cells.header_line:  # a first row with a bad value
+    if parse_ion(heading) and key(heading) not in ION_HEADINGS and cells.header_line:  # a first row with a bad value
         rows.insert(0, Row(cells.header_line, cells.header))
     too_long = [place for place, row in enumerate(rows) if not all(map(is_missing, row.cells[width:]))]
     for place in too_long:
@@ -115,7 +115,8 @@ def read_spectrum(cells: Cells, reading: Reading, ion_column: int) -> Frame:
         rows[place] = Row(line, [cell if index == ion_column else "" for index, cell in enumerate(found)])
     names = _names(rows, ion_column)
     ions = read_ion_list(names)
-    if len(ions.repeated) > max(2, len(names) / 3):
+    has_times = any(role_of(name) == "time" for name in cells.header)
+    if len(ions.repeated) > (0 if has_times else max(2, len(names) / 3)):
         raise cells.notes.error(
             f"names its ions again and again ({listed(list(ions.repeated))}). A spectrum has a row for each ion; "
             "a time series has a time column and a column for each ion."

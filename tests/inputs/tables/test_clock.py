@@ -85,6 +85,13 @@ def test_day_and_month_need_an_option_unless_a_row_shows_them(read):
     assert times(read(*["03/02/2026 17:00"] * 400, "13/02/2026 17:00"))[0] == "2026-02-03T17:00:00Z"
 
 
+@pytest.mark.parametrize("next_day", ["03/02/2026", "02/03/2026"])
+def test_a_file_that_runs_through_midnight_shows_its_order(read, next_day):
+    assert times(read("02/02/2026 23:59:59", f"{next_day} 00:00:00"))[1] == "2026-02-03T00:00:00Z"
+    with pytest.raises(InputError, match="ambiguous"):
+        read("02/02/2026 12:00", f"{next_day} 12:00")
+
+
 def test_a_year_of_two_digits_is_not_placed_in_silence(read):
     assert "--date-order ymd" in read("26/02/13 17:00").warnings[0]
     assert times(read("26/02/13 17:00", date_order="ymd")) == ["2026-02-13T17:00:00Z"]

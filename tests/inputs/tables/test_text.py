@@ -41,6 +41,8 @@ def table(result):
         *(CLEAN.replace(",", separator).replace(".", ",") for separator in ";\t "),
         *(CLEAN.replace("\n", end) for end in ("\r", "\r\n", "\r\r\n", "\n\n", ",\n", "\n,,\n")),
         CLEAN.rstrip(),
+        CLEAN.replace(",", " ").replace("CO2 CHO", "CO2 (Hz)  CHO [Hz]"),
+        CLEAN.replace(",", " ").replace("CHO", "CHO\n(UTC) (Hz) (Hz)"),
         CLEAN.lower(),
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Flight 7\nStart time,2026-02-13\nRuns,2\n\n" + CLEAN,
@@ -91,6 +93,16 @@ def test_a_bad_row_is_reported_and_the_rest_goes_on(read, row):
     result = read(CLEAN.replace("\n2026-02-13T17:00:01", f"\n{row}\n2026-02-13T17:00:01"), unit="Hz")
     assert table(result) == WANTED
     assert "line 3: The row is skipped" in result.warnings[0]
+
+
+def test_a_fill_value_is_missing(read):
+    result = read(CLEAN.replace("0.5", "-9999.0"), unit="Hz")
+    np.testing.assert_equal(result.frames[1].signals, [math.nan, 2])
+    assert "-9999 is taken as a mark" in result.warnings[0]
+
+
+def test_a_valve_column_that_is_not_mapped_is_pointed_out(read):
+    assert "'reading.columns.state'" in read("time,FilterValve,CO2\n1771002000,1,2\n").warnings[0]
 
 
 def test_a_flood_of_bad_rows_is_counted(read):
@@ -175,6 +187,14 @@ def test_a_spectrum_is_found_by_its_content(read, content):
     assert (by_ion(result.frames[0]), result.frames[0].unit) == ({"CO2": 0.4, "CHO": 0.1, "OS": 2}, "relative")
 
 
+@pytest.mark.parametrize("header", ["", "formula,intensity\n"])
+def test_a_first_row_with_a_bad_value_is_no_header(read, header):
+    result = read(f"{header}CO2,#DIV/0!\nCHO,0.5\nSO,4\n")
+    assert result.frames[0].ions == ("CO2", "CHO", "SO")
+    assert "'CO2' has '#DIV/0!'" in result.warnings[0]
+    assert not header or result.cells.header == ("formula", "intensity")
+
+
 def test_a_spectrum_with_two_columns_of_signals_needs_an_option(read):
     content = "ion,HOA,OOA\nCO2,0.02,0.2\nCHO,0.01,0.1\n"
     with pytest.raises(InputError, match=r"'HOA', 'OOA'.*--signal"):
@@ -201,6 +221,7 @@ def test_a_real_spectrum_is_read_whole(shared_data):
         (b"CO2,CHO\n1,2\n3,4\n", "none with times"),
         (b"time,CO2\n17:00:01,1\n", "no date"),
         (b"time,CO2 (Hz),CO (ppb)\n1771002000,1,2\n", "different units.*reading.ignore"),
+        (b"time,ion,signal\n1771002000,CO2,1\n1771002000,CHO,2\n1771002001,CO2,3\n", "a column for each ion"),
         (b"time,CO2_open\n1771002000,1\n", "no '<ion>_closed'"),
         pytest.param(b"1," * 2_100_000, "longer than 4 MB", id="long line"),
         pytest.param(b"1," * 90_000 + b"\n", "the most is 80,000", id="many columns"),
