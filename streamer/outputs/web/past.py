@@ -19,6 +19,7 @@ from streamer.replay.history import History
 CACHE_BYTES = 16_000_000
 MAX_WAITING = 100
 STEPS_PER_TILE = 16
+_TURN_MS = 2**23  # after replaying these 140 minutes, a long request lets the others have their turn
 _TILE_OVERHEAD_BYTES = 4000  # so that empty tiles fill the cache too
 
 
@@ -76,23 +77,28 @@ class Past:
         if self._waiting >= MAX_WAITING:
             raise StreamerError(f"{MAX_WAITING} requests for history are waiting already. Try again shortly.")
         asked_at = next(self._moments)
+        tables: list[Array] = []
         self._waiting += 1
         try:
-            async with self._turn:
-                tables = {tile: self._cached(tile, asked_at) for tile in query.tiles()}
-                # Neighbouring tiles are replayed together, because each replay must first warm the engine up.
-                runs = [list(run) for missing, run in groupby(tables, lambda tile: tables[tile] is None) if missing]
-                for run in runs:
-                    tables |= await self._make(run)
+            for _, turn in groupby(query.tiles(), lambda tile: tile.span[0] // _TURN_MS):
+                async with self._turn:
+                    tables += await self._tables(list(turn), asked_at)
         finally:
             self._waiting -= 1
-        return query.selection.join([table for table in tables.values() if table is not None])
+        return query.selection.join(tables)
+
+    async def _tables(self, tiles: list[Query], asked_at: int) -> list[Array]:
+        found = {tile: table for tile in tiles if (table := self._cached(tile, asked_at)) is not None}
+        # Neighbouring tiles are replayed together, because each replay must first warm the engine up.
+        for run in [list(run) for known, run in groupby(tiles, found.__contains__) if not known]:
+            found |= await self._make(run)
+        return [found[tile] for tile in tiles]
 
     def _cached(self, query: Query, asked_at: int) -> Array | None:
         tile = self._tiles.get(query)
         return tile.table if tile and (tile.outdated_at is None or tile.outdated_at > asked_at) else None
 
-    async def _make(self, run: list[Query]) -> dict[Query, Array | None]:
+    async def _make(self, run: list[Query]) -> dict[Query, Array]:
         whole = run[0]._replace(span=(run[0].span[0], run[-1].span[1]))
         self._making = {query: _Tile(whole.selection.join([])) for query in run}
         self._current_until[whole.instrument] = max(self._current_until.get(whole.instrument, 0), whole.span[1])

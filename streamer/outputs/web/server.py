@@ -58,7 +58,7 @@ class WebServer:
             await web.TCPSite(self._runner, host, port).start()
         except OSError as error:
             await self._runner.cleanup()
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror or str(error)
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror or str(error)
             raise StreamerError(
                 f"The live page can't listen on {host}:{port}: {cause}. Change 'web.port' or 'web.host'."
             ) from None

@@ -23,12 +23,12 @@ function sound() {
 }
 
 export function takeAlert(alert) {
-  const before = known.get(alert.id);
-  known.set(alert.id, { ...alert, heardAt: performance.now() });
+  const [isNew, ended] = [!known.has(alert.id), alert.state === "end"];
+  const now = state.status.instruments[alert.instrument]?.newest_ms ?? state.status.time_ms;
   // One that ended long ago and is only revised now is no news.
-  const recent = !alert.ended || state.status.time_ms - Date.parse(alert.time) < 2 * LINGER_MS;
-  if (!before && needsAttention(alert) && recent) sound();
-  if (!before && !recent) known.delete(alert.id);
+  if (isNew && ended && now - Date.parse(alert.time) > 2 * LINGER_MS) return;
+  known.set(alert.id, { ...alert, ended, heardAt: performance.now() });
+  if (isNew && needsAttention(alert)) sound();
 }
 
 /** Take the daemon's whole list, which also mends whatever was missed while the connection was down. */

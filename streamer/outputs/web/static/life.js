@@ -24,7 +24,7 @@ const LABELS = {
 function judge(latest) {
   const kept = latest ? `The values shown are from ${day(latest.time)} ${clock(latest.time)} UTC.` : "";
   if (state.lost) return ["lost", "Offline", "Connection lost", `${state.lost} Reconnecting… ${kept}`];
-  if (!state.status || (!latest && state.instrument && !state.series.loaded)) return ["waiting", "Loading"];
+  if (!state.status || (!latest && state.instrument && state.series.loading)) return ["waiting", "Loading"];
   if (!latest) {
     return ["waiting", "Waiting", "No frames yet", `Publish one to ams/${state.instrument || "<instrument>"}/frame.`];
   }
@@ -51,7 +51,9 @@ function labels(latest) {
   const found = Object.keys(LABELS).filter((name) => flagged(latest, name));
   const shown = found.map((name) => ({ textContent: LABELS[name], title: state.setup.flags[name].meaning }));
   const calibration = state.series.calibrationAt(latest.time);
-  const basis = `${words(state.setup.method)} · calibration ${calibration?.id}`;
+  const basis = (state.zoom ?? state.series).loading
+    ? "Loading history…"
+    : `${words(state.setup.method)} · calibration ${calibration?.id}`;
   return calibration ? [...shown, { textContent: basis, className: "label plain" }] : shown;
 }
 

@@ -68,7 +68,7 @@ export function setUpLogbook() {
 }
 
 function alertLine(alert) {
-  const remarks = [alert.ended ? `lasted ${duration(alert.duration)}` : "going on"];
+  const remarks = [alert.state === "end" ? `lasted ${duration(alert.duration)}` : "going on"];
   remarks.push(...["acknowledged", "late", "withdrawn"].filter((name) => alert[name]));
   return [alert.start, words(alert.kind), `${alert.text} (${remarks.join(", ")})`, alert.withdrawn ? "" : "alert"];
 }

@@ -62,7 +62,7 @@ function noticeNewInstruments() {
   const fresh = Object.keys(state.status.instruments).filter((name) => !state.setup.instruments.includes(name));
   if (!fresh.length) return;
   state.setup.instruments = [...state.setup.instruments, ...fresh].sort();
-  if (state.instrument) toast(`New instrument: ${fresh.join(", ")}. Choose it at the top left.`);
+  if (state.instrument) toast(`New instrument: ${fresh.slice(0, 5).join(", ")}. Choose it at the top left.`);
   else link.connect();
 }
 

@@ -1,7 +1,7 @@
 // The charts beside the time series: the triangle, the two organic planes, and the track.
 
 import { byId } from "./dom.js";
-import { Plot, range } from "./plot.js";
+import { axisValues, Plot, range } from "./plot.js";
 import { drawAxes, drawCloud, drawNewest, located } from "./scatter.js";
 import { code, state } from "./state.js";
 import { drawTrack } from "./track.js";
@@ -9,7 +9,7 @@ import { drawTriangle } from "./triangle.js";
 
 const RECENT_MS = 120000;
 
-// For each axis: the range that is always shown, and the furthest that it grows.
+// For each axis: the range that is always shown, and the furthest that noisy values widen it.
 const ORGANIC = {
   krevelen: {
     title: "Van Krevelen",
@@ -42,13 +42,7 @@ const plots = {};
 function drawOrganic(plot, { title, names, least, most }, rows, newest) {
   plot.caption(title, "");
   const points = rows.filter((row) => code(row, "state") === "ambient" && located(row, names));
-  const [xRange, yRange] = names.map((name, axis) =>
-    range(
-      points.map((row) => row[name]),
-      least[axis],
-      most[axis],
-    ),
-  );
+  const [xRange, yRange] = names.map((name, axis) => range(axisValues(points, name, most[axis]), least[axis]));
   const drawTitles = drawAxes(plot, names, xRange, yRange);
   const recent = points.filter((row) => row.time > rows.at(-1).time - RECENT_MS);
   drawCloud(plot, points, names, (x, y) => plot.box(x - 1.25, y - 1.25, 2.5, 2.5, "soft", 0.4));

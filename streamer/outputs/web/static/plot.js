@@ -1,4 +1,5 @@
 // A captioned canvas with two linear axes: what every chart is drawn on.
+// Plotly took seconds to redraw a ten-hour flight, and a live page redraws several times a second.
 
 import { element, setList } from "./dom.js";
 import { fixed } from "./format.js";
@@ -6,6 +7,8 @@ import { redraw } from "./state.js";
 import { colour } from "./theme.js";
 
 const FONT = '12px system-ui, "Segoe UI", Roboto, "Noto Sans", sans-serif';
+const FIRM_ERROR = 0.15;
+const FEW_ROWS = 10;
 const resizes = new ResizeObserver(redraw);
 
 /** Round values across a range, each with its label: about `count` of them, and two at least. */
@@ -21,16 +24,21 @@ export function ticks([low, high], count) {
   return values.map((value) => [value, fixed(value, decimals)]);
 }
 
-/** The range that holds `least` and every value, with a margin, but goes no further than `most`. */
-export function range(values, least, most = [-Infinity, Infinity]) {
-  let [low, high] = least;
+/** The range that holds `least` and every value, with a margin. */
+export function range(values, [low, high]) {
   for (const value of values) {
     if (value < low) low = value;
     if (value > high) high = value;
   }
-  [low, high] = [Math.max(low, most[0]), Math.min(high, most[1])];
   const margin = 0.06 * (high - low);
   return [low <= 0 && low > -margin / 3 ? low : low - margin, high + margin];
+}
+
+/** The values that an axis must hold. One that is mostly noise counts only up to `most`, or it would flatten all else. */
+export function axisValues(rows, name, [low, high] = [-Infinity, Infinity]) {
+  const error = `${name}_err`;
+  const firm = (row) => rows.length <= FEW_ROWS || row[error] < FIRM_ERROR * Math.abs(row[name]);
+  return rows.map((row) => (firm(row) ? row[name] : Math.min(Math.max(row[name], low), high)));
 }
 
 export class Plot {
@@ -83,7 +91,8 @@ export class Plot {
       this.box(Math.round(this.x(value)), this.top, 1, this.height, "grid");
       if (labelX) this.text(label, this.x(value), this.bottom + 11, "center");
     }
-    for (const [value, label] of yTicks) {
+    const crowded = yTicks.length > 1 && this.y(yTicks[0][0]) - this.y(yTicks[1][0]) < 13;
+    for (const [value, label] of yTicks.filter((_, index) => !crowded || index % 2 === 0)) {
       this.box(this.left, Math.round(this.y(value)), this.width, 1, value ? "grid" : "line");
       this.text(label, this.left - 6, Math.max(this.y(value), 6), "right");
     }

@@ -31,9 +31,7 @@ function triangle(row) {
     inside: {
       value: "Inside",
       detail:
-        flagged(row, "too_acidic") || flagged(row, "nitrate_rich")
-          ? "Method does not apply"
-          : "A mix of AS, OS and MSA",
+        flagged(row, "too_acidic") || flagged(row, "nitrate_rich") ? "Method does not apply" : "Mix of AS, OS and MSA",
     },
     edge: { value: "On the edge", detail: "Outside, but within noise" },
     outside: { value: "Outside", detail: `${fixed(row.triangle_sigma, 1)} σ beyond ${side}`, kind: "alarm" },

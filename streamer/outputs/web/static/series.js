@@ -6,6 +6,7 @@ import { redraw, state } from "./state.js";
 const STEPS = 500; // the daemon keeps the peaks of 250 to 500 steps of time
 const MOST_LIVE_ROWS = 4000; // then they are fetched again, thinned
 const SHORTEST_VIEW_MS = 60000;
+const PIECE_MS = 2 ** 23; // 140 minutes, and a whole number of the daemon's tiles
 const REST_MS = 1000;
 const EVERYTHING = [0, Infinity];
 
@@ -27,7 +28,7 @@ function named(values) {
 export class Series {
   rows = [];
   calibrations = [];
-  loaded = false;
+  loading = true;
   problem = null;
   #flightStart = null;
   #owed = null; // the span to fetch next
@@ -87,17 +88,19 @@ export class Series {
     this.#fetching = true;
     while (this.#owed && !this.#closed) {
       const [owed, start] = [this.#owed, performance.now()];
-      [this.#owed, this.#meanwhile, this.#liveRows] = [null, [], owed[0] ? this.#liveRows : 0];
+      [this.#owed, this.#meanwhile] = [null, []];
+      if (owed[0] === 0) this.#liveRows = 0;
       try {
         await this.#load(owed);
-        [this.loaded, this.problem] = [true, null];
+        this.problem = null;
       } catch (error) {
         this.problem = error.message;
         this.#owe(owed);
       }
-      this.#meanwhile = null;
+      [this.#meanwhile, this.loading] = [null, false];
       redraw();
-      await new Promise((wake) => setTimeout(wake, Math.max(REST_MS, Math.min(performance.now() - start, 10000))));
+      const rest = Math.min(Math.max(performance.now() - start, REST_MS), 3 * REST_MS);
+      await new Promise((wake) => setTimeout(wake, rest));
     }
     this.#fetching = false;
   }
@@ -117,16 +120,24 @@ export class Series {
     const [start, end] = this.period ?? this.#spanTo(flight.span[1]);
     const from = Math.max(start, whole ? 0 : owed[0], 0);
     const to = Math.min(end, whole ? end : owed[1]);
-    if (from >= to) return;
     const step = 2 ** Math.ceil(Math.log2(Math.max((end - start) / STEPS, 1)));
-    const reply = await read("page/rows", { instrument, window, from: from / 1000, to: to / 1000, step });
-    const [covered, ...pieces] = (await reply.text()).split("\n").map((line) => JSON.parse(line));
-    // What lies beyond the newest live frame is either on its way through the socket, or from a wrong clock.
-    const stored = pieces
-      .flat()
-      .map(named)
-      .filter((row) => row.time < (this.period ? Infinity : flight.span[1]));
-    this.#merge(stored, whole ? EVERYTHING : covered, start);
+    this.loading = whole;
+    // Newest first, so that the present shows at once and a view that was left costs the daemon no more.
+    for (let high = to; high > from && !this.#closed;) {
+      const low = Math.max(Math.floor((high - 1) / PIECE_MS) * PIECE_MS, from);
+      const reply = await read("page/rows", { instrument, window, from: low / 1000, to: high / 1000, step });
+      const [covered, ...parts] = (await reply.text()).split("\n").map((line) => JSON.parse(line));
+      // What lies beyond the newest live frame is either on its way through the socket, or from a wrong clock.
+      const limit = this.period ? Infinity : flight.span[1];
+      const stored = parts
+        .flat()
+        .map(named)
+        .filter((row) => row.time < limit);
+      const replaced = [whole && low === from ? 0 : covered[0], whole && high === to ? Infinity : covered[1]];
+      this.#merge(stored, replaced, start);
+      redraw();
+      high = low;
+    }
   }
 
   #merge(stored, [from, to], start) {

@@ -2,7 +2,7 @@
 
 import { byId } from "./dom.js";
 import { clock, measured, words } from "./format.js";
-import { Plot, range, ticks } from "./plot.js";
+import { axisValues, Plot, range, ticks } from "./plot.js";
 import { code, flagged, redraw, state, variable } from "./state.js";
 import { drawLine, drawStack, extents, stacked } from "./traces.js";
 
@@ -10,7 +10,7 @@ const MARGINS = { left: 50, right: 8, top: 4, bottom: 5 };
 const TIME_STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600];
 const SHORTEST_DRAG_PX = 12;
 
-// `least` is always on the axis; it grows with the data up to `most`, beyond which a ratio is only noise.
+// `least` is always on the axis; noisy values widen it up to `most`.
 const STRIPS = {
   species: { views: ["flight"], title: "Species", stack: ["so4", "nh4", "no3", "chl", "org"], least: [0, 0.1] },
   parts: {
@@ -58,6 +58,8 @@ function drawPeriods(plot, rows, named) {
   for (const [name, test, shade] of [...periods, ["acid_plume", (row) => row.acid_plume, "alarm"]]) {
     for (const [left, width] of extents(plot, rows, test)) {
       plot.box(left, plot.top, width, plot.height, shade, 0.15);
+      // In a whole flight a period is a pixel wide, and needs more than a pale shade.
+      if (named) plot.box(left, plot.top - 2, Math.max(width, 3), 3, shade);
       if (named && width > 22) labels.push([words(name), left + width / 2, shade]);
     }
   }
@@ -65,7 +67,7 @@ function drawPeriods(plot, rows, named) {
     for (const [text, middle, shade] of labels) {
       const half = plot.pen.measureText(text).width * 0.6;
       const x = Math.min(Math.max(middle, plot.left + half), plot.right - half);
-      plot.text(text, x, plot.top + 9, "center", shade, "bold");
+      plot.text(text, x, plot.top + 11, "center", shade, "bold");
     }
   };
 }
@@ -179,9 +181,9 @@ function drawStrip(plot, strip, rows, pointed) {
   if (strip !== STRIPS.time) caption(plot, strip, pointed, rows);
   plot.begin(MARGINS);
   if (!shownSpan) return;
-  const values = (strip.lines ?? []).flatMap((name) => rows.map((row) => row[name]));
+  const values = (strip.lines ?? []).flatMap((name) => axisValues(rows, name, strip.most));
   const heights = strip.stack ? stackEnds(strip, rows) : [];
-  const yRange = strip.least ? range([...values, ...heights], strip.least, strip.most) : [0, 1];
+  const yRange = strip.least ? range([...values, ...heights], strip.least) : [0, 1];
   if (strip.stack) yRange[1] *= 1.12; // room for the periods' names
   plot.scale(shownSpan, yRange);
   const times = timeTicks(shownSpan, plot.width);

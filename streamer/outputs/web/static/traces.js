@@ -18,10 +18,11 @@ export function runs(rows, test) {
 /** A run's points, but of each column of pixels only the lowest and highest: the same picture for far less work. */
 function outline(plot, run, value) {
   const points = [];
+  const height = (row) => Math.min(Math.max(plot.y(value(row)), plot.top), plot.bottom);
   let [column, low, high] = [null, null, null];
   const flush = () => points.push(...(low === high ? [low] : low[0] < high[0] ? [low, high] : [high, low]));
   for (const row of run) {
-    const point = [plot.x(row.time), Math.min(Math.max(plot.y(value(row)), -1e4), 1e4)];
+    const point = [plot.x(row.time), height(row)];
     if (Math.floor(point[0]) !== column) {
       if (low) flush();
       [column, low, high] = [Math.floor(point[0]), point, point];
@@ -31,7 +32,7 @@ function outline(plot, run, value) {
   flush();
   // The last row lasts to its end, and even a lone one is wide enough to see.
   const last = run.at(-1);
-  points.push([Math.max(plot.x(last.until), plot.x(run[0].time) + 3), plot.y(value(last))]);
+  points.push([Math.max(plot.x(last.until), plot.x(run[0].time) + 3), height(last)]);
   return points;
 }
 
@@ -49,7 +50,7 @@ export function drawLine(plot, rows, name) {
       name,
       { width },
     );
-    if (run.length === 1) plot.dot(plot.x(run[0].time), plot.y(run[0][name]), 2.5, name);
+    if (run.length === 1) plot.dot(plot.x(run[0].time), plot.y(run[0][name]), 3.5, name);
   }
 }
 

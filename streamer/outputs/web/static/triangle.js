@@ -1,7 +1,7 @@
 // The sulfate triangle. Points differ by shape as well as colour, and those outside are drawn last and largest.
 
 import { words } from "./format.js";
-import { range } from "./plot.js";
+import { axisValues, range } from "./plot.js";
 import { drawAxes, drawCloud, drawNewest, located } from "./scatter.js";
 import { code } from "./state.js";
 
@@ -43,7 +43,7 @@ function drawCorners(plot, corners) {
 }
 
 export function drawTriangle(plot, rows, newest, calibration) {
-  const keys = ["inside", "edge", "undetermined", "outside"].map((name) => ({
+  const keys = ["outside", "edge", "inside", "undetermined"].map((name) => ({
     label: words(name),
     colour: name,
     symbol: MARKS[name][0].replace("·", "▪"),
@@ -56,11 +56,7 @@ export function drawTriangle(plot, rows, newest, calibration) {
   const telling = points.filter((row) => row === newest || code(row, "triangle") !== "undetermined");
   const [xRange, yRange] = NAMES.map((name, axis) => {
     const size = Math.max(...calibration.corners.map((corner) => corner[axis]));
-    return range(
-      telling.map((row) => row[name]),
-      [-0.1 * size, (axis ? 1.4 : 1.15) * size],
-      [-0.5 * size, 4 * size],
-    );
+    return range(axisValues(telling, name, [-0.5 * size, 4 * size]), [-0.1 * size, (axis ? 1.4 : 1.15) * size]);
   });
   const drawTitles = drawAxes(plot, NAMES, xRange, yRange);
   const corners = calibration.corners.map(([x, y]) => [plot.x(x), plot.y(y)]);

@@ -1,0 +1,90 @@
+"""The real web server and journal in this process, with a stand-in for the rest of the daemon."""
+
+import asyncio
+import shutil
+from contextlib import asynccontextmanager
+
+import aiohttp
+import pytest
+
+from streamer.model.settings import load_settings
+from streamer.model.status import Status
+from streamer.outputs.web.server import WebServer
+from streamer.replay.history import History
+from streamer.simulator.flight import Flight
+from tests.support.journal import journal_frames, write_settings
+
+FLIGHT = Flight(duration=600, n_ions=100)
+
+
+class Backend:
+    def __init__(self, history):
+        self.history, self.alerts = history, []
+        self.current = Status(status="ok", version="1", time_ms=0, uptime=1, subscribed=True, journalling=True)
+
+    def now_ms(self):
+        return FLIGHT.start_ms + 700_000
+
+    def status(self):
+        return self.current
+
+    def open_alerts(self):
+        return self.alerts
+
+    async def acknowledge(self, alert_id):
+        return any(alert.id == alert_id for alert in self.alerts)
+
+    async def add_entry(self, entry):
+        self.history.logbook.add(entry)
+        self.history.refresh()
+
+
+class Site:
+    def __init__(self, server, backend, session):
+        self.server, self.backend, self.session, self.history = server, backend, session, backend.history
+
+    async def get(self, path, headers=None):
+        async with self.session.get(path, headers=headers) as reply:
+            return reply.status, await (reply.json() if reply.content_type == "application/json" else reply.text())
+
+    async def post(self, path, body=None, **options):
+        async with self.session.post(path, json=body, **options) as reply:
+            return reply.status, await reply.json()
+
+
+@pytest.fixture(scope="session")
+def flight():
+    """Ten simulated minutes: a filter from 40 to 100 s, and an acid plume from 400 to 460 s."""
+    return FLIGHT
+
+
+@pytest.fixture(scope="session")
+def flown(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("flown")
+    journal_frames(write_settings(folder, calibration=FLIGHT.calibration_toml), FLIGHT.frames())
+    return folder
+
+
+@pytest.fixture
+def config(flown, tmp_path):
+    return shutil.copytree(flown, tmp_path / "site") / "streamer.toml"
+
+
+@pytest.fixture
+def serve(config):
+    """`@serve()` runs an async function of a `Site` at once. Keywords go into the [web] table."""
+
+    @asynccontextmanager
+    async def site(web):
+        settings = load_settings(config)
+        settings = settings.model_copy(update={"web": type(settings.web)(**{"port": 0} | web)})
+        with History(settings) as history:
+            backend = Backend(history)
+            async with WebServer(settings, backend) as server, aiohttp.ClientSession(server.url) as session:
+                yield Site(server, backend, session)
+
+    async def run(test, web):
+        async with site(web) as served:
+            await test(served)
+
+    return lambda **web: lambda test: asyncio.run(run(test, web))
