@@ -1,5 +1,7 @@
 """The logbook's record of the archive files that have been written."""
 
+from collections.abc import Iterator
+from itertools import count
 from typing import Self
 
 from pydantic import BaseModel, Field
@@ -52,7 +54,7 @@ class Catalogue(BaseModel):
         self.records.remove(record)
         self.obsolete = sorted({*self.obsolete, *record.files})
 
-    def free_launch(self, date: str, unmarked: bool) -> int:
+    def free_launches(self, date: str, unmarked: bool) -> Iterator[int]:
         """Flights keep their numbers for good, so they are given in the order of writing."""
         taken = {record.launch for record in self.records if (record.date, record.unmarked) == (date, unmarked)}
-        return min(set(range(1, len(taken) + 2)) - taken)
+        return (launch for launch in count(1) if launch not in taken)

@@ -22,12 +22,12 @@ class Flight(NamedTuple):
 def find_flights(history: History, instrument: str, span: Span) -> list[Flight]:
     """In time order. One that crosses an edge of the span is cut there."""
     frames, archive = history.frames(instrument), history.settings.archive
+    gap_ms = round(1000 * archive.gap)
     if archive.period == "day":
-        return list(_cut_at_midnight(frames, Flight(span), least_ms=1))
+        return list(_cut_at_midnight(frames, Flight(span), gap_ms, least_ms=1))
     entries = (entry for _, entry in history.amendments.entries)
     marks = [entry for entry in entries if isinstance(entry, FlightMark) and entry.instrument == instrument]
     edges = sorted({mark.time_ms: mark.edge for mark in marks}.items())
-    gap_ms = round(1000 * archive.gap)
     flights: list[Flight] = []
     for (start, opening), (end, closing) in pairwise([(span[0], None), *edges, (span[1], None)]):
         if not (part := common_span((start, end), span)):
@@ -40,19 +40,19 @@ def find_flights(history: History, instrument: str, span: Span) -> list[Flight]:
             after = opening if run[0] - start <= gap_ms else None
             before = closing if end - run[1] <= gap_ms else None
             unmarked = (after == "end" or before == "start") and after != "start" and before != "end"
-            flights += _cut_at_midnight(frames, Flight(run, before is not None, unmarked), least_ms=DAY_MS)
+            flights += _cut_at_midnight(frames, Flight(run, before is not None, unmarked), gap_ms, least_ms=DAY_MS)
     return flights
 
 
-def _cut_at_midnight(frames: Frames, whole: Flight, least_ms: int) -> Iterator[Flight]:
+def _cut_at_midnight(frames: Frames, whole: Flight, gap_ms: int, least_ms: int) -> Iterator[Flight]:
     """The first piece ends at the first midnight after `least_ms`, and the others are days."""
     first, end = frames.first_time(whole.span), whole.span[1]
     while first is not None:
         midnight = -(-(first + least_ms) // DAY_MS) * DAY_MS
         last = frames.last_time((first, min(midnight, end))) or first
         following = frames.first_time((midnight, end))
-        # A frame on some far-off day is more likely a wild clock than the end of this one.
-        followed = following is not None and following < midnight + DAY_MS
+        # A frame far ahead may be a wild clock's, so it does not show that this day is over.
+        followed = following is not None and following - last <= gap_ms
         yield Flight((first, last + 1), whole.closed or followed, whole.unmarked)
         first, least_ms = following, 1
 

@@ -27,8 +27,9 @@ START_DELAY_S = 10.0
 POLL_S = 2.0
 RETRY_S = 20.0
 FINISH_S = 40.0
-REST_PER_SECOND_OF_WORK = 3.0
+LONGEST_REST_S = 60.0
 
+_REST_PER_SECOND_OF_WORK = 3
 _WORKER = [sys.executable, "-P", "-m", "streamer.outputs.archive.worker"]
 
 
@@ -51,7 +52,7 @@ class ArchiveKeeper:
             began, now_ms = time.monotonic(), self._now_ms()
             if await asyncio.to_thread(self._is_due, now_ms, updated_ms):
                 await self._update(Job(now_ms, ended_before_ms), urgent=False)
-                await asyncio.sleep(REST_PER_SECOND_OF_WORK * (time.monotonic() - began))
+                await asyncio.sleep(min(_REST_PER_SECOND_OF_WORK * (time.monotonic() - began), LONGEST_REST_S))
                 if self._outcome.problems:
                     await asyncio.sleep(RETRY_S)
                 else:

@@ -156,12 +156,21 @@ class Shelf:
             old.superseded = True
         elif old:
             self.catalogue.drop(old)
-        stays = old and (old.date, old.unmarked) == (new.date, new.unmarked)
-        new.launch = old.launch if old and stays else self.catalogue.free_launch(new.date, new.unmarked)
-        archive, comment = self._history.settings.archive, "unmarked" * new.unmarked
-        stem = file_stem(archive, self._instrument, new.date, len(new.notes) - 1, new.launch, comment)
-        new.files = [stem + SUFFIXES[form] for form in archive.formats]
+        if old and (old.date, old.unmarked) == (new.date, new.unmarked):
+            stem = self._name(new, old.launch)
+        else:
+            for launch in self.catalogue.free_launches(new.date, new.unmarked):
+                stem = self._name(new, launch)
+                # Files that this logbook doesn't know may be all that is left of another journal.
+                if not any((self._folder / name).is_file() for name in set(new.files) - set(self.catalogue.obsolete)):
+                    break
         self.catalogue.records.append(new)
+        return stem
+
+    def _name(self, record: Record, launch: int) -> str:
+        archive, comment = self._history.settings.archive, "unmarked" if record.unmarked else ""
+        stem = file_stem(archive, self._instrument, record.date, len(record.notes) - 1, launch, comment)
+        record.launch, record.files = launch, [stem + SUFFIXES[form] for form in archive.formats]
         return stem
 
     def _delete_obsolete(self) -> None:

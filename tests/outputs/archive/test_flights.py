@@ -14,7 +14,7 @@ MIDNIGHT = START - 17 * HOUR
     ("settings", "hours", "marks", "expected"),
     [
         ("", [22, 23, 24, 25, 26.5, 27], {}, [(22, 25), (26.5, 27)]),
-        ("period = 'day'", [3, 23, 24, 25, 100], {}, [(3, 23, "closed"), (24, 25), (100, 100)]),
+        ("period = 'day'", [3, 23, 24, 25, 49], {}, [(3, 23, "closed"), (24, 25), (49, 49)]),
         ("", range(10, 80), {}, [(10, 47, "closed"), (48, 71, "closed"), (72, 79)]),
         # A power cut of three hours inside a marked flight, with time on the ground before and after it.
         (

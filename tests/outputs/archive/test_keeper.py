@@ -44,9 +44,8 @@ class Rig:
 
 @pytest.fixture(autouse=True)
 def children(monkeypatch):
-    for name in ("START_DELAY_S", "POLL_S", "RETRY_S"):
+    for name in ("START_DELAY_S", "POLL_S", "RETRY_S", "LONGEST_REST_S"):
         monkeypatch.setattr(keeper, name, 0.05)
-    monkeypatch.setattr(keeper, "REST_PER_SECOND_OF_WORK", 0)
     started, start = [], keeper._start_child
     # All urgent: at low priority a child could starve on a loaded machine.
     monkeypatch.setattr(keeper, "_start_child", lambda _urgent: started.append(start(True)) or started[-1])

@@ -188,6 +188,13 @@ def test_files_outlive_the_journal(site):
     assert "no longer holds" in keyword(site.read("20260203_R1"), "R1")
 
 
+def test_a_new_journal_never_replaces_an_old_ones_files(site):
+    site.update(seconds(START, 2, 1))
+    site.config.write_text(f'data_dir = "new"\n{SETTINGS}directory = "data/archive"')
+    site.update(seconds(START + 5 * HOUR, 2, 2))
+    assert site.files() == {"20260203_R0": [1, 1], "20260203_R0_L2": [2, 2]}
+
+
 def test_a_deleted_file_comes_back_when_asked_for(site):
     site.update(seconds(START, 2))
     shutil.rmtree(site.folder)
