@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,13 @@ ERROR_SOURCES = {
     "counts and scatter": ({"errors": False}, False, True),
     "blank and scatter": ({"errors": False, "unit": "no3eq"}, True, False),
     "scatter": ({"errors": False, "unit": "no3eq"}, False, False),
+}
+
+# The instrument's options for the acid tests, which ammonium's noise decides.
+INSTRUMENTS: dict[str, dict[str, Any]] = {
+    "quiet": {},
+    "noisy": {"ammonium_background": 60},
+    "noisy, no errors": {"ammonium_background": 60, "errors": False},
 }
 
 _CALIBRATION = parse_calibration(calibration_toml(), Path("simulated.toml"))
@@ -82,19 +90,22 @@ def plume_starts(frames: Iterable[Frame]) -> list[int]:
     return [event.start_ms for event in analyze(frames).events if event.kind == "acid_plume"]
 
 
-def plume_delays(background: float, acid: float, trials: int, *, errors: bool = True) -> np.ndarray:
+def plume_delays(background: float, acid: float, trials: int, instrument: str) -> np.ndarray:
     """Seconds from a step of acid to the end of the frame that finds it; infinite if 30 s don't."""
     air = replace(mixed_air(background), so4_acid=np.repeat([0.0, acid], [_ONSET_S, 1]))
     delays = []
     for seed in range(trials):
-        frames = Instrument(seed=seed, start_ms=0, n_ions=MIN_IONS, errors=errors).measure(air, _ONSET_S + 30)
+        frames = Instrument(seed=seed, start_ms=0, n_ions=MIN_IONS, **INSTRUMENTS[instrument]).measure(
+            air, _ONSET_S + 30
+        )
         delays.append(min((ms / 1000 + 1 - _ONSET_S for ms in plume_starts(frames)), default=np.inf))
     return np.array(delays)
 
 
-def false_plumes(flights: int, hours: float = 8) -> int:
+def false_plumes(flights: int, instrument: str, hours: float = 8) -> int:
     """Plumes found in flights through changing, neutral air, with their filter periods and clouds."""
-    every = (Flight(seed=seed, duration=hours * 3600, n_ions=MIN_IONS, plumes=False) for seed in range(flights))
+    options = {"duration": hours * 3600, "n_ions": MIN_IONS, "plumes": False} | INSTRUMENTS[instrument]
+    every = (Flight(seed=seed, **options) for seed in range(flights))
     return sum(len(plume_starts(flight.frames())) for flight in every)
 
 
@@ -137,17 +148,18 @@ def report_delays() -> None:
     print("Seconds to find a step of acid, in 200 trials")
     for background in (1.0, 10.0):
         for acid in (5.0, 2.0):
-            for errors, source in ((True, "frame's errors"), (False, "counts and scatter")):
-                delays = plume_delays(background, acid, 200, errors=errors)
+            for instrument in INSTRUMENTS:
+                delays = plume_delays(background, acid, 200, instrument)
                 found = f"median {np.median(delays):g}, longest {delays.max():g}"
-                print(f"+{acid:g} on {background:g} µg/m³, {source}: {found}", flush=True)
+                print(f"+{acid:g} on {background:g} µg/m³, {instrument}: {found}", flush=True)
 
 
 def report_false_alarms() -> None:
     print("Plumes where there is none, in ten eight-hour flights each")
     for name, air in no_plume_cases(28_800).items():
         print(f"{name}: {sum(plumes_in(air, 28_800, seed) for seed in range(10))}", flush=True)
-    print(f"False plumes in 100 eight-hour flights in neutral air: {false_plumes(100)}")
+    for instrument in ("quiet", "noisy"):
+        print(f"False plumes in 100 eight-hour flights in neutral air, {instrument}: {false_plumes(100, instrument)}")
 
 
 REPORTS = {

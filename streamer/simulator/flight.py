@@ -37,6 +37,7 @@ class Flight:
     noise: bool = True
     errors: bool = True
     shared_background: int = 0
+    ammonium_background: float = 1.0
 
     def __post_init__(self) -> None:
         if not self.duration > 0:
@@ -56,6 +57,7 @@ class Flight:
             noise=self.noise,
             errors=self.errors,
             shared_background=self.shared_background,
+            ammonium_background=self.ammonium_background,
             drift=0.1,
         )
 

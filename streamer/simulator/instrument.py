@@ -40,6 +40,7 @@ class Instrument:
     errors: bool = True
     shared_background: int = 0  # frames that share one closed beam, which lasts one frame; 0 gives each its own
     drift: float = 0.0  # the share of its sensitivity that the detector loses over the first hours
+    ammonium_background: float = 1.0  # 60 times the usual gives a detection limit of 38 ng/m³ at 1 min, not at 1 s
     collection_efficiency: float = 1.0
     acid_point: tuple[float, float] = SULFURIC_ACID
 
@@ -103,7 +104,9 @@ class Instrument:
 
     @cached_property
     def _closed_hz(self) -> Array:
-        return self._response.spectra.background()[:-1]
+        listed = self._response.spectra
+        factors = [self.ammonium_background if each.species == "nh4" else 1.0 for each in listed.ions]
+        return (listed.background() * np.array(factors))[:-1]
 
     @cached_property
     def _per_hz(self) -> Array:

@@ -22,8 +22,10 @@ def test_stated_errors_are_the_scatter():
     assert np.std([frame.signals for frame in frames], axis=0) == pytest.approx(stated, rel=0.05)
 
 
-def test_ammonium_detection_limit():
-    hz = total(Instrument(n_ions=MIN_IONS).measure(Air(state="filter"), 4000), AMMONIUM)
+@pytest.mark.parametrize("seconds", [1, 60])
+def test_ammonium_detection_limit(seconds):
+    instrument = Instrument(n_ions=MIN_IONS, rate=1 / seconds, ammonium_background=seconds)
+    hz = total(instrument.measure(Air(state="filter"), 4000), AMMONIUM)
     assert 3 * hz.std() / HZ_PER_UG / 4.2 == pytest.approx(0.038, rel=0.06)
 
 

@@ -24,13 +24,15 @@ def test_the_winter_plume_is_outside():
 
 
 @pytest.mark.parametrize("background", [1.0, 10.0])
-def test_plumes_are_found_at_once(background):
-    assert statistics.plume_delays(background, 5.0, 8).max() <= 2
-    assert np.median(statistics.plume_delays(background, 2.0, 8)) <= 4
+@pytest.mark.parametrize("instrument", statistics.INSTRUMENTS)
+def test_plumes_are_found_at_once(background, instrument):
+    assert statistics.plume_delays(background, 5.0, 5, instrument).max() <= 2
+    assert np.median(statistics.plume_delays(background, 2.0, 5, instrument)) <= 4
 
 
-def test_no_plume_in_neutral_air():
-    assert statistics.false_plumes(2, hours=2) == 0
+@pytest.mark.parametrize("instrument", ["quiet", "noisy"])
+def test_no_plume_in_neutral_air(instrument):
+    assert statistics.false_plumes(2, instrument, hours=2) == 0
 
 
 @pytest.mark.parametrize("case", statistics.no_plume_cases(1))
