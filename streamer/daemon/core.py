@@ -74,7 +74,7 @@ class Daemon:
 
     def tasks(self) -> list[Coroutine[Any, Any, None]]:
         """Each runs for ever. If one ends, so must the daemon."""
-        housekeeper = Housekeeper(self.history, self._live, self._problems)
+        housekeeper = Housekeeper(self.history, self._problems)
         inputs = (self.link.subscriber, self.intake, self._amender, housekeeper)
         parts = (*inputs, self._live, self._desk, self.archive, self._influx)
         return [*(part.run() for part in parts if part), self._watch(), self._keep_places()]
@@ -144,10 +144,13 @@ class Daemon:
                 systemd.notify("WATCHDOG=1")
             for part in (self.intake, self._live, self._instruments):
                 part.tick()
-            self._desk.end_abandoned(self._instruments.is_silent)
+            self._desk.tick(self._instruments.is_silent, self._has_backlog)
             for instrument, kind, text in self._conditions():
                 self._desk.condition(instrument, kind, self._clock(), text, _ENDINGS[kind])
             await asyncio.sleep(_TICK_S)
+
+    def _has_backlog(self, instrument: str) -> bool:
+        return not self.link.subscriber.subscribed.is_set() or self._instruments.has_backlog(instrument)
 
     def _conditions(self) -> list[tuple[str, str, str | None]]:
         alerts, conditions = self._settings.alerts, list(self._instruments.conditions())

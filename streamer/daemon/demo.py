@@ -2,12 +2,13 @@
 
 import asyncio
 import socket
-import time
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from streamer.daemon.core import Daemon
 from streamer.daemon.service import started, stop_signal, supervise
+from streamer.model.frame import Frame
 from streamer.model.settings import Settings
 from streamer.model.times import now_ms
 from streamer.simulator.flight import Flight
@@ -26,20 +27,24 @@ def _usual_or_free(port: int) -> int:
         return int(probe.getsockname()[1])
 
 
-class _FastClock:
-    """Stands still until the flight takes off."""
+class _FlightClock:
+    """Goes with the frames as they are sent, so that a busy machine slows the flight and makes no alert late."""
 
-    def __init__(self, speed: float) -> None:
-        self.start_ms, self._speed = now_ms() // 1000 * 1000, speed
-        self.took_off: float | None = None
+    def __init__(self) -> None:
+        self._time_ms = now_ms() // 1000 * 1000
 
     def __call__(self) -> int:
-        return self.start_ms + (round(1000 * self._speed * (time.monotonic() - self.took_off)) if self.took_off else 0)
+        return self._time_ms
+
+    def following(self, frames: Iterator[Frame]) -> Iterator[Frame]:
+        for frame in frames:
+            self._time_ms = frame.time_ms
+            yield frame
 
 
 async def run_demo(folder: Path, port: int | None, duration: float | None, speed: float) -> None:
-    stop, clock = stop_signal(), _FastClock(speed)
-    flight = Flight(start_ms=clock.start_ms, duration=_FLIGHT_S)
+    stop, clock = stop_signal(), _FlightClock()
+    flight = Flight(start_ms=clock(), duration=_FLIGHT_S)
     given = {
         "broker": {"embedded": True, "port": _usual_or_free(1883)},
         "web": {"port": _usual_or_free(8050) if port is None else port},
@@ -60,8 +65,8 @@ async def run_demo(folder: Path, port: int | None, duration: float | None, speed
             f"{flight.plume_start_s / speed:.0f} s. The broker is on port {settings.broker.port}. Ctrl-C stops.",
             flush=True,
         )
-        clock.took_off = time.monotonic()
-        publishing = asyncio.create_task(publish_flight(flight.frames(), settings.broker, INSTRUMENT, speed=speed))
+        frames = clock.following(flight.frames())
+        publishing = asyncio.create_task(publish_flight(frames, settings.broker, INSTRUMENT, speed=speed))
         publishing.add_done_callback(lambda _: stop.set())
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), duration)

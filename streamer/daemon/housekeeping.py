@@ -7,7 +7,6 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from streamer.daemon.live import Live
 from streamer.daemon.problems import Problems
 from streamer.journal.database import open_database
 from streamer.journal.logbook import logbook_path
@@ -39,8 +38,8 @@ def check_files(data_dir: Path, problems: Problems) -> None:
 class Housekeeper:
     """Make it before the journal is opened for writing."""
 
-    def __init__(self, history: History, live: Live, problems: Problems) -> None:
-        self._history, self._journal, self._live, self._problems = history, history.journal, live, problems
+    def __init__(self, history: History, problems: Problems) -> None:
+        self._history, self._journal, self._problems = history, history.journal, problems
         earlier = self._journal.segments()
         self._unchecked = [each for each in earlier if not is_sealed(each)]
         self._given_up: set[Path] = set()
@@ -73,15 +72,11 @@ class Housekeeper:
                 return
             outcome = await asyncio.to_thread(repair, path)
             self._journal.forget()
-            whole = segment.position(0), segment.position(2**31 - 1)
-            recovered = await asyncio.to_thread(lambda: list(self._history.arrived(*whole)))
         except StreamerError as error:
             self._given_up.add(path)
             self._problems.report(str(path), f"A journal file can't be checked or repaired: {error}.")
             return
         self._problems.report(str(path), f"{path} was damaged ({damage}): {outcome}.")
-        for instrument, span in recovered:
-            self._live.amend(instrument, span)
 
     def _remove_expired(self) -> None:
         influxdb = self._history.settings.influxdb

@@ -106,6 +106,10 @@ class Instruments:
         record = self._records.get(name)
         return record is None or self._quiet_for(record) > max(self._alerts.silent_after, 3 * record.duration)
 
+    def has_backlog(self, name: str) -> bool:
+        """Whether its bridge last said that it holds more frames than the few that are always on their way."""
+        return name in self._records and self._records[name].status.spooled > 5
+
     def tick(self) -> None:
         for name, record in list(self._records.items()):
             record.counts.append((time.monotonic(), record.status.frames))

@@ -94,7 +94,9 @@ class Logbook:
 
     def put_alerts(self, alerts: Iterable[Alert], outbox: Any = None) -> None:
         """Store alerts, each in place of the one with its id, and in the same commit what is yet to be announced."""
-        rows = [(a.id, a.instrument, a.start_ms, a.last_ms, a.ended, a.model_dump_json()) for a in alerts]
+        rows = [
+            (a.id, a.instrument, a.start_ms, a.last_ms, a.ended and not a.held, a.model_dump_json()) for a in alerts
+        ]
         sql = "REPLACE INTO alerts (id, instrument, start_ms, last_ms, ended, alert) VALUES (?, ?, ?, ?, ?, ?)"
         self._write((sql, rows), *([] if outbox is None else [_state("outbox", outbox)]))
 
@@ -110,6 +112,7 @@ class Logbook:
         return next(iter(self._alerts("id = ?", alert_id)), None)
 
     def open_alerts(self) -> list[Alert]:
+        """Those that go on, or have an announcement still to come."""
         return self._alerts("NOT ended")
 
     def revised_alerts(self, after: int, most: int) -> list[tuple[int, Alert]]:

@@ -68,7 +68,9 @@ class Journal:
 
     def _finished(self, segment: Segment, kind: Kind) -> dict[str, Span]:
         if (known := self._extents.get((segment, kind))) is None:
-            known = self._extents[segment, kind] = self.extents(segment, kind)
+            known = self.extents(segment, kind)
+            if segment.path not in self.damage:  # it may yet be repaired
+                self._extents[segment, kind] = known
         return known
 
     def _holding(self, instrument: str, span: Span, kind: Kind) -> list[Segment]:

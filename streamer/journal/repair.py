@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 import zlib
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -13,11 +14,13 @@ import orjson
 
 from streamer.journal import logbook, segments
 from streamer.journal.database import JournalError, create, is_damage, log_of, open_database
+from streamer.journal.reader import Journal
 from streamer.model.alert import Alert
+from streamer.model.entries import Repair
 
 Row = tuple[Any, ...]
 
-_MOST_UNREADABLE = 100_000  # rows in a row: then the rest of the table is taken to be gone
+_HIGHEST_NUMBER = 2**42  # above any row's: fixes are numbered by their time in ms
 _PAGE_COUNT = slice(28, 32)  # in SQLite's header; where it is 0, the file's size counts
 
 
@@ -93,7 +96,17 @@ def repair(path: Path) -> str:
                 path.with_name(path.name + ending).unlink(missing_ok=True)
     except (OSError, sqlite3.Error) as error:
         raise JournalError(path, error) from None
+    if layout is _SEGMENT:
+        _record(path)
     return f"{saved[0]:,} {next(iter(layout.tables))} were saved, and the damaged file is kept as {kept.name}"
+
+
+def _record(path: Path) -> None:
+    """Outputs may have passed the file while it could not be read. The entry has them look at it again."""
+    data_dir = path.parent.parent
+    extents = Journal(data_dir).extents(segments.Segment(0, path))
+    with closing(logbook.Logbook(data_dir)) as book:
+        book.add(*(Repair(instrument=name, start_ms=a, end_ms=b, file=path.name) for name, (a, b) in extents.items()))
 
 
 def _copy_with_good_header(path: Path, copy: Path, first_page: bytes) -> None:
@@ -116,19 +129,24 @@ def _copy_rows(old: sqlite3.Connection, new: sqlite3.Connection, table: str, tes
 
 
 def _readable_rows(database: sqlite3.Connection, table: str) -> Iterator[Row]:
-    number, unreadable = 0, 0
+    def first_from(number: int) -> list[Row] | None:
+        """The first row from a number on, with its own number in front; None where damage is in the way."""
+        try:
+            sql = f"SELECT rowid, * FROM {table} WHERE rowid >= ? ORDER BY rowid LIMIT 1"
+            return database.execute(sql, [number]).fetchall()
+        except (sqlite3.Error, UnicodeDecodeError, MemoryError):
+            return None
+
     with suppress(sqlite3.Error):
         database.execute("PRAGMA writable_schema=ON")  # or SQLite refuses the whole of a file that is cut short
-    while unreadable < _MOST_UNREADABLE:
-        try:
-            for found, *row in database.execute(
-                f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid", [number]
-            ):
-                number, unreadable = max(found, number + 1), 0
-                yield tuple(row)
-            return
-        except (sqlite3.Error, UnicodeDecodeError, MemoryError):
-            # The cursor reads one row ahead, so the next row may be good by itself.
-            number, unreadable = number + 1, unreadable + 1
-            with suppress(sqlite3.Error, UnicodeDecodeError, MemoryError):
-                yield from database.execute(f"SELECT * FROM {table} WHERE rowid = ?", [number]).fetchall()
+    number = 0
+    while number < _HIGHEST_NUMBER and (found := first_from(number)) != []:
+        if found:
+            number = max(number, found[0][0]) + 1
+            yield found[0][1:]
+            continue
+        # Step over the damage in growing strides, then find its far edge.
+        bad, beyond = number, number + 1
+        while beyond < _HIGHEST_NUMBER and first_from(beyond) is None:
+            bad, beyond = beyond, beyond + 1 + (beyond - number) // 20
+        number = bad + bisect_left(range(bad, beyond), True, key=lambda each: first_from(each) is not None)

@@ -22,6 +22,7 @@ class Alert(BaseModel):
     late: bool = False  # found too long afterwards to be announced
     withdrawn: bool = False  # later frames, marks or calibrations showed that it did not happen
     end_announced: bool = False
+    held: bool = False  # its announcement waits for frames that are still on their way
     acknowledged: bool = False
     simulated: bool = False
 

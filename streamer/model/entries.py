@@ -100,4 +100,11 @@ class NavigationImport(_Entry):
     end_ms: Time
 
 
-Entry = Note | FlightMark | Mark | Shift | CalibrationCopy | Withdrawal | NavigationImport
+class Repair(_Period):
+    """A damaged journal file held frames that the instrument stamped in this period."""
+
+    kind: Literal["repair"] = "repair"
+    file: str
+
+
+Entry = Note | FlightMark | Mark | Shift | CalibrationCopy | Withdrawal | NavigationImport | Repair

@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from streamer.model.calibration import Calibration, parse_calibration
 from streamer.model.choices import MarkState
-from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, Shift, Withdrawal
+from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, Repair, Shift, Withdrawal
 from streamer.model.frame import Frame
 from streamer.model.schedule import Schedule
 from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span
@@ -66,6 +66,9 @@ class Amendments:
                 for by_ms in {entry.by_ms, *(old for span, old in shifts if common_span(span, entry.span))}:
                     yield entry.instrument, (entry.start_ms + by_ms, entry.end_ms + by_ms)
                 shifts.set(entry.span, entry.by_ms)
+            case Repair():
+                for _, by_ms in self.shifts(entry.instrument):
+                    yield entry.instrument, (entry.start_ms + by_ms, entry.end_ms + by_ms)
             case NavigationImport():
                 self.imported.set((entry.start_ms, entry.end_ms), True)
                 yield None, (max(entry.start_ms - 3_600_000, EARLIEST_MS), entry.end_ms + 3_600_000)

@@ -39,6 +39,9 @@ class Backlog:
     def is_empty(self) -> bool:
         return self._resumed and not self._place.owed and self._job is None
 
+    def owes(self, instrument: str) -> bool:
+        return not self._resumed or instrument in self._place.owed or (self._job or ("",))[0] == instrument
+
     def owe(self, instrument: str, span: Span) -> None:
         self._place.owe(instrument, span)
         self._wake.set()

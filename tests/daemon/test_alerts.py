@@ -120,3 +120,20 @@ def test_a_note_is_stored_as_typed(tmp_path, influx):
         assert wait_for(lambda: [row["text"] for row in daemon.query("SELECT text FROM ams_note")] == texts)
     with pytest.raises(ValueError, match="line breaks"):
         Note(instrument="ams1", time_ms=START_MS, text="two\nlines")
+
+
+def test_a_plume_that_an_outage_cut_short_ends_with_its_whole_duration(tmp_path, mosquitto):
+    frames = flight(PLUME_S + 100)
+    with (
+        Inside(tmp_path, mosquitto, calibration=CALIBRATION, clock=lambda: JUST_AFTER_MS) as daemon,
+        Peer(mosquitto.port, "ams/ams1/alert") as listener,
+    ):
+        daemon.deliver([b'{"state": "running", "spooled": 40}'], "ams/ams1/status")
+        daemon.deliver(frames[: PLUME_S + 8])
+        daemon.deliver(frames[PLUME_S + 90 : PLUME_S + 92])
+        wait_for(lambda: [(alert.ended, alert.held) for alert in daemon.alerts()] == [(True, True)])
+        daemon.deliver(frames[PLUME_S + 8 :])
+        daemon.deliver([b'{"state": "running"}'], "ams/ams1/status")
+        (end,) = wait_for(lambda: listener.json(kind="acid_plume", state="end"))
+        assert len(listener.json(kind="acid_plume", state="start")) == 1
+        assert end["duration"] == pytest.approx(60, abs=3)

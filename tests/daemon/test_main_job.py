@@ -1,9 +1,11 @@
 """The daemon as a process, between real Mosquitto and InfluxDB."""
 
 import csv
+import re
 import signal
 import socket
 import subprocess
+import sys
 
 import pytest
 
@@ -14,7 +16,7 @@ from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
 from tests.support.inside import Inside
-from tests.support.servers import Mosquitto, free_port, http, streamer, wait_for
+from tests.support.servers import Mosquitto, Process, free_port, http, streamer, wait_for
 from tests.support.stored import assert_ends_as, in_order
 
 
@@ -180,9 +182,13 @@ def test_navigation_by_udp_and_mqtt_reaches_frames_that_came_before_it(tmp_path,
     assert in_gap["lon"] is None
 
 
-def test_the_demo_reaches_its_plume_and_stops_by_itself():
-    run = streamer("demo", "--port", 0, "--speed", 100, "--duration", 12)
-    assert run.returncode == 0, run.stderr
-    assert "http://127.0.0.1:" in run.stdout
-    assert "simulated demo, acid_plume" in run.stderr
-    assert "Traceback" not in run.stderr
+def test_the_demo_prints_its_address_and_reaches_its_plume(tmp_path):
+    with Process(tmp_path, [sys.executable, "-m", "streamer", "demo", "--port", 0, "--speed", 100]) as demo:
+        wait_for(lambda: "simulated demo, acid_plume" in demo.log, 120)
+        assert http(re.search(r"http://127.0.0.1:\d+/", demo.log)[0])[0] == 200
+        assert demo.stop(signal.SIGINT) == 0
+    assert "Traceback" not in demo.log
+
+
+def test_the_demo_stops_by_itself():
+    assert streamer("demo", "--port", 0, "--duration", 0.5).returncode == 0

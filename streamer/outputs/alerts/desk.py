@@ -16,6 +16,7 @@ from streamer.model.alert import Alert
 from streamer.model.errors import StreamerError
 from streamer.model.times import Span
 from streamer.outputs.alerts import review
+from streamer.outputs.alerts.gaps import Gaps
 from streamer.outputs.alerts.notifiers import notifiers
 from streamer.outputs.alerts.outbox import Announcement, Channel, Send
 from streamer.replay.backlog import Backlog
@@ -46,6 +47,10 @@ class AlertDesk:
         self.backlog = Backlog(history, "alerts")
         self._recent = {alert.id: alert for alert in history.logbook.open_alerts()}
         self._touched = dict.fromkeys(self._recent, time.monotonic())
+        self._gaps = Gaps(lambda instrument, time_ms: history.frames(instrument).last_time((0, time_ms)))
+        for alert in self._recent.values():
+            if alert.held:
+                self._gaps.expect(alert.instrument)
         self._unsaved: dict[str, Alert] = {}
         self._new: list[Announcement] = []
         self._urgent, self._saving = asyncio.Event(), asyncio.Lock()
@@ -70,6 +75,7 @@ class AlertDesk:
     def submit(self, instrument: str, update: Update) -> None:
         """Take the events of live results."""
         self.backlog.changed(instrument, update.span)
+        self._gaps.see(instrument, update.results["frame"])
         known = [alert for alert in self._recent.values() if alert.instrument == instrument]
         if update.events or known:
             strangers = [e for e in update.events if not any(overlaps(review.as_event(a), e) for a in known)]
@@ -99,8 +105,10 @@ class AlertDesk:
             changes = {"text": text or ending, "ended": not text, "last_ms": max(now_ms, alert.start_ms)}
             self._take([alert.model_copy(update=changes)])
 
-    def end_abandoned(self, is_silent: Callable[[str], bool]) -> None:
-        """End the events that no frame will: those of an instrument that has long been silent."""
+    def tick(self, is_silent: Callable[[str], bool], has_backlog: Callable[[str], bool]) -> None:
+        """Release what waited for a gap to fill, and end the events of an instrument that has long been silent."""
+        self._gaps.tick(lambda instrument: has_backlog(instrument) or self.backlog.owes(instrument))
+        self._take(alert for alert in self._recent.values() if alert.held and alert.instrument not in self._gaps)
         for alert in self.open_alerts():
             quiet = time.monotonic() - self._touched[alert.id] > (5 if alert.late else ANNOUNCE_WITHIN_MS / 1000)
             if quiet and review.is_event(alert, self._settings) and (alert.late or is_silent(alert.instrument)):
@@ -114,18 +122,30 @@ class AlertDesk:
         return alert is not None
 
     def _take(self, alerts: Iterable[Alert]) -> None:
-        for alert in list(alerts):
-            is_event = review.is_event(alert, self._settings)
-            timely = not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
-            if alert.late and timely and not alert.withdrawn:
-                alert = alert.model_copy(update={"late": False})
-                self._announce(alert.model_copy(update={"ended": False}))
-            if alert.ended and not (alert.late or alert.end_announced):
-                alert = alert.model_copy(update={"end_announced": True})
-                self._announce(alert)
-            self._recent[alert.id] = self._unsaved[alert.id] = alert
+        for revised in list(alerts):
+            alert = self._recent[revised.id] = self._unsaved[revised.id] = self._decide(revised)
             self._touched[alert.id] = time.monotonic()
             self._show(alert)
+
+    def _decide(self, alert: Alert) -> Alert:
+        """Announce what is due. While a gap may fill, an end waits, and so does a second start of one kind."""
+        is_event = review.is_event(alert, self._settings)
+        in_doubt, held = is_event and alert.instrument in self._gaps, False
+        timely = alert.held or not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
+        if alert.late and timely and not alert.withdrawn:
+            alike = (
+                each for each in self._recent.values() if (each.instrument, each.kind) == (alert.instrument, alert.kind)
+            )
+            held = in_doubt and any(not (each.late or each.end_announced) for each in alike)
+            if not held:
+                alert = alert.model_copy(update={"late": False})
+                self._announce(alert.model_copy(update={"ended": False}))
+        if alert.ended and not (alert.late or alert.end_announced):
+            held = in_doubt
+            if not held:
+                alert = alert.model_copy(update={"end_announced": True})
+                self._announce(alert)
+        return alert if alert.held == held else alert.model_copy(update={"held": held})
 
     def _announce(self, alert: Alert) -> None:
         label = "simulated " if alert.simulated else ""

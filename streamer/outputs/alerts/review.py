@@ -63,13 +63,18 @@ def withdrawn(alert: Alert) -> Alert:
     return alert.model_copy(update={"withdrawn": True, "ended": True, "text": text})
 
 
+def _seniority(alert: Alert) -> tuple[bool, bool, int]:
+    """Where two alerts turn out to be one event, one that people have heard of lives on."""
+    return alert.withdrawn, alert.late, alert.stamp_ms
+
+
 def revise(known: list[Alert], found: Findings, settings: Alerts, *, to_the_newest: bool) -> Iterator[Alert]:
     """The alerts that are new or changed. New ones are `late`, until someone announces them.
 
     With `to_the_newest` no frame follows the span, so what was known beyond it no longer counts.
     """
     instrument, (since_ms, until_ms) = found.instrument, found.span
-    unmatched = sorted((alert for alert in known if is_event(alert, settings)), key=lambda a: (a.withdrawn, a.stamp_ms))
+    unmatched = sorted((alert for alert in known if is_event(alert, settings)), key=_seniority)
     for event in found.events:
         new_id = alert_id(instrument, event.kind, event.start_ms)
         old = next((alert for alert in unmatched if overlaps(as_event(alert), event) or alert.id == new_id), None)

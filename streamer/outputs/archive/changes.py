@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamer import __version__
 from streamer.model.calibration import parse_calibration
-from streamer.model.entries import CalibrationCopy, Entry, FlightMark, Mark, NavigationImport, Shift, Withdrawal
+from streamer.model.entries import CalibrationCopy, Entry, FlightMark, Mark, NavigationImport, Repair, Shift, Withdrawal
 from streamer.model.settings import Settings
 from streamer.model.times import Span, common_span, iso
 from streamer.outputs.archive.catalogue import Record
@@ -65,5 +65,7 @@ def _describe(entry: Entry) -> str:
             return f"{what} from {iso(entry.start_ms)} to {iso(entry.end_ms)}."
         case NavigationImport():
             return f"Navigation imported from {entry.file}."
+        case Repair():
+            return "A damaged journal file was repaired."
         case _:
             return "The flight's start or end was marked."

@@ -22,7 +22,8 @@ def test_a_json_frame_with_every_key():
     frame = decode_frame(
         b'{"time": "2026-02-03T12:00:01.25-05:00", "duration": 2, "unit": "Hz", "state": "filter", "operator": "x",'
         b' "ions": {"CO2": 4, "CHO": null, "SO": NaN}, "errors": {"SO": 3, "CO2": 0.5, "CHO": -9999},'
-        b' "corrected": ["airbeam"], "background": {"id": "b", "errors": {"CO2": 0.25}}, "position": {"alt": 9, "pressure": -9999}}'
+        b' "corrected": ["airbeam"], "background": {"id": "b", "errors": {"CO2": 0.25}},'
+        b' "position": {"alt": 9, "pressure": -9999}}'
     )
     assert (frame.time_ms, frame.duration, frame.unit, frame.state) == (START_MS + 1250, 2, "Hz", "filter")
     assert (frame.ions, frame.corrected, frame.position.alt) == (("CO2", "CHO", "SO"), {"airbeam"}, 9)
