@@ -1,6 +1,7 @@
 """The page's files, and the routes and messages that only the page uses. These may change with any release."""
 
 import asyncio
+from contextlib import suppress
 from importlib.resources import files
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from aiohttp import web
 
 from streamer.model.calibration import UNCALIBRATED, Calibration
-from streamer.model.errors import InputError
+from streamer.model.errors import InputError, StreamerError
 from streamer.model.frame import Array
 from streamer.model.limits import MAX_NOTE_CHARS
 from streamer.model.quality import MEANINGS
@@ -70,7 +71,9 @@ class Page:
         return web.Response(body=self._files[name], content_type=_type(name), charset="utf-8")
 
     async def _setup(self, _: web.Request) -> web.Response:
-        stored = await asyncio.to_thread(self._backend.history.instruments)
+        stored = []
+        with suppress(StreamerError):  # live frames must show even if the disk has failed
+            stored = await asyncio.to_thread(self._backend.history.instruments)
         status = self._backend.status()
         ages = {name: each.data_age for name, each in status.instruments.items() if each.data_age is not None}
         names = sorted({*stored, *status.instruments, *self._settings.instruments})
@@ -100,9 +103,12 @@ class Page:
 
     async def _flight(self, request: web.Request) -> web.Response:
         instrument = Parameters(request, "instrument").instrument()
-        span = await newest_flight(self._backend, instrument)
+        try:
+            span, problem = await newest_flight(self._backend, instrument), None
+        except StreamerError as error:
+            span, problem = None, str(error)  # the triangle's corners are needed all the same
         calibrations = [UNCALIBRATED, *self._backend.history.amendments.schedule(instrument).calibrations]
-        return json_reply({"span": span, "calibrations": [_outline(each) for each in calibrations]})
+        return json_reply({"span": span, "problem": problem, "calibrations": [_outline(each) for each in calibrations]})
 
     async def _rows(self, request: web.Request) -> web.StreamResponse:
         given = Parameters(request, "instrument", "window", "from", "to", "step")

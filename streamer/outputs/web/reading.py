@@ -8,7 +8,7 @@ import numpy as np
 from aiohttp import web
 
 from streamer.model.frame import Array
-from streamer.model.times import LATEST_MS, Span, common_span, iso
+from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span, iso
 from streamer.model.variables import BY_NAME, Variable
 from streamer.outputs.web.access import RefusalError
 from streamer.outputs.web.backend import Backend
@@ -52,8 +52,9 @@ class Reading:
     async def _events(self, request: web.Request) -> web.Response:
         given = Parameters(request, "instrument", "from", "to")
         instrument = given.instrument()
-        flight = await newest_flight(self._backend, instrument) or (0, 0)
-        return json_reply(await asyncio.to_thread(self._logged, instrument, given.span((flight[0], LATEST_MS))))
+        flight = None if "from" in request.query else await newest_flight(self._backend, instrument)
+        span = given.span((flight[0] if flight else EARLIEST_MS, LATEST_MS))
+        return json_reply(await asyncio.to_thread(self._logged, instrument, span))
 
     def _logged(self, instrument: str, span: Span) -> dict[str, Any]:
         history = self._history

@@ -15,13 +15,13 @@ import pytest
 from playwright.sync_api import expect
 
 from streamer.inputs.messages import encode_binary
-from streamer.model.times import iso, now_ms
+from streamer.model.times import now_ms
 from streamer.simulator.flight import Flight
 from tests.support.browser import TABLET, chromium, open_page
 from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks
 from tests.support.journal import journal_frames
-from tests.support.servers import Mosquitto, http, program, streamer
+from tests.support.servers import Mosquitto, http, program, streamer, wait_for
 
 EXAMPLE = {
     "time": "2026-02-03T17:00:01Z", "duration": 1.0, "unit": "no3eq", "state": "ambient",
@@ -174,7 +174,7 @@ def test_a_flight_through_a_plume(browser, broker, tmp_path):
         page.click("#acknowledge")
         expect(page.locator("#acknowledge")).to_be_hidden()
         expect(banner).to_have_class("banner")
-        assert {alert["kind"] for alert in events(daemon)["alerts"] if alert["acknowledged"]} >= {"acid_plume"}
+        wait_for(lambda: "acid_plume" in {each["kind"] for each in events(daemon)["alerts"] if each["acknowledged"]})
 
         page.click("#views >> text=Sulfate")
         drawn(page, "states", "too_acidic")
@@ -219,23 +219,28 @@ def test_old_data_and_a_lost_daemon_look_so_and_the_page_recovers(browser, broke
 
 
 def test_a_full_disk_is_named_and_its_frames_stay_on_the_page(browser, broker, tmp_path, flight):
-    newest = "async () => (await import('/static/state.js')).state.series.latest.time"
-    with Daemon(tmp_path, broker) as daemon, open_page(browser, daemon.url) as page:
-        frames = [replace(next(flight.frames()), time_ms=(now_ms() // 1000 - 9 + s) * 1000) for s in range(3)]
-        times = [f"{iso(frame.time_ms)[11:19]} UTC" for frame in frames]
-        daemon.publish(frames[:1])
-        expect(page.locator("#life-time")).to_have_text(times[0])
-        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
-        daemon.publish(frames[1:])
-        expect(page.locator("#problems")).to_contain_text("journal")
-        expect(page.locator("#life-time")).to_have_text(times[2])
+    times = "async () => (await import('/static/state.js')).state.series.rows.map((row) => row.time)"
+    frame = next(flight.frames())
+    with Daemon(tmp_path, broker) as daemon, measuring(daemon, frame), open_page(browser, daemon.url) as page:
+        expect(page.locator("#life-word")).to_have_text("Live")
+        # Room for the index that readers need, and for no more frames.
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (33_000, resource.RLIM_INFINITY))
+        expect(page.locator("#problems")).to_contain_text("journal can't be written")
+        for _ in range(2):
+            expect(page.locator("#life-time")).not_to_have_text(page.inner_text("#life-time"))
+        unstored = page.evaluate(times)[-1]
         with page.expect_response("**/page/rows*") as reply:
             page.click("#spans >> text=15 min")
-        assert [row[0] for row in json.loads(reply.value.text().splitlines()[-1])][-1] == frames[0].time_ms
+        assert json.loads(reply.value.text().splitlines()[-1])[-1][0] < unstored
+        resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (1, resource.RLIM_INFINITY))
         page.click("#marks >> text=Cloud")
         expect(page.locator("#toast")).to_contain_text("Not saved")
         expect(page.locator("#labels")).not_to_contain_text("Loading")
-        assert page.evaluate(newest) == frames[2].time_ms
+        assert unstored in page.evaluate(times)
+
+        page.reload()  # now the journal can't even be read
+        expect(page.locator("#life-word")).to_have_text("Live")
+        drawn(page, "triangle", "on-caution")
 
 
 def test_notes_and_marks_from_a_tablet_that_needs_the_token(browser, broker, tmp_path, flight):

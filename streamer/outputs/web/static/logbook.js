@@ -7,6 +7,7 @@ import { redraw, state } from "./state.js";
 
 const MOST_LINES = 500;
 const REST_MS = 500;
+const told = new Map();
 let owed = false;
 let fetching = false;
 
@@ -31,6 +32,16 @@ export async function fetchEvents() {
   }
   fetching = false;
 }
+
+/** The daemon tells of an alert before it stores it, so the log keeps what it was told. */
+export function logAlert(alert) {
+  told.delete(alert.id);
+  told.set(alert.id, alert);
+  if (told.size > MOST_LINES) told.delete(told.keys().next().value);
+}
+
+/** What was told before a break in the connection may be out of date. */
+export const forgetAlerts = () => told.clear();
 
 const openMark = () => state.events.marks.find((mark) => mark.to === null);
 const inFlight = () => state.events.flights.at(-1)?.edge === "start";
@@ -75,7 +86,8 @@ function alertLine(alert) {
 
 function lines({ alerts, notes, marks, flights }) {
   const all = [
-    ...alerts.map(alertLine),
+    ...alerts.filter((alert) => !told.has(alert.id)).map(alertLine),
+    ...[...told.values()].filter((alert) => [state.instrument, ""].includes(alert.instrument)).map(alertLine),
     ...notes.map((note) => [note.time, "Note", note.text]),
     ...marks.map((mark) => [
       mark.from,

@@ -5,7 +5,7 @@ import { drawChoices, fitChoices, restoreChoices, saveChoices } from "./choices.
 import { byId, toast } from "./dom.js";
 import { drawLife } from "./life.js";
 import { Link } from "./link.js";
-import { drawLogbook, fetchEvents, setUpLogbook } from "./logbook.js";
+import { drawLogbook, fetchEvents, forgetAlerts, logAlert, setUpLogbook } from "./logbook.js";
 import { drawPlanes, setUpPlanes } from "./planes.js";
 import { drawReadings } from "./readings.js";
 import { indexAt, Series } from "./series.js";
@@ -70,6 +70,7 @@ const handlers = {
   status({ status, alerts }) {
     Object.assign(state, { status, statusAt: performance.now(), lost: null });
     takeOpenAlerts(alerts);
+    alerts.forEach(logAlert);
     noticeNewInstruments();
     if (state.series.flightStart !== eventsFrom) fetchEvents();
     eventsFrom = state.series.flightStart;
@@ -78,7 +79,7 @@ const handlers = {
   revised: ({ span }) => fetchRows(span),
   alert({ alert }) {
     takeAlert(alert);
-    if (state.view === "log") fetchEvents();
+    logAlert(alert);
   },
   entry: ({ moves_view }) => (moves_view ? fetchAll() : fetchEvents()),
 };
@@ -92,7 +93,10 @@ const link = new Link({
     follow();
     return { window: state.window, ...(state.instrument && { instrument: state.instrument }) };
   },
-  opened: fetchAll,
+  opened() {
+    forgetAlerts();
+    fetchAll();
+  },
   message(message) {
     handlers[message.type](message);
     redraw();

@@ -33,7 +33,7 @@ function triangle(row) {
       detail:
         flagged(row, "too_acidic") || flagged(row, "nitrate_rich") ? "Method does not apply" : "Mix of AS, OS and MSA",
     },
-    edge: { value: "On the edge", detail: "Outside, but within noise" },
+    edge: { value: "Edge", detail: "Within noise of a side" },
     outside: { value: "Outside", detail: `${fixed(row.triangle_sigma, 1)} σ beyond ${side}`, kind: "alarm" },
     undetermined: { value: "Unknown", detail: "Too little signal to tell", kind: "faint" },
   }[place];

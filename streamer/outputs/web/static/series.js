@@ -114,6 +114,7 @@ export class Series {
     const { instrument, window } = this;
     const flight = await (await read("page/flight", { instrument })).json();
     this.calibrations = flight.calibrations;
+    if (flight.problem) throw new Error(flight.problem);
     if (!flight.span) return;
     const whole = owed[0] === 0 || flight.span[0] !== this.#flightStart;
     this.#flightStart = flight.span[0];
