@@ -106,7 +106,7 @@ class Instrument:
     def _closed_hz(self) -> Array:
         listed = self._response.spectra
         factors = [self.ammonium_background if each.species == "nh4" else 1.0 for each in listed.ions]
-        return (listed.background() * np.array(factors))[:-1]
+        return np.asarray(listed.background() * factors)[:-1]
 
     @cached_property
     def _per_hz(self) -> Array:
