@@ -46,6 +46,7 @@ class InfluxOutput:
         self._wake = asyncio.Event()
         self._failure: tuple[float, str] | None = None
         self._not_before = 0.0
+        self._request_lines = LINES_A_REQUEST
         self._in_use: dict[str, str] = {}
         self._outlined: dict[str, tuple[Calibration, float]] = {}
 
@@ -104,6 +105,8 @@ class InfluxOutput:
             self._failure = (self._failure[0] if self._failure else began), str(error)
             self._not_before = time.monotonic() + max(error.retry_after, _RETRY_S)
             return False
+        # Small requests keep live points quick, but a server that is slow to answer needs large ones to keep up.
+        self._request_lines = LINES_A_REQUEST * (5 if time.monotonic() - began > 1 else 1)
         if self._failure:
             log.info("InfluxDB takes points again.")
         self._failure = None
@@ -114,7 +117,7 @@ class InfluxOutput:
             await self._wake.wait()
             await self._pause()
             lines: list[bytes] = []
-            while self._queue and len(lines) < LINES_A_REQUEST:
+            while self._queue and len(lines) < self._request_lines:
                 self._writing.append(self._pop())
                 lines += update_lines(*self._writing[-1])
             if lines and not await self._try(lines):
@@ -137,7 +140,7 @@ class InfluxOutput:
             # Live points for these times are older than the replay, and must not land after it.
             while any(name == instrument and common_span(live, update.span) for name, live in self.unwritten()):  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
-            for lines in in_requests(block):
+            for lines in in_requests(block, self._request_lines):
                 await self._insist(lines)
 
     async def _write_the_rest(self) -> None:
