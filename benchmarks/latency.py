@@ -17,6 +17,8 @@ import numpy as np
 
 from benchmarks.loads import CALIBRATION, HOUR, Row, binary, frames
 from benchmarks.throughput import BROKER, bare_subscriber
+from streamer.bridge.outbox import BATCH, WINDOW
+from streamer.inputs.messages import message_id
 from streamer.inputs.mqtt import connect
 from streamer.model.settings.connections import Broker
 from streamer.model.times import now_ms
@@ -54,7 +56,8 @@ class Stopwatch:
                     request.clear()
             sink.close()
 
-        await asyncio.gather(carry(near, onward), carry(far, back))
+        with suppress(asyncio.CancelledError):
+            await asyncio.gather(carry(near, onward), carry(far, back))
 
     async def watch(self, url: str) -> None:
         async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}/page/socket?instrument=ams1") as page:
@@ -100,12 +103,16 @@ def _disturb(url: str, broker_port: int, count: int, archive: Path) -> None:
     start_ms = now_ms() - 1000 * (count + 120)
 
     def backfill() -> None:
-        payloads, sent = binary(frames(count, start_ms)), 0
+        payloads, flying = binary(frames(count, start_ms)), set()
         with Peer(broker_port, "ams/ams1/receipt") as peer:
-            while block := list(islice(payloads, 100)):
+            while block := list(islice(payloads, BATCH)):
                 peer.publish("ams/ams1/frame", block)
-                sent += len(block)
-                wait_for(lambda sent=sent: sum(payload.count(b",") for _, payload in peer.messages) > sent - 200)
+                flying |= set(map(message_id, block))
+                deadline = time.monotonic() + 60
+                while len(flying) > WINDOW - BATCH and time.monotonic() < deadline:
+                    time.sleep(0.002)
+                    while peer.messages:
+                        flying -= set(json.loads(peer.messages.pop()[1])["stored"])
         time.sleep(3)
         wait_for(lambda: json.loads(http(f"{url}/health")[1])["outputs"]["influxdb"]["backlog"] < 100, 3600)
         wait_for(lambda: any(path.stat().st_size > 300 * count for path in archive.rglob("[!.]*.csv")), 3600)
@@ -125,10 +132,14 @@ async def _measure(folder: Path, influx: Influx, broker: Mosquitto, scale: int, 
     with bare_subscriber(folder, broker, 10**9, f"{watch.url}/write?db=bare"):
         bare = watch.delays(await watch.fly(broker.port, 10 * scale, 40), watch.stored)
     through = SimpleNamespace(url=watch.url, new_database=influx.new_database)
-    with Daemon(folder, broker, through, calibration=CALIBRATION, tables="[archive]\ninterval = 20") as daemon:
+    with Daemon(folder / "quiet", broker, through, calibration=CALIBRATION) as daemon:
         watching = asyncio.create_task(watch.watch(daemon.url))
         times = await watch.fly(broker.port, 10 * scale, 40)
         stored, shown = watch.delays(times, watch.stored), watch.delays(times, watch.shown)
+        watching.cancel()
+    with Daemon(folder / "busy", broker, through, calibration=CALIBRATION, tables="[archive]\ninterval = 20") as daemon:
+        watching = asyncio.create_task(watch.watch(daemon.url))
+        await watch.fly(broker.port, 10, 5)
         archive = daemon.settings.data_dir / "archive"
         load = loop.run_in_executor(pool, _disturb, daemon.url, broker.port, 10 * HOUR * scale, archive)
         times = await watch.fly(broker.port, 10, 3600, until=load)

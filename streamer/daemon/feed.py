@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import pairwise
 from typing import Protocol
 
-from streamer.engine import batch
 from streamer.engine.timeline import REWIND_MS, Locator, Timeline, Update
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
@@ -24,6 +23,7 @@ log = logging.getLogger(__name__)
 _JUMP_MS = 300_000  # a frame further ahead may have a wrong clock, and must not drag the head along unasked
 _STEP_FRAMES, _STEP_LISTS = 1000, 4  # then other instruments get their turn; each new list must be compiled
 _WAITING_SIGNALS = 3_000_000  # beyond this a flood is left to the journal
+_REWIND_FRAMES = 300  # a later frame would have more rows computed again than the next live one should wait for
 _HEAD_IDLE_S = 3.0
 _UNLOAD_S = 900.0
 _REBUILD_PAUSE_S = 1.0
@@ -104,7 +104,13 @@ class Feed:
 
     @property
     def _earliest_ms(self) -> int:
-        return max(self._floor_ms, self._timeline.earliest_ms) if self._timeline else LATEST_MS
+        if self._timeline is None:
+            return LATEST_MS
+        return max(self._floor_ms, self._timeline.earliest_ms, self._head_ms - self._rewind_ms)
+
+    @property
+    def _rewind_ms(self) -> int:
+        return min(REWIND_MS, _REWIND_FRAMES * self.duration_ms)
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
@@ -113,7 +119,8 @@ class Feed:
                 await self._wake.wait()
                 self._in_hand = list(self._next_frames())
                 try:
-                    await self._step()
+                    with self._history.pacer.live_work():
+                        await self._step()
                 except Exception as error:
                     # The journal has the frames, so a disk's or our own fault here only makes their results late.
                     log.error("%s: %s", self._instrument, error, exc_info=not isinstance(error, StreamerError))
@@ -170,9 +177,12 @@ class Feed:
     async def _read(self, span: Span) -> list[Frame]:
         return await asyncio.to_thread(lambda: list(self._history.frames(self._instrument).read(span)))
 
+    def _warm(self, start_ms: int, *, urgent: bool) -> Timeline:
+        return self._history.timeline(self._instrument, start_ms, events=True, locate=self._locate, urgent=urgent)
+
     def _build(self, start_ms: int, end_ms: int) -> Timeline:
-        timeline = self._history.timeline(self._instrument, start_ms, events=True, locate=self._locate)
-        for _ in batch.updates(timeline, self._history.frames(self._instrument).read((start_ms, end_ms))):
+        timeline = self._warm(start_ms, urgent=False)
+        for _ in self._history.run(timeline, self._history.frames(self._instrument).read((start_ms, end_ms))):
             pass
         return timeline
 
@@ -180,7 +190,7 @@ class Feed:
         self.unload()
         self._stale.clear()
         start_ms, changes = run[0].time_ms, self._changes
-        timeline = await asyncio.to_thread(self._build, start_ms, start_ms)
+        timeline = await asyncio.to_thread(self._warm, start_ms, urgent=True)
         self._timeline, self._floor_ms, self._head_ms, self._ahead_ms = timeline, start_ms, start_ms - 1, start_ms
         if self._changes != changes:
             self._stale.set()
@@ -243,7 +253,7 @@ class Feed:
                 self._stale.clear()
                 continue
             changes, head_ms, self._added = self._changes, self._head_ms, {}
-            start_ms = max(head_ms - REWIND_MS, 0)
+            start_ms = max(head_ms - self._rewind_ms, 0)
             try:
                 timeline = await asyncio.to_thread(self._build, start_ms, head_ms + 1)
                 if self._timeline is old and min(self._added, default=start_ms) >= max(start_ms, timeline.earliest_ms):

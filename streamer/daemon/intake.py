@@ -33,7 +33,7 @@ class Intake:
         self, history: History, link: Link, live: Live, instruments: Instruments, on_alert: Callable[[bytes], None]
     ) -> None:
         self._settings, self._link, self._live, self._instruments = history.settings, link, live, instruments
-        self._on_alert = on_alert
+        self._on_alert, self._pacer = on_alert, history.pacer
         self._sorter, self._recorder = sorting.Sorter(history), Recorder(history)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = QuietLog("messages refused")
@@ -63,12 +63,13 @@ class Intake:
             self.busy = False
             deliveries = await self._link.inbox.take(_BATCH_BYTES)
             self.busy = True
-            arrivals = [arrival for delivery in deliveries for arrival in self._sort(delivery)]
-            if arrivals:
-                await self._store(arrivals)
-            for delivery in deliveries:
-                delivery.acknowledge()
-            self._send_receipts(arrivals)
+            with self._pacer.live_work():
+                arrivals = [arrival for delivery in deliveries for arrival in self._sort(delivery)]
+                if arrivals:
+                    await self._store(arrivals)
+                for delivery in deliveries:
+                    delivery.acknowledge()
+                self._send_receipts(arrivals)
             await asyncio.sleep(0)
 
     def _sort(self, delivery: Delivery) -> list[Arrival]:

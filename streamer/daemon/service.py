@@ -1,6 +1,7 @@
 """The daemon's life: starting, supervising its tasks, and stopping cleanly."""
 
 import asyncio
+import gc
 import logging
 import signal
 import sys
@@ -50,7 +51,7 @@ def stop_signal() -> asyncio.Event:
 async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> AsyncIterator[Daemon]:
     """A daemon whose ports and files are open. `supervise` sets it to work."""
     # Replays run in threads. The live path must not wait Python's usual 5 ms for each turn at the interpreter.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0002)
     asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16))
     async with AsyncExitStack() as stack:
         stack.enter_context(exclusive(settings.data_dir))
@@ -73,6 +74,7 @@ async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> Asyn
 async def supervise(daemon: Daemon, until: Coroutine[Any, Any, object]) -> None:
     """Run until told to stop. A task that dies ends the daemon: better restarted than healthy-looking and idle."""
     tasks, stop = [asyncio.create_task(task) for task in daemon.tasks()], asyncio.create_task(until)
+    gc.freeze()  # or each full collection would walk every imported module, and hold a frame up for 50 ms
     systemd.notify("READY=1")
     try:
         await asyncio.wait([*tasks, stop], return_when=asyncio.FIRST_COMPLETED)

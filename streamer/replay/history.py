@@ -13,12 +13,14 @@ from streamer.journal.reader import Journal
 from streamer.journal.segments import Kind
 from streamer.model.entries import Note
 from streamer.model.errors import InputError
+from streamer.model.frame import Frame
 from streamer.model.results import Results
 from streamer.model.settings import Settings
 from streamer.model.settings.processing import Processing
 from streamer.model.times import LATEST_MS, Span, merge_spans
 from streamer.replay.amendments import Amendments
 from streamer.replay.frames import Frames, StoredFrames
+from streamer.replay.pacing import Pacer
 from streamer.replay.place import Place
 from streamer.replay.track import Track
 
@@ -36,6 +38,7 @@ class History:
         self.logbook = Logbook(settings.data_dir)
         self.stored = StoredFrames(self.journal)
         self.amendments = Amendments(self.logbook.entries())
+        self.pacer = Pacer()
         self.horizon_ms = horizon_ms(settings.processing)
         self._blank_life_ms = round(settings.processing.blank_hours * 3_600_000)
         self._blank_making_ms = BLANK_SPAN_MS + round(1000 * settings.processing.settling_time) + 1000
@@ -77,6 +80,7 @@ class History:
         events: bool = False,
         keep_ms: int = 0,
         locate: Locator | None = None,
+        urgent: bool = False,
     ) -> Timeline:
         """An engine that has seen all earlier frames that results from `start_ms` on depend on."""
         frames = self.frames(instrument)
@@ -86,9 +90,14 @@ class History:
             schedule, processing or self.settings.processing, alerts, locate or self.track().locate, keep_ms
         )
         spans = merge_spans([*self._blank_spans(instrument, start_ms), (start_ms - self.horizon_ms, start_ms)])
-        for _ in batch.updates(timeline, chain.from_iterable(map(frames.read, spans))):
+        earlier = chain.from_iterable(map(frames.read, spans))
+        for _ in batch.updates(timeline, earlier) if urgent else self.run(timeline, earlier):
             pass
         return timeline
+
+    def run(self, timeline: Timeline, frames: Iterator[Frame]) -> Iterator[Update]:
+        """Put frames through a timeline, giving way to live work."""
+        return self.pacer.in_turn(batch.updates(timeline, self.pacer.giving_way(frames)))
 
     def _blank_spans(self, instrument: str, start_ms: int) -> Iterator[Span]:
         """The frames behind each blank that can still matter, back to the last good one before the horizon."""
@@ -123,7 +132,7 @@ class History:
                 needed = {int(rule.window[:-1]) for rule in self.settings.alerts.rules if rule.window[0].isdigit()}
                 processing = processing.model_copy(update={"windows": (*{*windows, *(needed if events else ())},)})
             timeline = self.timeline(instrument, first_ms, processing=processing, events=events)
-            yield from batch.updates(timeline, frames.read(span))
+            yield from self.run(timeline, frames.read(span))
 
     def averages(self, instrument: str, span: Span, step_ms: int) -> Iterator[Results]:
         """Averages on the clock of the ambient frames in a span, a block at a time. Empty steps have no row."""
@@ -131,7 +140,7 @@ class History:
         if (first_ms := frames.first_time(span)) is not None:
             timeline = self.timeline(instrument, first_ms, processing=self._without_windows(), keep_ms=step_ms)
             clock = batch.ClockAverages(timeline, step_ms, first_ms)
-            for _ in batch.updates(timeline, frames.read(span)):
+            for _ in self.run(timeline, frames.read(span)):
                 yield clock.take()
             yield clock.take(final=True)
 

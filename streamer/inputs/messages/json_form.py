@@ -2,6 +2,8 @@
 
 import codecs
 import math
+import struct
+from collections.abc import Collection
 from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Any, Self
@@ -115,28 +117,48 @@ def _time_ms(value: Any) -> int:
     return round(time_ms)
 
 
+def _numbers(values: Collection[Any]) -> Array:
+    """Raises ValueError for anything but numbers and None."""
+    with suppress(struct.error):
+        numbers = np.frombuffer(struct.pack(f"{len(values)}d", *values))  # twice as quick as numpy's conversion
+        if not ((numbers == 0) | (numbers == 1)).any() or bool not in map(type, values):
+            return numbers
+    if not set(map(type, values)) <= {int, float, type(None)}:
+        raise ValueError("not all are numbers")
+    return np.array(list(values), np.float64)
+
+
 def _errors(by_ion: dict[str, float | None], ions: Ions) -> Array:
-    errors = np.array(list(by_ion.values() if tuple(by_ion) == ions else map(by_ion.get, ions)), np.float64)
-    errors[errors < 0] = np.nan
-    return errors
+    errors = _numbers(by_ion.values() if tuple(by_ion) == ions else list(map(by_ion.get, ions)))
+    return np.where(errors < 0, np.nan, errors)
 
 
 def decode_json(payload: bytes) -> Frame:
+    # Nearly all of a message is its two maps of numbers. In the usual case pydantic checks only the rest.
+    with suppress(ValueError, OverflowError):
+        content = orjson.loads(payload)
+        signals, errors = (content.get("ions"), content.get("errors")) if isinstance(content, dict) else (None, None)
+        if isinstance(signals, dict) and isinstance(errors, dict | None):
+            return _frame(JsonFrame.model_validate(content | {"ions": {}, "errors": None}), signals, errors)
     if payload[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):  # as PowerShell saves a file
         payload = payload.decode("utf-16", "replace").encode()
     try:
         message = JsonFrame.model_validate_json(payload.removeprefix(codecs.BOM_UTF8))
     except ValidationError as error:
         raise InputError(" ".join(explain(JsonFrame, error)[:4])) from None
-    ions = checked_ions(tuple(message.ions))
+    return _frame(message, message.ions, message.errors)
+
+
+def _frame(message: JsonFrame, signals: dict[str, float | None], errors: dict[str, float | None] | None) -> Frame:
+    ions = checked_ions(tuple(signals))
     shared, place = message.background, message.position
     return Frame(
         _time_ms(message.time),
         ions,
-        np.array(list(message.ions.values()), np.float64),
+        _numbers(signals.values()),
         message.unit,
         message.duration,
-        _errors(message.errors, ions) if message.errors else None,
+        _errors(errors, ions) if errors else None,
         message.state,
         frozenset(message.corrected),
         Background(shared.id, _errors(shared.errors, ions)) if shared else None,

@@ -18,6 +18,7 @@ _RANGES = {
     "pressure": (0.1, 1150),
     "temperature": (130, 350),
 }
+_BOUNDS = [(name, *map(float, _RANGES[name])) for name in Position._fields]
 
 
 def number(text: str, name: str) -> float:
@@ -32,8 +33,8 @@ def number(text: str, name: str) -> float:
 
 def impossible(position: Position) -> list[str]:
     """The names of the values that can't be true, such as a data system's -9999 or -32767 for no reading."""
-    pairs = zip(Position._fields, position, strict=True)
-    return [name for name, value in pairs if value < _RANGES[name][0] or value > _RANGES[name][1]]
+    pairs = zip(_BOUNDS, position, strict=True)
+    return [name for (name, low, high), value in pairs if value < low or value > high]
 
 
 def tidied(position: Position) -> Position:

@@ -24,7 +24,12 @@ def in_requests(lines: list[bytes], size: int = LINES_A_REQUEST) -> list[list[by
 
 async def replayed(history: History, instrument: str, span: Span) -> AsyncIterator[tuple[Update, list[bytes]]]:
     """Each block of results with its lines, made away from the event loop."""
-    blocks = ((update, update_lines(instrument, update)) for update in history.updates(instrument, span))
+
+    def lines(update: Update) -> list[bytes]:
+        windows = history.pacer.giving_way(update.results.items())
+        return [line for window, results in windows for line in result_lines(instrument, window, results)]
+
+    blocks = ((update, lines(update)) for update in history.updates(instrument, span))
     while block := await asyncio.to_thread(next, blocks, None):
         yield block
 

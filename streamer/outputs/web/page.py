@@ -22,7 +22,7 @@ from streamer.outputs.web.past import STEPS_PER_TILE, Past, Query
 from streamer.outputs.web.present import FLIGHT_GAP_MS, newest_flight
 from streamer.outputs.web.queries import Parameters, check_length
 from streamer.outputs.web.reading import MAX_STEPS, json_reply
-from streamer.outputs.web.thinning import GAP_MS, LEADING, Selection
+from streamer.outputs.web.thinning import GAP_MS, LEADING, TIME, Selection
 
 _PIECE_ROWS = 200
 _PARTS = ("so4_as", "so4_os", "so4_msa")
@@ -39,7 +39,9 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 
 def page_rows(table: Array) -> Array:
     """Rounded to far below any precision, which halves their JSON."""
-    return np.round(table, 6)
+    rounded = np.round(table, 6)
+    rounded[:, TIME] = table[:, TIME]  # too large to survive the rounding exactly
+    return rounded
 
 
 def status_message(backend: Backend) -> dict[str, Any]:

@@ -66,6 +66,8 @@ def test_a_binary_frame_packed_by_hand_from_its_description():
         (message(duration=0), "'duration'"),
         (message(ions={}), "0 ions"),
         (message(ions={"NO": "0.7"}), "'ions.NO'"),
+        (message(ions={"NO": True}), "'ions.NO'"),
+        (message(errors={"NO": [1]}), "'errors.NO'"),
         (message(stat="filter"), "Did you mean 'state'"),
         (message(ions={"C" * 101: 1}), "longer than 100"),
         (message(ions={f"C{n}": 1 for n in range(20_001)}), "20,001 ions"),
@@ -74,7 +76,7 @@ def test_a_binary_frame_packed_by_hand_from_its_description():
         (b"\x93AMS\x02" + bytes(200), "newer AMS Streamer"),
         (encode_binary(decode_frame(message()))[:100], "cut short"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_bad_message_is_refused_with_its_cause(payload, cause):
     with pytest.raises(InputError, match=cause):

@@ -102,7 +102,6 @@ def test_flags_and_bad_rows(esi):
     assert "peaks.csv, line 9: 'H2SO4' has no carbon" in found.err
 
 
-@pytest.mark.xfail(reason="the table reader takes that row for the header, so the file is refused")
 def test_a_bad_first_row_is_not_taken_for_the_header(esi):
     found = esi("formula,intensity\nC4H8O4,#DIV/0!\nC5H8O4,4\nC6H8O4,6\n", FLAT)
     assert concentrations(found) == pytest.approx({"C4H8O4": None, "C5H8O4": 3, "C6H8O4": 4})

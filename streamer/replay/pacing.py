@@ -1,0 +1,55 @@
+"""Replays run in threads beside the live frames, and share one interpreter with them. Live frames go first."""
+
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
+
+_LINGER_S = 0.003  # until the next step of a live frame has begun
+_MOST_WAIT_S, _LEAST_RUN_S = 0.1, 0.015  # so that even a flood leaves replays some of the time
+
+
+class Pacer:
+    """Without calls of `live_work` it holds nothing up."""
+
+    def __init__(self) -> None:
+        self._busy_until = self._free_until = 0.0
+        self._working = 0
+        self._turn = threading.RLock()
+
+    @contextmanager
+    def live_work(self) -> Iterator[None]:
+        """For the event loop alone."""
+        self._working += 1
+        try:
+            yield
+        finally:
+            self._working -= 1
+            self._busy_until = time.monotonic() + _LINGER_S
+
+    def _is_busy(self) -> bool:
+        now = time.monotonic()
+        return (self._working > 0 or now < self._busy_until) and now > self._free_until
+
+    def giving_way(self, items: Iterable[T]) -> Iterator[T]:
+        for item in items:
+            if self._is_busy():
+                give_up = time.monotonic() + _MOST_WAIT_S
+                while self._is_busy():
+                    time.sleep(_LINGER_S)
+                    if time.monotonic() > give_up:
+                        self._free_until = time.monotonic() + _LEAST_RUN_S
+            yield item
+
+    def in_turn(self, steps: Iterator[T]) -> Iterator[T]:
+        """One replay works at a time: several would only take more of the interpreter, and more memory."""
+        while True:
+            with self._turn:
+                step = next(steps, None)
+            if step is None:
+                return
+            yield step
+            time.sleep(0)  # lets a waiting replay have the lock
