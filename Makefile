@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint servers benchmark
+.PHONY: demo test lint servers benchmark drill fuzz reference
 
 demo: .venv/.installed
 	$(BIN)/streamer demo $(ARGS)
@@ -17,6 +17,15 @@ lint: .venv/.installed-test
 
 benchmark: servers .venv/.installed-test
 	$(BIN)/python -m benchmarks $(ARGS)
+
+drill: servers .venv/.installed-test
+	$(BIN)/python -m benchmarks.drill $(ARGS)
+
+fuzz: servers .venv/.installed-test
+	HYPOTHESIS_PROFILE=fuzz $(BIN)/pytest -q -n 2 --timeout 3600 -m hypothesis $(ARGS)
+
+reference: .venv/.installed
+	$(BIN)/python docs/reference/generate.py
 
 servers:
 	sh tests/install-servers.sh

@@ -32,7 +32,9 @@ def build_app() -> typer.Typer:
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         command = importlib.import_module(f"{commands.__name__}.{module.name}").command
-        app.command(module.name.replace("_", "-"))(command)
+        # The whole first sentence: left to itself, the list of commands cuts each off at the margin.
+        summary = " ".join(command.__doc__.split()).partition(". ")[0].rstrip(".") + "."
+        app.command(module.name, short_help=summary)(command)
     return app
 
 

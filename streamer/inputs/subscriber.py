@@ -139,7 +139,9 @@ class Subscriber:
                 paho.ack(mid, qos)
 
         self._received += 1
-        self._inbox.put(Delivery(message.topic, message.payload, self._clock(), bool(message.retain), acknowledge))
+        self._inbox.put(
+            Delivery(message.topic, bytes(message.payload), self._clock(), bool(message.retain), acknowledge)
+        )
 
     def _resume_reading(self, client: aiomqtt.Client) -> None:
         if sock := client._client.socket():
@@ -187,5 +189,5 @@ def _buffered(sock: Any) -> bool:
     return hasattr(sock, "pending") and bool(sock.pending())
 
 
-def _is_refusal(code: int | ReasonCode) -> bool:
-    return code.is_failure if isinstance(code, ReasonCode) else code >= 128
+def _is_refusal(code: object) -> bool:
+    return isinstance(code, ReasonCode) and code.is_failure

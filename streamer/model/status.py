@@ -26,36 +26,51 @@ class InstrumentStatus(_Part):
     data_age: float | None = None
     """Seconds since a live frame came; null if none has since the start."""
     silent: bool = False
+    """No frame has come for too long."""
     frame_rate: float = 0.0
     """Frames a second, lately."""
     frames: int = 0
     """Frames stored since the start."""
     repeated: int = 0
+    """Frames that came again, since the start."""
     conflicts: int = 0
+    """Frames that differed from an earlier one with their time, since the start."""
     rejected: int = 0
+    """Its messages that were refused, since the start."""
     clock_offset: float | None = None
     """Seconds that the instrument's clock is ahead of the daemon's, where that is known."""
     bridge: str | None = None
     """The bridge's state; null if none has reported."""
     bridge_problem: str | None = None
+    """What its bridge says is wrong."""
     spooled: int = 0
     """Frames that wait on the bridge's disk."""
 
 
 class Status(_Part):
+    """The body of `GET /health`."""
+
     status: Literal["ok", "degraded", "down"]
     """`down` unless subscribed and journalling; `degraded` while an output fails."""
     version: str
+    """Of AMS Streamer."""
     time_ms: int
     """The daemon's clock."""
     uptime: float
+    """Seconds."""
     subscribed: bool
+    """The broker is sending it frames."""
     journalling: bool
+    """The journal can be written."""
     problems: list[str] = Field(default_factory=list)
     """Everything that is wrong now, in sentences."""
     disk_free_mb: float = 0.0
+    """On the journal's disk."""
     rejected: int = 0
     """Messages refused since the start, on any topic."""
     last_rejection: str | None = None
+    """The latest refusal, with its reason."""
     instruments: dict[str, InstrumentStatus] = Field(default_factory=dict)
+    """Those that are heard or expected, by name."""
     outputs: dict[str, OutputStatus] = Field(default_factory=dict)
+    """`influxdb`, `archive`, `events`, and each way that alerts go."""

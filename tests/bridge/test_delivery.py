@@ -14,7 +14,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from streamer.bridge import Publisher, modes
+from streamer import Publisher
+from streamer.bridge import modes
 from streamer.bridge.spool import spool_path
 from streamer.inputs.messages import decode_frame
 from streamer.model.quality import Quality

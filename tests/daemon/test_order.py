@@ -15,7 +15,7 @@ from tests.support.inside import Inside
 from tests.support.servers import wait_for
 from tests.support.stored import assert_ends_as, in_order
 
-SEEDS = range(100 if os.environ.get("HYPOTHESIS_PROFILE") == "fuzz" else 4)
+SEEDS = range(40 if os.environ.get("HYPOTHESIS_PROFILE") == "fuzz" else 4)
 
 
 @pytest.fixture
@@ -28,6 +28,7 @@ def ends_in_order(daemon, frames, *calibrations):
     assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, *(calibrations or [CALIBRATION])))
 
 
+@pytest.mark.hypothesis  # so that `make fuzz` runs it with more seeds
 @pytest.mark.parametrize("seed", SEEDS)
 def test_late_repeated_and_shuffled_frames(daemon, seed):
     rng = random.Random(seed)

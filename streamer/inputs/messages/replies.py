@@ -23,8 +23,12 @@ class _Message(BaseModel):
 class Refusal(BaseModel):
     """A message that is kept in the journal with its reason, but gives no frame. Sending it again won't help."""
 
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
     id: str
+    """The message's id."""
     reason: str
+    """Why, in words."""
 
 
 class Receipt(_Message):

@@ -18,7 +18,7 @@ _RANGES = {
     "pressure": (0.1, 1150),
     "temperature": (130, 350),
 }
-_BOUNDS = [(name, *map(float, _RANGES[name])) for name in Position._fields]
+_BOUNDS = [(name, float(_RANGES[name][0]), float(_RANGES[name][1])) for name in Position._fields]
 
 
 def number(text: str, name: str) -> float:

@@ -16,6 +16,9 @@ from streamer.model.results import Results
 from streamer.model.status import Status
 from streamer.model.variables import VARIABLES
 
+FORMAT = 1
+"""The version of the measurements, tags and field types."""
+
 Value = float | int | bool | str | None
 
 _INTEGERS = np.array([variable.kind == "integer" for variable in VARIABLES])
@@ -114,6 +117,7 @@ def note_line(number: int, note: Note) -> bytes:
 def health_lines(daemon: str, status: Status) -> list[bytes]:
     outputs = status.outputs.values()
     fields: dict[str, Value] = {
+        "format": FORMAT,
         "healthy": status.status == "ok",
         "rejected": status.rejected,
         "backlog": sum(output.backlog for output in outputs),

@@ -21,13 +21,10 @@ from tests.support.browser import TABLET, chromium, open_page
 from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks
 from tests.support.journal import journal_frames
-from tests.support.servers import Mosquitto, http, program, streamer, wait_for
+from tests.support.servers import Mosquitto, http, streamer, wait_for
 
-EXAMPLE = {
-    "time": "2026-02-03T17:00:01Z", "duration": 1.0, "unit": "no3eq", "state": "ambient",
-    "ions": {"CO2": 0.41, "CHO": 0.09, "SO": 0.33, "HSO3": 0.04},
-    "errors": {"CO2": 0.01, "CHO": 0.004, "SO": 0.008, "HSO3": 0.003},
-}  # fmt: skip
+(PUBLISH,) = (shlex.split(block) for block in blocks("README.md", "sh") if block.startswith("mosquitto_pub"))
+EXAMPLE = json.loads(PUBLISH[-1])
 
 QUIET = "[alerts]\nsilent_after = 600\nlow_disk_mb = 0"
 
@@ -109,8 +106,7 @@ def events(daemon):
 def test_the_example_frame_gives_a_point_and_the_manuals_commands_work(browser, broker, tmp_path):
     with Daemon(tmp_path, broker) as daemon, open_page(browser, daemon.url) as page:
         expect(page.locator("#outage")).to_contain_text("No frames yet")
-        address = ["-h", "127.0.0.1", "-p", str(broker.port), "-q", "1", "-t", "ams/ams1/frame"]
-        subprocess.run([program("mosquitto_pub"), *address, "-m", json.dumps(EXAMPLE)], check=True)
+        subprocess.run([str(broker.port) if word == "1883" else word for word in PUBLISH], check=True)
         for _ in ("as it comes", "from the journal"):
             expect(page.locator("#reading-o_to_c output")).to_have_text(re.compile(r"^\d\.\d+$"))
             expect(page.locator("#labels")).to_contain_text("UncalibratedPlaceholder triangle")

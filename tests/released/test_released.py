@@ -1,0 +1,45 @@
+"""Each folder here was written by the release of one format, from simulated frames. Never change one: add another.
+
+`results.csv` is what that release exported. A later one may add columns, and must give the same values in these.
+"""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from streamer import Publisher
+from streamer.journal.repair import find_damage
+from streamer.model.times import ALL_TIME
+from tests.support.inside import Inside
+from tests.support.servers import streamer, wait_for
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
+def folder(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "copy")
+
+
+def test_it_gives_the_same_results(folder):
+    assert [find_damage(path) for path in (folder / "data").glob("journal/*.sqlite")] == [None]
+    options = ["--instrument", "ams1", "--format", "csv", "--out", folder / "out"]
+    done = streamer("export", "--config", folder / "streamer.toml", *options)
+    assert done.returncode == 0 and "damaged" not in done.stderr
+    then = pd.read_csv(folder / "results.csv")
+    pd.testing.assert_frame_equal(pd.read_csv(done.stdout.strip())[then.columns], then, rtol=1e-6)
+
+
+def test_the_daemon_and_the_bridge_go_on_from_it(folder, mosquitto, influx):
+    then = pd.read_csv(folder / "results.csv")
+    with Inside(folder, mosquitto, influx) as daemon:
+        history = daemon.core.history
+        assert [note.text for note in history.notes("ams1", ALL_TIME)] == ["Over the stack, 1 µm inlet"]
+        assert [(alert.ended, alert.acknowledged) for alert in daemon.alerts()] == [(True, True)]
+        assert history.journal.rejected(9)[0][3] == b"offline"
+        points = daemon.wait_for_points(len(then))
+        assert [point["so4"] for point in points] == pytest.approx(then["so4"].tolist(), rel=1e-6)
+        wait_for(daemon.ready)
+        with Publisher(daemon.config, "spooled") as publisher:
+            assert publisher.flush(60)
+        assert history.frames("spooled").count() == 1
