@@ -1,11 +1,13 @@
 import json
 import threading
 import time
+from dataclasses import replace
 
 import pytest
 
 from streamer.model.entries import Note
 from streamer.model.times import now_ms
+from streamer.outputs.alerts import review
 from tests.support.daemon import Peer
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
@@ -137,3 +139,27 @@ def test_a_plume_that_an_outage_cut_short_ends_with_its_whole_duration(tmp_path,
         (end,) = wait_for(lambda: listener.json(kind="acid_plume", state="end"))
         assert len(listener.json(kind="acid_plume", state="start")) == 1
         assert end["duration"] == pytest.approx(60, abs=3)
+
+
+def test_a_replay_that_live_frames_overtook_does_not_undo_their_events(tmp_path, monkeypatch):
+    frames, find, read, overtaken = flight(700), review.find, threading.Event(), threading.Event()
+
+    def slow_find(history, instrument, span):
+        found = find(history, instrument, span)
+        if any(event.ended for event in found.events):  # by the gap before the last frame
+            read.set()
+            overtaken.wait(60)
+        return found
+
+    with Inside(tmp_path, calibration=CALIBRATION, clock=lambda: START_MS + 1000 * PLUME_S) as daemon:
+        wait_for(lambda: daemon.core._desk.backlog.is_empty)
+        monkeypatch.setattr(review, "find", slow_find)
+        daemon.deliver(frames[: PLUME_S + 10])
+        wait_for(daemon.alerts)
+        daemon.deliver([replace(frames[-1], time_ms=START_MS + 900_000)])
+        assert read.wait(60)
+        daemon.deliver(frames[PLUME_S + 10 :])
+        wait_for(lambda: daemon.health()["instruments"]["ams1"]["newest_ms"] == frames[-1].time_ms)
+        overtaken.set()
+        wait_for(lambda: daemon.core._desk.backlog.is_empty)
+        assert [(alert.last_ms - alert.start_ms) / 1000 for alert in daemon.alerts()] == [pytest.approx(60, abs=3)]

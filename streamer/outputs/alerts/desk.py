@@ -14,7 +14,7 @@ from streamer.engine.timeline import Update
 from streamer.inputs.topics import DAEMON
 from streamer.model.alert import Alert
 from streamer.model.errors import StreamerError
-from streamer.model.times import Span
+from streamer.model.times import Span, common_span
 from streamer.outputs.alerts import review
 from streamer.outputs.alerts.gaps import Gaps
 from streamer.outputs.alerts.notifiers import notifiers
@@ -52,6 +52,7 @@ class AlertDesk:
             if alert.held:
                 self._gaps.expect(alert.instrument)
         self._unsaved: dict[str, Alert] = {}
+        self._reviewing: tuple[str, Span] | None = None
         self._new: list[Announcement] = []
         self._urgent, self._saving = asyncio.Event(), asyncio.Lock()
         self._outbox = history.logbook.get("outbox") or {}
@@ -74,7 +75,8 @@ class AlertDesk:
 
     def submit(self, instrument: str, update: Update) -> None:
         """Take the events of live results."""
-        self.backlog.changed(instrument, update.span)
+        if self._reviewing and self._reviewing[0] == instrument and common_span(self._reviewing[1], update.span):
+            self._reviewing = None
         self._gaps.see(instrument, update.results["frame"])
         known = [alert for alert in self._recent.values() if alert.instrument == instrument]
         if update.events or known:
@@ -87,10 +89,15 @@ class AlertDesk:
             self._take(review.revise(known, found, self._settings, to_the_newest=True))
 
     async def _catch_up(self, instrument: str, span: Span) -> None:
+        near = span[0] - self._history.horizon_ms, span[1]
+        self._reviewing = instrument, near
         found = await asyncio.to_thread(review.find, self._history, instrument, span)
         async with self._saving:
-            near = span[0] - self._history.horizon_ms, span[1]
             stored = await asyncio.to_thread(self._history.logbook.alerts, instrument, near)
+        overtaken, self._reviewing = self._reviewing is None, None
+        if overtaken:  # live frames came that this replay may have missed, so it must not undo what they showed
+            self.backlog.owe(instrument, span)
+            return
         known = {alert.id: alert for alert in (*stored, *self._recent.values()) if alert.instrument == instrument}
         self._take(review.revise(list(known.values()), found, self._settings, to_the_newest=False))
 

@@ -89,9 +89,10 @@ class InfluxClient:
 
     def _unavailable(self, reply: _Reply) -> UnavailableError:
         hint = {401: " Check the login or token.", 403: " Check the login or token.", 404: " Check the url and bucket."}
+        said = f"{reply.status}: {reply.text[:300]}".rstrip(": ")
         wait = reply.headers.get("Retry-After", "")
         return UnavailableError(
-            f"InfluxDB at {self._settings.url} answers {reply.status}: {reply.text[:300]}{hint.get(reply.status, '')}",
+            f"InfluxDB at {self._settings.url} answers {said}{hint.get(reply.status, '')}",
             min(float(wait), _LONGEST_WAIT_S) if wait.isdecimal() else 0.0,
         )
 

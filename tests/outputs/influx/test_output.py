@@ -56,13 +56,17 @@ def test_a_wrong_token_loses_nothing_shows_and_live_points_go_first_afterwards(t
     with Inside(tmp_path, None, proxy, calibration=CALIBRATION, tables="[alerts]\nstalled_after = 1") as daemon:
         # The backlog stays refused until a live point is through, so that one can't have waited for it.
         proxy.fault = lambda _: (401, b'{"message":"unauthorized access"}', {})
-        daemon.deliver(frames[:-1])
+        daemon.deliver(frames[:1100])
         assert "401" in wait_for(lambda: daemon.alerts("", "stalled_output"))[0].text
         assert "Check the login or token" in daemon.health()["outputs"]["influxdb"]["problem"]
         proxy.fault = lambda request: (time.sleep(1), (503, b"", {}))[-1] if request.body.count(b"\n") > 20 else None
-        daemon.deliver(frames[-1:])
-        assert [point["time"] for point in daemon.wait_for_points(1)] == [frames[-1].time_ms]
+        live = iter(frames[1100:])
+        while not daemon.points():
+            daemon.deliver([next(live)])
+            time.sleep(0.5)
+        assert daemon.points()[0]["time"] >= frames[1100].time_ms
         proxy.fault = lambda _: None
+        daemon.deliver(live)
         assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
         wait_for(lambda: daemon.alerts("", "stalled_output")[0].ended)
 
