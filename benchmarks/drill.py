@@ -6,6 +6,7 @@ Run as `python -m benchmarks.drill [FAULTS [SEED]]`. The tests run a short one.
 import io
 import json
 import random
+import shutil
 import signal
 import sys
 import tempfile
@@ -200,8 +201,11 @@ def drill(folder: Path, faults: int, seed: int) -> tuple[Outcome, list[str]]:
 
 def main(faults: int = 200, seed: int = 1) -> int:
     began = time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="streamer-drill-") as folder:
-        rough, found = drill(Path(folder), faults, seed)
+    folder = tempfile.mkdtemp(prefix="streamer-drill-")
+    print(f"Logs and data are in {folder}, and stay there if the drill fails.", flush=True)
+    rough, found = drill(Path(folder), faults, seed)
+    if not found:
+        shutil.rmtree(folder)
     print(f"{rough.faults.total()} faults in {time.monotonic() - began:.0f} s, seed {seed}:")
     print("\n".join(f"  {count:3} {name}" for name, count in sorted(rough.faults.items())))
     print(f"{len(rough.archive):,} frames and {len(rough.events)} events.")
