@@ -17,6 +17,8 @@ from streamer.model.settings.reading import Reading
 Signature = tuple[int, int, int]
 """A file's size, time of change in ns, and inode."""
 
+_PACE_ROWS = 10  # enough to show how far apart rows are
+
 
 def signature_of(path: Path) -> Signature:
     found = path.stat()
@@ -60,6 +62,7 @@ class RowReader:
         self.cursor = cursor
         self.unsettled: str | None = None
         self.last_good: Row | None = None
+        self._first_frames: list[Frame] = []
 
     @property
     def time_column(self) -> int:
@@ -76,6 +79,10 @@ class RowReader:
                 # One new valve code must not end the flight's data. Mending the settings brings these rows back.
                 self.unsettled = self.unsettled or f"{error} Such rows are left out until then."
         self._jumps.flag(frames)
+        if wanted := _PACE_ROWS - len(self._first_frames):
+            self._first_frames += frames[:wanted]
+            if len(self._first_frames) == _PACE_ROWS:
+                self._rows.check_pace(self._first_frames)
         return frames
 
     def move_to(self, offset: int, line: int) -> None:

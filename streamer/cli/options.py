@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from streamer.model.errors import InputError
+
 ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
 InstrumentOption = Annotated[str, typer.Option("--instrument", metavar="NAME", help="The instrument's name.")]
 FromOption = Annotated[
@@ -16,6 +18,21 @@ AverageOption = Annotated[
     float | None,
     typer.Option("--average", metavar="S", min=0.001, max=86_400, help="Average over S seconds, on the clock."),
 ]
+
+
+def check_output_file(option: str, path: Path | None) -> None:
+    """A path that can't be a file is the user's mistake, and is refused before any work is done."""
+    if path and path.is_dir():
+        raise InputError(f"{option}: {path} is a folder. Give a file's name.")
+    if path and not path.parent.is_dir():
+        raise InputError(f"{option}: there is no folder {path.parent}.")
+
+
+def check_output_folder(path: Path | None) -> None:
+    """The folder need not exist, but no file may stand in its way."""
+    for place in (path, *path.parents) if path else ():
+        if place.exists() and not place.is_dir():
+            raise InputError(f"--out: {place} is a file. Give a folder.")
 
 
 def warn(message: str) -> None:

@@ -17,6 +17,7 @@ Form = Literal["table", "csv", "json"]
 FormatOption = Annotated[Form, typer.Option("--format", help="Aligned text to read, or every digit for programs.")]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROUNDING_NOISE = 1e-12  # a pure standard's other parts come out as ±1e-16, not as 0
 
 
 def print_table(table: "pd.DataFrame", form: Form) -> None:
@@ -57,6 +58,8 @@ def _print_json(names: list[str], columns: list[list[Any]]) -> None:
 
 def _readable(cell: Any) -> str:
     if isinstance(cell, float):
+        if abs(cell) < _ROUNDING_NOISE:
+            cell = 0.0
         return f"{cell:.0f}" if 1e4 <= abs(cell) < 1e9 else f"{cell:#.4g}".rstrip(".")
     return "" if cell is None else "".join(letter if letter.isprintable() else " " for letter in str(cell))
 

@@ -23,6 +23,7 @@ from streamer.model.settings import Settings, load_settings
 from streamer.model.times import iso, now_ms
 from streamer.model.toml_file import Table, explain
 from streamer.model.variables import FRAME_WINDOW, window_name
+from streamer.science.acid import ACID_BALANCE, MIN_SULFATE
 from streamer.workbench.analysis_input import calibrations_in, one_for_each_time, read_dataframe
 from streamer.workbench.analysis_tables import events_table, results_table
 
@@ -121,7 +122,7 @@ def answer(
     windows = settings.processing.windows if question.events else (int(question.window),) if question.window else ()
     processing = settings.processing.model_copy(update={"windows": windows})
     found = analyze_frames(frames, schedule, processing, settings.alerts if question.events else None, question.average)
-    notes += _caveats(found.results[FRAME_WINDOW])
+    notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
     if question.events:
         return events_table(found.events), notes
     rolling = found.results[window_name(windows[0]) if windows else FRAME_WINDOW]
@@ -134,12 +135,33 @@ def answer(
 def _caveats(results: Results) -> list[str]:
     quality = results["quality"].astype(np.int64)
     notes = [f"{MEANINGS[flag]}." for flag in _CAVEATS if (quality & flag).any()]
+    if failed := np.count_nonzero(quality & Quality.FAILED_FIT):
+        notes.append(
+            f"A fit failed in {failed:,} of {len(quality):,} rows. What hangs on a key ion is missing there, "
+            "and any other ion counts as 0."
+        )
     has_masses = ~np.isnan(results["ce"])
     if (quality[has_masses] & Quality.UNCALIBRATED).any():
         notes.append(f"{MEANINGS[Quality.UNCALIBRATED]}.")
     if (quality[~np.isnan(results["f_hso3"])] & Quality.PLACEHOLDER_TRIANGLE).any():
         notes.append(f"{MEANINGS[Quality.PLACEHOLDER_TRIANGLE]}: don't rely on the sulfate apportionment.")
     return notes
+
+
+def _untested_acid(results: Results, for_events: bool) -> list[str]:
+    """Says so where no event, or a 0 under `acidic`, would pass for neutral air."""
+    is_ambient = (results["quality"].astype(np.int64) & Quality.NOT_AMBIENT) == 0
+    untested = is_ambient & np.isnan(results["so4_err"] + results["nh4_err"]) & (results["acidic"] == 0)
+    if for_events:
+        matters = untested.sum() > is_ambient.sum() / 2
+    else:
+        matters = (untested & (results["nh4_balance"] < ACID_BALANCE) & (results["so4"] > MIN_SULFATE)).any()
+    if not matters:
+        return []
+    return [
+        f"Acid could not be tested in {untested.sum():,} of {is_ambient.sum():,} ambient rows, and none is reported "
+        "there. The test needs the masses of sulfate and ammonium, and their precision."
+    ]
 
 
 def _changed(table: T, **given: object) -> T:

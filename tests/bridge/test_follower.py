@@ -345,3 +345,14 @@ def test_a_backfill_reads_in_order_and_names_the_bad_file_at_the_end(tmp_path):
     assert (rig.run(), rig.follower.is_idle) == ([0, 1], True)
     with pytest.raises(InputError, match=r"^\S*bad\.txt: has no ion names[^\n]*$"):
         rig.follower.finish(rig.now)
+
+
+@pytest.mark.parametrize(("step", "reading", "count"), [(0.1, {}, 1), (0.1, {"duration": 0.1}, 0), (1, {}, 0)])
+def test_rows_that_come_one_by_one_and_not_a_second_apart_need_a_duration(path, step, reading, count):
+    path.write_text(HEADER)
+    rig, warnings = Rig(path, **reading), []
+    for index in range(25):
+        append(path, f"{T0 + index * step:.1f},1.5,2.5\n")
+        rig.run(0.25, store=lambda batch: (warnings.extend(batch.warnings), rig.store(batch)))
+    assert len(rig.frames) == 25
+    assert sum("s apart, but each is taken to last 1 s" in warning for warning in warnings) == count

@@ -126,3 +126,36 @@ def test_the_manual_s_examples(tmp_path, monkeypatch, capsys):
         exec(example, names)
     assert len(names["minutes"]) == 10
     assert 0 < names["ratios"]["o_to_c"][0] < 1
+
+
+SULFURIC_ACID = {"SO": 1.6, "SO2": 2.0, "SO3": 0.4, "HSO3": 0.4, "H2SO4": 0.2, "NH2": 0.1, "NH3": 0.1}
+
+
+def acid_rows(error=None):
+    cells = SULFURIC_ACID | ({f"{ion}_err": error for ion in SULFURIC_ACID} if error else {})
+    return f"time,{','.join(cells)}\n1770138000,{','.join(map(str, cells.values()))}\n"
+
+
+@pytest.mark.parametrize("options", [("--unit", "no3eq"), ("--unit", "no3eq", "--events"), ("--events",)])
+def test_acid_that_could_not_be_tested_does_not_pass_for_neutral_air(analyze, options):
+    assert "Acid could not be tested in 1 of 1 ambient rows" in analyze(acid_rows(), *options).err
+
+
+def test_acid_with_a_precision_is_tested(analyze):
+    outcome = analyze(acid_rows(error=0.01), "--unit", "no3eq", "--format", "json")
+    assert column(outcome, "acidic") == [1]
+    assert "could not be tested" not in outcome.err
+
+
+def test_failed_fits_are_said_in_words(analyze):
+    assert "A fit failed in 1 of 2 rows" in analyze("time,CO2,C3H7\n1770138000,1,2\n1770138001,1,NaN\n").err
+
+
+@pytest.mark.parametrize("unit", ["Hz", "no3eq", "ug/m3"])
+def test_rows_that_are_not_a_second_apart_need_a_duration(analyze, unit):
+    def text(more_header="", more=""):
+        return f"time,CO2{more_header}\n" + "".join(f"1770138000.{tenth},1{more}\n" for tenth in range(5))
+
+    assert "Rows are 0.1 s apart" in analyze(text(), "--unit", unit).err
+    assert "apart" not in analyze(text(",duration", ",0.1"), "--unit", unit).err
+    assert "apart" not in analyze(text(",CO2_err", ",0.1"), "--unit", unit).err

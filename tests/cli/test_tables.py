@@ -44,3 +44,8 @@ def test_text_is_aligned_with_one_line_for_each_row(capsys):
         "",
         "µ",
     ]
+
+
+def test_text_shows_rounding_noise_as_zero_and_keeps_small_constants(capsys):
+    print_table(pd.DataFrame({"value": [-3.6e-16, 2e-9]}), "table")
+    assert capsys.readouterr().out.split() == ["value", "0.000", "2.000e-09"]

@@ -37,7 +37,10 @@ def command(
     unit: UnitOption = None,
     corrected: CorrectedOption = None,
     method: Annotated[
-        Method | None, typer.Option("--method", case_sensitive=False, help="Default: improved-ambient.")
+        Method | None,
+        typer.Option(
+            "--method", case_sensitive=False, help="The method for elemental ratios. Default: improved-ambient."
+        ),
     ] = None,
     average: AverageOption = None,
     window: Annotated[

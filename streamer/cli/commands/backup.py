@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.options import ConfigOption
+from streamer.cli.options import ConfigOption, check_output_folder
 
 
 def command(
@@ -15,6 +15,7 @@ def command(
     from streamer.model.settings import load_settings
     from streamer.replay.history import History
 
+    check_output_folder(out)
     with History(load_settings(config)) as history:
         for path in back_up(history.settings.data_dir, out):
             print(path)

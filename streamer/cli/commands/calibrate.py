@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.cli.options import warn
+from streamer.cli.options import check_output_folder, warn
 from streamer.cli.reading import (
     CorrectedOption,
     DateOrderOption,
@@ -86,6 +86,7 @@ def command(
     from streamer.workbench.calibrate.runs import parse_run
     from streamer.workbench.calibrate.sources import Sources
 
+    check_output_folder(out)
     texts = {
         "ammonium_nitrate": ammonium_nitrate,
         "ammonium_sulfate": ammonium_sulfate,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from streamer.cli.options import check_output_folder
 from streamer.model.errors import InputError
 
 
@@ -43,8 +44,7 @@ def command(
     from streamer.model.settings.connections import InfluxDB
     from streamer.model.toml_file import explain
 
-    if out.exists() and not out.is_dir():
-        raise InputError(f"--out: {out} is a file. Give a folder.")
+    check_output_folder(out)
     if not 0 < frame_duration <= MAX_DURATION_S:
         raise InputError(f"--frame-duration must be above 0 and at most {MAX_DURATION_S:.0f} seconds.")
     if not database.strip():

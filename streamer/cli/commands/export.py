@@ -5,7 +5,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from streamer.cli.options import AverageOption, ConfigOption, FromOption, InstrumentOption, ToOption, warn
+from streamer.cli.options import (
+    AverageOption,
+    ConfigOption,
+    FromOption,
+    InstrumentOption,
+    ToOption,
+    check_output_folder,
+    warn,
+)
 from streamer.model.errors import InputError
 
 
@@ -41,8 +49,7 @@ def command(
         raise InputError("--ions needs --format netcdf.")
     if form == "report" and (average or volume):
         raise InputError("A report chooses its own averages and is per standard m³: leave out --average and --volume.")
-    if out.is_file():
-        raise InputError(f"--out: {out} is a file. Give a folder.")
+    check_output_folder(out)
     span, settings = parse_span(start, end), load_settings(config)
     with History(settings) as history:
         files, problems = calibrations.read_folder(settings.calibration_dir)

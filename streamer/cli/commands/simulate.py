@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from streamer.cli.options import check_output_file
 from streamer.model.choices import Unit
 from streamer.model.errors import InputError
 
@@ -61,6 +62,8 @@ def command(
         raise InputError("Give either --out FILE, for a file, or --config FILE, for a broker.")
     if not (speed >= 0 and mass >= 0):
         raise InputError("--speed and --mass must be numbers.")
+    for option, path in ("--out", out), ("--truth", truth), ("--true-calibration", true_calibration):
+        check_output_file(option, path)
     broker = load_settings(config).broker if config else None
     flight = Flight(seed=seed, duration=duration, rate=rate, n_ions=ions, unit=unit, errors=errors, plumes=plumes)
     if start is not None:

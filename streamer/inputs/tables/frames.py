@@ -75,6 +75,19 @@ class Rows:
         following.clock, following.skipped = self.series.clock, self.series.skipped
         self.series, self.new_header = following, names
 
+    def check_pace(self, frames: list[Frame]) -> None:
+        """Warn if the default duration is unlike the rows' spacing: at 10 Hz, counting errors are 3 times too small."""
+        is_stated = self._reading.duration or {"duration", "open_time"} & self.series.layout.roles.keys()
+        times = sorted({frame.time_ms for frame in frames})
+        if is_stated or len(times) < 3 or self.series.unit == "relative" or frames[0].errors is not None:
+            return
+        step = float(np.median(np.diff(times))) / 1000
+        if not 0.7 < step < 1.5:
+            self.series.cells.notes.once(
+                f"Rows are {step:g} s apart, but each is taken to last 1 s, which sets any counting errors. "
+                "Add a column 'duration', or the setting 'reading.duration'."
+            )
+
 
 def _read_series(series: Series, reading: Reading) -> FileFrames:
     cells, notes = series.cells, series.cells.notes
@@ -89,13 +102,7 @@ def _read_series(series: Series, reading: Reading) -> FileFrames:
         notes.once(f"The clock jumps: {count} rows are flagged suspect_clock.")
     if (repeats := len(frames) - len({frame.time_ms for frame in frames})) > max(count, len(frames) / 4):
         notes.once(f"{repeats} rows have the time of an earlier row. Were the times saved without their last digits?")
-    if series.unit == "Hz" and len(frames) > 2 and not reading.duration and "duration" not in series.layout.roles:
-        step = float(np.median(np.diff(sorted(frame.time_ms for frame in frames)))) / 1000
-        if frames[0].errors is None and not 0.7 < step < 1.5:
-            notes.once(
-                f"Rows are {step:g} s apart, but each is taken to last 1 s, which sets its counting errors. "
-                "Add a column 'duration', or the setting 'reading.duration'."
-            )
+    rows.check_pace(frames)
     return FileFrames(frames, notes.take(), cells, rows.series)
 
 
