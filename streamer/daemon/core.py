@@ -22,6 +22,7 @@ from streamer.model.entries import FlightMark, Mark, Note
 from streamer.model.status import OutputStatus, Status
 from streamer.model.times import DAY_MS, Span
 from streamer.outputs.alerts.desk import AlertDesk
+from streamer.outputs.alerts.wording import ENDINGS
 from streamer.outputs.archive.keeper import ArchiveKeeper
 from streamer.outputs.influx.client import InfluxClient
 from streamer.outputs.influx.output import InfluxOutput
@@ -32,12 +33,6 @@ _TICK_S = 0.5
 _SAVE_S = 2.0
 _GIVE_UP_S = 60.0  # a write that hangs this long is left to the watchdog
 _RECENT_MS = 3_600_000  # an instrument heard this shortly before the start is expected to go on
-_ENDINGS = {
-    "silent": "Frames are coming again.",
-    "clock": "The clock is no longer seen to be wrong.",
-    "low_disk": "There is enough free space again.",
-    "stalled_output": "Every output works again.",
-}
 
 
 class Daemon:
@@ -146,7 +141,7 @@ class Daemon:
                 part.tick()
             self._desk.tick(self._instruments.is_silent, self._has_backlog)
             for instrument, kind, text in self._conditions():
-                self._desk.condition(instrument, kind, self._clock(), text, _ENDINGS[kind])
+                self._desk.condition(instrument, kind, self._clock(), text, ENDINGS[kind])
             await asyncio.sleep(_TICK_S)
 
     def _has_backlog(self, instrument: str) -> bool:
@@ -155,7 +150,7 @@ class Daemon:
     def _conditions(self) -> list[tuple[str, str, str | None]]:
         alerts, conditions = self._settings.alerts, list(self._instruments.conditions())
         for alert in self._desk.open_alerts():
-            if alert.instrument and alert.instrument not in self._instruments and alert.kind in _ENDINGS:
+            if alert.instrument and alert.instrument not in self._instruments and alert.kind in ENDINGS:
                 self._desk.condition(alert.instrument, alert.kind, self._clock(), None, "It is no longer expected.")
         low = f"Less than {alerts.low_disk_mb:,.0f} MB is free for the journal in {self._settings.data_dir}."
         if not alerts.low_disk_mb <= self._disk_free_mb < 1.05 * alerts.low_disk_mb:  # between the two, it stays

@@ -70,8 +70,7 @@ class Feed:
         self._waiting.append(frame)
         self._signals += len(frame.ions) + 200
         if self._signals > _WAITING_SIGNALS:
-            for span in self.unfinished():
-                self._outputs.owe(self._instrument, span)
+            self._owe_unfinished()
             self._waiting, self._signals = deque([frame]), len(frame.ions) + 200
             self.unload()
         self._wake.set()
@@ -81,6 +80,10 @@ class Feed:
         amendments, reach_ms = self._history.amendments, self._history.longest_reach_ms
         times = [amendments.apply(self._instrument, frame).time_ms for frame in (*self._in_hand, *self._waiting)]
         return merge_spans([*((time_ms, time_ms + reach_ms) for time_ms in times), *self._relocations])
+
+    def _owe_unfinished(self) -> None:
+        for span in self.unfinished():
+            self._outputs.owe(self._instrument, span)
 
     def unload(self) -> None:
         """Forget the timeline. The next frame builds one from the journal."""
@@ -124,8 +127,7 @@ class Feed:
                 except Exception as error:
                     # The journal has the frames, so a disk's or our own fault here only makes their results late.
                     log.error("%s: %s", self._instrument, error, exc_info=not isinstance(error, StreamerError))
-                    for span in self.unfinished():
-                        self._outputs.owe(self._instrument, span)
+                    self._owe_unfinished()
                     self._relocations = []
                     self.unload()
                 self._in_hand = []
@@ -190,8 +192,9 @@ class Feed:
         self.unload()
         self._stale.clear()
         start_ms, changes = run[0].time_ms, self._changes
+        self._floor_ms = start_ms  # already, so that a change during the warm-up is measured against it
         timeline = await asyncio.to_thread(self._warm, start_ms, urgent=True)
-        self._timeline, self._floor_ms, self._head_ms, self._ahead_ms = timeline, start_ms, start_ms - 1, start_ms
+        self._timeline, self._head_ms, self._ahead_ms = timeline, start_ms - 1, start_ms
         if self._changes != changes:
             self._stale.set()
         await self._compute(run)
@@ -203,7 +206,8 @@ class Feed:
             frames = list({frame.time_ms: frame for frame in (*frames, *between)}.values())
             self._ahead_ms = await self._find_ahead(newest.time_ms)
         span = min(frame.time_ms for frame in frames), max(newest.time_ms, self._head_ms) + 1
-        if self._timeline is None:  # unloaded by a flood meanwhile, which owes these frames too
+        if self._timeline is None:  # unloaded meanwhile
+            self._owe_unfinished()
             return
         self._add_to_timeline(frames)
         self._head_ms, self._last_step, self.duration_ms = span[1] - 1, time.monotonic(), round(1000 * newest.duration)

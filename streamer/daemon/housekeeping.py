@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamer.daemon.problems import Problems
-from streamer.journal.database import open_database
+from streamer.journal.database import open_database, remove_logs
 from streamer.journal.logbook import logbook_path
 from streamer.journal.repair import find_damage, repair
 from streamer.journal.segments import Segment, journal_folder, list_segments
@@ -48,10 +48,8 @@ class Housekeeper:
         retention_due = 0.0
         while True:
             await asyncio.sleep(_ROUND_S)
-            for segment in self._journal.segments()[:-1]:
-                suspect = segment in self._unchecked or segment.path in self._journal.damage
-                if suspect and segment.path not in self._given_up:
-                    await self._look_after(segment)
+            for segment in self._suspects():
+                await self._look_after(segment)
             if time.monotonic() >= retention_due:
                 retention_due = time.monotonic() + _RETENTION_S
                 try:
@@ -59,6 +57,15 @@ class Housekeeper:
                     self._problems.report("retention")
                 except (StreamerError, OSError) as error:
                     self._problems.report("retention", f"Old journal files can't be removed: {error}.")
+
+    def _suspects(self) -> list[Segment]:
+        try:
+            finished = [each for each in self._journal.segments()[:-1] if each.path not in self._given_up]
+        except StreamerError as error:
+            self._problems.report("journal", f"The journal can't be read: {error}.")
+            return []
+        self._problems.report("journal")
+        return [each for each in finished if each in self._unchecked or each.path in self._journal.damage]
 
     async def _look_after(self, segment: Segment) -> None:
         path = segment.path
@@ -82,6 +89,6 @@ class Housekeeper:
         influxdb = self._history.settings.influxdb
         outputs = ["archive", "alerts", *([place_name(influxdb)] if influxdb else [])]
         for segment in expired(self._history, outputs, now_ms()):
-            for ending in ("", "-wal", "-shm"):
-                segment.path.with_name(segment.path.name + ending).unlink(missing_ok=True)
+            segment.path.unlink(missing_ok=True)
+            remove_logs(segment.path)
             log.info("%s is archived and past its retention time, and was removed.", segment.path)

@@ -74,6 +74,8 @@ class Intake:
 
     def _sort(self, delivery: Delivery) -> list[Arrival]:
         instrument, leaf = split_topic(delivery.topic)
+        if delivery.topic == self._settings.navigation.topic:
+            return sorting.navigation(delivery)
         if leaf == "alert":
             self._on_alert(delivery.payload)
         elif leaf and self._settings.instruments and instrument not in self._settings.instruments:
@@ -82,8 +84,6 @@ class Intake:
             return [self._sorter.frame(instrument, delivery)]
         elif leaf == "status":
             self._instruments.bridge_reports(instrument, delivery)
-        elif delivery.topic == self._settings.navigation.topic:
-            return sorting.navigation(delivery)
         return []
 
     async def _record(self, arrivals: list[Arrival]) -> tuple[list[Arrival], int] | None:
@@ -150,7 +150,7 @@ class Intake:
         """Keep the live view and its alerts going. The broker sends no more to a client that acknowledges nothing."""
         inbox = Inbox()
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._link.onlooker(inbox).run())
+            tasks.create_task(self._link.look_on(inbox))
             while True:
                 deliveries = await inbox.take(_BATCH_BYTES)
                 self._show_unstored([arrival for delivery in deliveries for arrival in self._sort(delivery)])

@@ -33,22 +33,33 @@ class Link:
         }
         self.inbox = Inbox()
         self.subscriber = Subscriber(self._settings.broker, self.client_id, topics, self.inbox, clock)
+        self._onlooker: Subscriber | None = None
         self._in_doubt = bool((history.logbook.get("outbox") or {}).get("MQTT"))
 
-    def onlooker(self, inbox: Inbox) -> Subscriber:
-        """A second subscription to the frames, which owes the broker nothing."""
+    async def look_on(self, inbox: Inbox) -> None:
+        """Keep a second subscription to the frames, which owes the broker nothing."""
         topics = {topic(name, "frame"): 0 for name in self._names}
-        return Subscriber(self._settings.broker, None, topics, inbox, self._clock)
+        self._onlooker = Subscriber(self._settings.broker, None, topics, inbox, self._clock)
+        try:
+            await self._onlooker.run()
+        finally:
+            self._onlooker = None
+
+    @property
+    def _sender(self) -> Subscriber:
+        """While unstored frames fill the inbox, the first connection reads nothing, not even the broker's answers."""
+        return self._onlooker if self._onlooker and self.inbox.is_full else self.subscriber
 
     async def announce(self, announcement: Announcement) -> bool | None:
         """Whether it was sent. None where the caller should first see whether an earlier try has come back."""
-        await self.subscriber.subscribed.wait()
+        while not self._sender.subscribed.is_set():  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
         if self._in_doubt:
             await asyncio.sleep(_ECHO_WAIT_S)
             self._in_doubt = False
             return None
         name = topic(announcement["instrument"] or DAEMON, "alert")
-        self._in_doubt = not await self.subscriber.publish(name, orjson.dumps(announcement))
+        self._in_doubt = not await self._sender.publish(name, orjson.dumps(announcement))
         return not self._in_doubt
 
     @asynccontextmanager

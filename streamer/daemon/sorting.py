@@ -1,8 +1,8 @@
 """What each message is: a frame, navigation, or something to be refused with a reason."""
 
-import logging
 import time
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from cachetools import LRUCache, TTLCache
@@ -14,15 +14,14 @@ from streamer.inputs.messages.ion_lists import Ions
 from streamer.inputs.navigation.iwg1 import parse_iwg1
 from streamer.inputs.navigation.values import Fix
 from streamer.inputs.subscriber import Delivery
+from streamer.journal.database import JournalError
 from streamer.journal.segments import Kind, Message
 from streamer.model import limits
-from streamer.model.errors import InputError, StreamerError
+from streamer.model.errors import InputError
 from streamer.model.frame import Frame, check_instrument
 from streamer.model.quality import Quality
 from streamer.replay.history import History
 from streamer.science.ions import read_ion_list
-
-log = logging.getLogger(__name__)
 
 _NAVIGATION_BYTES = 65_536
 
@@ -51,7 +50,9 @@ class Sorter:
 
     def _find_ions(self, list_id: str) -> Ions | None:
         if (ions := self._lists.get(list_id)) is None and list_id not in self._lacking:
-            if ions := self._stored.find_ions(list_id):
+            with suppress(JournalError):  # the disk's fault is not the frame's: its sender is asked for the list
+                ions = self._stored.find_ions(list_id)
+            if ions:
                 self._lists[list_id] = ions
             else:
                 self._lacking[list_id] = True
@@ -66,7 +67,7 @@ class Sorter:
             list_id = self._list_id(instrument, frame.ions)
         except UnknownIonsError as error:
             return replace(refused(instrument, delivery, str(error)), unknown_ions=error.list_id)
-        except StreamerError as error:
+        except InputError as error:
             return refused(instrument, delivery, str(error))
         except Exception as error:  # a message that crashed the daemon would come again at every start
             return refused(instrument, delivery, f"it can't be read ({type(error).__name__}: {str(error)[:200]}).")
@@ -106,16 +107,18 @@ def navigation(delivery: Delivery) -> list[Arrival]:
     if len(delivery.payload) > _NAVIGATION_BYTES:
         return [refused("", delivery, f"an IWG1 packet is at most {_NAVIGATION_BYTES:,} bytes.")]
     arrivals: list[Arrival] = []
+    refusals: list[Arrival] = []
     for line in [line for line in delivery.payload.splitlines() if line.strip(b" \t\0")] or [b""]:
         try:
             fixes = parse_iwg1(line)
         except InputError as error:
-            return [*arrivals, refused("", delivery, f"{error}.")]
+            refusals = refusals or [refused("", delivery, f"{error}.")]
+            continue
         for fix in fixes:
             arrivals.append(
                 Arrival(delivery, Message(delivery.received_ms, Kind.NAVIGATION, "", fix[0], line), fix=fix)
             )
-    return arrivals
+    return arrivals + refusals
 
 
 def refused(instrument: str, delivery: Delivery, reason: str) -> Arrival:

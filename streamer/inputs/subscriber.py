@@ -128,6 +128,7 @@ class Subscriber:
         finally:
             self._client = None
             self.subscribed.clear()
+            client._disconnected.cancel()  # so that no publish waits on a connection that a stop has ended
             paho._sock_close()  # aiomqtt leaves the socket open where the broker never answered
 
     def _on_message(self, paho: Client, _userdata: Any, message: MQTTMessage) -> None:

@@ -33,6 +33,12 @@ def log_of(path: Path) -> Path:
     return path.with_name(path.name + "-wal")
 
 
+def remove_logs(path: Path) -> None:
+    """What SQLite kept beside a file that is now gone or replaced."""
+    for ending in ("-wal", "-shm", "-journal"):
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+
+
 def create(path: Path, schema: str, page_size: int = 4096) -> None:
     """Make a new file. It gets its name only when whole, so a power cut can't leave one without its tables."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -55,11 +55,11 @@ class Journal:
         try:
             with closing(open_database(segment.path)) as database:
                 return database.execute(sql, values).fetchall()
-        except sqlite3.Error as error:
-            if segment.path.exists():
-                if not is_damage(error):
-                    raise JournalError(segment.path, error) from None
+        except (OSError, sqlite3.Error) as error:
+            if isinstance(error, sqlite3.Error) and is_damage(error):
                 self.damage[segment.path] = str(error)
+            elif segment in self.segments():  # or else it was removed meanwhile
+                raise JournalError(segment.path, error) from None
             return []
 
     def extents(self, segment: Segment, kind: Kind = Kind.FRAME) -> dict[str, Span]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from streamer.journal import logbook, segments
-from streamer.journal.database import JournalError, create, is_damage, log_of, open_database
+from streamer.journal.database import JournalError, create, is_damage, log_of, open_database, remove_logs
 from streamer.journal.reader import Journal
 from streamer.model.alert import Alert
 from streamer.model.entries import Repair
@@ -72,6 +72,8 @@ def find_damage(path: Path) -> str | None:
         if not is_damage(error):
             raise JournalError(path, error) from None
         return str(error)
+    except OSError as error:
+        raise JournalError(path, error) from None
     return None
 
 
@@ -92,8 +94,7 @@ def repair(path: Path) -> str:
             if log_of(path).exists():
                 shutil.copyfile(log_of(path), log_of(kept))
             fresh.replace(path)
-            for ending in ("-wal", "-shm", "-journal"):
-                path.with_name(path.name + ending).unlink(missing_ok=True)
+            remove_logs(path)
     except (OSError, sqlite3.Error) as error:
         raise JournalError(path, error) from None
     if layout is _SEGMENT:

@@ -12,6 +12,8 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
+from streamer.journal.database import JournalError
+
 SCHEMA = """
 CREATE TABLE messages (
     number INTEGER PRIMARY KEY, received_ms INTEGER NOT NULL, kind INTEGER NOT NULL, instrument TEXT NOT NULL,
@@ -71,11 +73,13 @@ def segment_at(folder: Path, opened: int) -> Segment:
 
 
 def list_segments(folder: Path) -> list[Segment]:
-    """Oldest first."""
+    """Oldest first. Raises JournalError."""
     try:
         names = sorted(filter(_NAME.fullmatch, os.listdir(folder)))  # noqa: PTH208  (paths are slow to make)
     except FileNotFoundError:
         return []
+    except OSError as error:
+        raise JournalError(folder, error) from None
     return [_segment(folder, name) for name in names]
 
 

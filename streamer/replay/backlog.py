@@ -73,7 +73,7 @@ class Backlog:
         )
         for instrument, span in missed:
             place.owe(instrument, span)
-        self._resumed = True
+        self._resumed, self.problem = True, None
 
     async def _work(self, deliver: Callable[[str, Span], Awaitable[None]]) -> None:
         instrument, spans = next(iter(self._place.owed.items()))

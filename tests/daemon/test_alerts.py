@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pytest
 
+from streamer.inputs.messages import decode_frame
 from streamer.model.entries import Note
 from streamer.model.times import now_ms
 from streamer.outputs.alerts import review
@@ -12,6 +13,7 @@ from tests.support.daemon import Peer
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
 from tests.support.inside import Inside
+from tests.support.journal import journal_frames, write_settings
 from tests.support.servers import wait_for
 from tests.support.stored import in_order
 
@@ -163,3 +165,47 @@ def test_a_replay_that_live_frames_overtook_does_not_undo_their_events(tmp_path,
         overtaken.set()
         wait_for(lambda: daemon.core._desk.backlog.is_empty)
         assert [(alert.last_ms - alert.start_ms) / 1000 for alert in daemon.alerts()] == [pytest.approx(60, abs=3)]
+
+
+def _nitrate(seconds, signal=11):
+    return [message(START_MS + 1000 * second, ions={"NO": signal, "NO2": 0}) for second in seconds]
+
+
+def _nitrate_rule(keys=""):
+    return f'[alerts]\nrules = [{{ name = "nitrate", variable = "no3", above = 5{keys} }}]'
+
+
+@pytest.mark.parametrize("late", [[12], [3, 12]])  # the event starts at 10 s, and counts from 20 s
+def test_a_late_frame_that_comes_first_after_a_restart_does_not_end_an_alert(tmp_path, mosquitto, late):
+    frames = _nitrate(range(10), 1) + _nitrate(range(10, 40)) + _nitrate(range(40, 60), 1)
+    daemon = Inside(tmp_path, mosquitto, tables=_nitrate_rule(", hold = 10"), clock=lambda: START_MS + 60_000)
+    with Peer(mosquitto.port, "ams/ams1/alert") as listener:
+        with daemon:
+            daemon.deliver(frames[second] for second in range(30) if second not in late)
+            wait_for(lambda: listener.json(kind="nitrate"))
+        with daemon:
+            daemon.deliver(frames[second] for second in late)
+            wait_for(lambda: daemon.health()["instruments"]["ams1"]["data_age"] is not None)
+            daemon.deliver(frames[30:])
+            (end,) = wait_for(lambda: listener.json(kind="nitrate", state="end"))
+    assert (end["duration"], end["withdrawn"]) == (30, False)
+
+
+def test_an_alert_ends_once_its_rule_is_gone_from_the_settings(tmp_path):
+    with Inside(tmp_path, tables=_nitrate_rule(), clock=lambda: START_MS) as daemon:
+        daemon.deliver(_nitrate([0]))
+        assert not wait_for(lambda: daemon.alerts(kind="nitrate"))[0].ended
+    with Inside(tmp_path, clock=lambda: START_MS) as daemon:
+        wait_for(lambda: daemon.alerts(kind="nitrate")[0].end_announced, 10)
+
+
+def test_an_event_longer_than_one_replay_has_the_extremes_of_all_its_frames(tmp_path):
+    # Four hours, and the highest value in the first. Replays take two hours at a time, the newest first.
+    frames = [message(START_MS + 60_000 * minute, ions={"NO": 11, "NO2": 0}, duration=60) for minute in range(240)]
+    frames[5] = message(START_MS + 300_000, ions={"NO": 22, "NO2": 0}, duration=60)
+    journal_frames(write_settings(tmp_path), map(decode_frame, frames))
+    with Inside(tmp_path, tables=_nitrate_rule()) as daemon:
+        wait_for(lambda: daemon.core._desk.backlog.is_empty)
+        (alert,) = daemon.alerts(kind="nitrate")
+    assert (alert.start_ms, alert.last_ms) == (START_MS, START_MS + 240 * 60_000)
+    assert alert.details == pytest.approx({"lowest": 10.4, "highest": 20.8})  # the signals × 1.04 / 1.1

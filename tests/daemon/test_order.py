@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pytest
 
+from streamer.daemon.feed import Feed
 from streamer.inputs.messages import encode_json
 from streamer.model.entries import Mark
 from streamer.model.quality import Quality
@@ -110,6 +111,19 @@ def test_calibrations_are_picked_up_in_flight_and_the_past_stays(daemon):
     wait_for(lambda: len(daemon.core.history.amendments.calibrations) == 2)
     daemon.deliver(frames[20:])
     ends_in_order(daemon, frames, CALIBRATION, newer)
+
+
+def test_frames_in_hand_are_not_lost_with_the_timeline(daemon, monkeypatch):
+    find_ahead = Feed._find_ahead
+
+    async def losing_the_timeline(feed, after_ms):
+        feed.unload()  # as a failed rebuild, or the end of a disk fault, does
+        return await find_ahead(feed, after_ms)
+
+    monkeypatch.setattr(Feed, "_find_ahead", losing_the_timeline)
+    frames = flight(5)
+    daemon.deliver(frames)
+    ends_in_order(daemon, frames)
 
 
 def test_a_flood_is_left_to_the_journal_and_starves_no_other_instrument(daemon, monkeypatch):

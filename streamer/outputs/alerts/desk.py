@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
 
 import orjson
 
@@ -19,6 +18,7 @@ from streamer.outputs.alerts import review
 from streamer.outputs.alerts.gaps import Gaps
 from streamer.outputs.alerts.notifiers import notifiers
 from streamer.outputs.alerts.outbox import Announcement, Channel, Send
+from streamer.outputs.alerts.wording import ENDINGS
 from streamer.replay.backlog import Backlog
 from streamer.replay.history import History
 
@@ -86,7 +86,7 @@ class AlertDesk:
                     span = min(event.start_ms for event in strangers), max(event.last_ms for event in strangers)
                     known += [a for a in self._history.logbook.alerts(instrument, span) if a.id not in self._recent]
             found = review.Findings(instrument, update.span, update.events, review.is_simulated(update))
-            self._take(review.revise(known, found, self._settings, to_the_newest=True))
+            self._take(review.revise(known, found, self._settings, live_until_ms=review.end_of(update)))
 
     async def _catch_up(self, instrument: str, span: Span) -> None:
         near = span[0] - self._history.horizon_ms, span[1]
@@ -99,7 +99,7 @@ class AlertDesk:
             self.backlog.owe(instrument, span)
             return
         known = {alert.id: alert for alert in (*stored, *self._recent.values()) if alert.instrument == instrument}
-        self._take(review.revise(list(known.values()), found, self._settings, to_the_newest=False))
+        self._take(review.revise(list(known.values()), found, self._settings))
 
     def condition(self, instrument: str, kind: str, now_ms: int, text: str | None, ending: str) -> None:
         """Start, reword or (without a text) end an alert about the system itself."""
@@ -113,13 +113,17 @@ class AlertDesk:
             self._take([alert.model_copy(update=changes)])
 
     def tick(self, is_silent: Callable[[str], bool], has_backlog: Callable[[str], bool]) -> None:
-        """Release what waited for a gap to fill, and end the events of an instrument that has long been silent."""
+        """Release what waited for a gap to fill, and end the events that nothing else would end."""
         self._gaps.tick(lambda instrument: has_backlog(instrument) or self.backlog.owes(instrument))
         self._take(alert for alert in self._recent.values() if alert.held and alert.instrument not in self._gaps)
         for alert in self.open_alerts():
             quiet = time.monotonic() - self._touched[alert.id] > (5 if alert.late else ANNOUNCE_WITHIN_MS / 1000)
-            if quiet and review.is_event(alert, self._settings) and (alert.late or is_silent(alert.instrument)):
-                self._take([review.with_event(alert, replace(review.as_event(alert), ended=True), self._settings)])
+            if review.is_event(alert, self._settings):
+                if quiet and (alert.late or is_silent(alert.instrument)):
+                    self._take([review.ended(alert, self._settings)])
+            elif alert.kind not in ENDINGS:
+                text = f"Its rule is no longer in the settings. It said: {alert.text}"
+                self._take([alert.model_copy(update={"ended": True, "text": text})])
 
     async def acknowledge(self, alert_id: str) -> bool:
         alert = self._recent.get(alert_id) or await asyncio.to_thread(self._history.logbook.alert, alert_id)
@@ -136,7 +140,7 @@ class AlertDesk:
 
     def _decide(self, alert: Alert) -> Alert:
         """Announce what is due. While a gap may fill, an end waits, and so does a second start of one kind."""
-        is_event = review.is_event(alert, self._settings)
+        is_event = alert.kind not in ENDINGS
         in_doubt, held = is_event and alert.instrument in self._gaps, False
         timely = alert.held or not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
         if alert.late and timely and not alert.withdrawn:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from streamer.engine.batch import collect_events
 from streamer.engine.events import merge, overlaps
 from streamer.engine.timeline import Update
@@ -11,7 +13,7 @@ from streamer.model.alert import Alert
 from streamer.model.quality import Quality
 from streamer.model.results import Event
 from streamer.model.settings.processing import Alerts
-from streamer.model.times import Span, iso
+from streamer.model.times import LATEST_MS, Span, iso
 from streamer.outputs.alerts.wording import describe
 from streamer.replay.history import History
 
@@ -40,6 +42,12 @@ def is_simulated(update: Update) -> bool:
     return bool(int(update.results["frame"]["quality"][-1]) & Quality.SIMULATED)
 
 
+def end_of(update: Update) -> int:
+    """When its frames end, rounded up."""
+    frames = update.results["frame"]
+    return int((frames.time_ms + 1000 * np.fmax(frames["duration"], 0)).max()) + 1
+
+
 def find(history: History, instrument: str, span: Span) -> Findings:
     events: list[Event] = []
     simulated, end_ms = False, span[0]
@@ -58,6 +66,10 @@ def with_event(alert: Alert, event: Event, settings: Alerts) -> Alert:
     return alert.model_copy(update=facts | {"text": describe(event, settings), "withdrawn": False})
 
 
+def ended(alert: Alert, settings: Alerts) -> Alert:
+    return with_event(alert, replace(as_event(alert), ended=True), settings)
+
+
 def withdrawn(alert: Alert) -> Alert:
     text = f"Withdrawn after later frames, marks or calibrations. It said: {alert.text}"
     return alert.model_copy(update={"withdrawn": True, "ended": True, "text": text})
@@ -68,10 +80,11 @@ def _seniority(alert: Alert) -> tuple[bool, bool, int]:
     return alert.withdrawn, alert.late, alert.stamp_ms
 
 
-def revise(known: list[Alert], found: Findings, settings: Alerts, *, to_the_newest: bool) -> Iterator[Alert]:
+def revise(known: list[Alert], found: Findings, settings: Alerts, *, live_until_ms: int = -1) -> Iterator[Alert]:
     """The alerts that are new or changed. New ones are `late`, until someone announces them.
 
-    With `to_the_newest` no frame follows the span, so what was known beyond it no longer counts.
+    Live results give the end of their newest frame, and have the last word on the alerts that reach no further.
+    One that does has seen later frames: after a restart or a full disk, live results can start in the past.
     """
     instrument, (since_ms, until_ms) = found.instrument, found.span
     unmatched = sorted((alert for alert in known if is_event(alert, settings)), key=_seniority)
@@ -85,16 +98,19 @@ def revise(known: list[Alert], found: Findings, settings: Alerts, *, to_the_newe
             continue
         unmatched.remove(old)
         event = merge(as_event(old), event, since_ms)
+        to_the_newest = old.last_ms <= live_until_ms
         if not (event.ended or to_the_newest) and (old.last_ms > event.last_ms or old.ended) and not old.withdrawn:
-            event = replace(as_event(old), start_ms=event.start_ms)  # its end lies beyond what was looked at
+            # Its end lies beyond what was looked at.
+            event = replace(merge(event, as_event(old), LATEST_MS), start_ms=event.start_ms)
         if (alert := with_event(old, event, settings)) != old:
             yield alert
     for old in unmatched:
+        to_the_newest = old.last_ms <= live_until_ms
         seen_whole = to_the_newest or old.last_ms <= until_ms + 1000
         if since_ms <= old.start_ms < until_ms and seen_whole and not old.withdrawn:
             yield withdrawn(old)
         elif old.start_ms < until_ms and to_the_newest and not old.ended:
-            yield with_event(old, replace(as_event(old), ended=True), settings)
+            yield ended(old, settings)
 
 
 def review(history: History, instrument: str, span: Span) -> None:
@@ -103,7 +119,5 @@ def review(history: History, instrument: str, span: Span) -> None:
     known = history.logbook.alerts(instrument, (span[0] - history.horizon_ms, span[1]))
     # Those that go on are the running daemon's to announce and to end.
     going_on = {alert.id for alert in known if not alert.ended}
-    changed = [alert for alert in revise(known, found, settings, to_the_newest=False) if alert.id not in going_on]
-    history.logbook.put_alerts(
-        with_event(a, replace(as_event(a), ended=True), settings) if not a.ended else a for a in changed
-    )
+    changed = [alert for alert in revise(known, found, settings) if alert.id not in going_on]
+    history.logbook.put_alerts(alert if alert.ended else ended(alert, settings) for alert in changed)

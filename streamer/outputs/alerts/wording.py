@@ -1,10 +1,18 @@
-"""The words of an event's alert."""
+"""The words of alerts."""
 
 from streamer.model.results import Event
 from streamer.model.settings.processing import Alerts
 from streamer.model.variables import BY_NAME, MASS
 
-# What is said as it starts and as it ends. Each is followed by those of its figures that are known.
+ENDINGS = {
+    "silent": "Frames are coming again.",
+    "clock": "The clock is no longer seen to be wrong.",
+    "low_disk": "There is enough free space again.",
+    "stalled_output": "Every output works again.",
+}
+"""Each kind of alert about the system itself, and what is said as it ends."""
+
+# What is said as an event starts and as it ends. Each is followed by those of its figures that are known.
 _OPENINGS = {
     "acid_plume": ("Acid plume", "Acid plume passed"),
     "acidic": ("The air is acidic", "Acidic air ended"),
