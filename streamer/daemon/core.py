@@ -52,7 +52,7 @@ class Daemon:
         if client and self._settings.influxdb:
             self._influx = InfluxOutput(self._settings.influxdb, client, history, self.link.client_id, self.status)
         self._live = Live(history, self, self._instruments, clock)
-        self.intake = Intake(history, self.link, self._live, self._instruments, self._desk.came_back)
+        self.intake = Intake(history, self.link, self._live, self._instruments, self._desk)
         self._amender = Amender(history, self._live, problems, self.web.entry)
         self._expect_instruments()
         self._measure_disk()

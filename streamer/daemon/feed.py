@@ -7,11 +7,11 @@ it affects are owed, and each output makes them from the journal. So no frame wa
 import asyncio
 import logging
 import time
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import Protocol
 
+from streamer.daemon.waiting import Waiting
 from streamer.engine.timeline import REWIND_MS, Locator, Timeline, Update
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
@@ -21,8 +21,6 @@ from streamer.replay.history import History
 log = logging.getLogger(__name__)
 
 _JUMP_MS = 300_000  # a frame further ahead may have a wrong clock, and must not drag the head along unasked
-_STEP_FRAMES, _STEP_LISTS = 1000, 4  # then other instruments get their turn; each new list must be compiled
-_WAITING_SIGNALS = 3_000_000  # beyond this a flood is left to the journal
 _REWIND_FRAMES = 300  # a later frame would have more rows computed again than the next live one should wait for
 _HEAD_IDLE_S = 3.0
 _UNLOAD_S = 900.0
@@ -49,9 +47,8 @@ class Feed:
     ) -> None:
         self._instrument, self._history, self._outputs = instrument, history, outputs
         self._locate, self._clock, self._heard = locate, clock, heard
-        self._waiting: deque[Frame] = deque()
+        self._waiting = Waiting()
         self._in_hand: list[Frame] = []
-        self._signals = 0
         self._relocations: list[Span] = []
         self._wake, self._stale = asyncio.Event(), asyncio.Event()
         self._timeline: Timeline | None = None
@@ -67,11 +64,11 @@ class Feed:
         return not (self._waiting or self._in_hand or self._relocations)
 
     def add(self, frame: Frame) -> None:
-        self._waiting.append(frame)
-        self._signals += len(frame.ions) + 200
-        if self._signals > _WAITING_SIGNALS:
+        self._waiting.add(frame)
+        if self._waiting.is_flooded:  # the rest is left to the journal
             self._owe_unfinished()
-            self._waiting, self._signals = deque([frame]), len(frame.ions) + 200
+            self._waiting = Waiting()
+            self._waiting.add(frame)
             self.unload()
         self._wake.set()
 
@@ -120,7 +117,7 @@ class Feed:
             tasks.create_task(self._rebuild_when_stale())
             while True:
                 await self._wake.wait()
-                self._in_hand = list(self._next_frames())
+                self._in_hand = self._waiting.take()
                 try:
                     with self._history.pacer.live_work():
                         await self._step()
@@ -138,15 +135,6 @@ class Feed:
     def tick(self) -> None:
         if self._timeline and self.is_idle and time.monotonic() - self._last_step > _UNLOAD_S + self.duration_ms / 500:
             self.unload()
-
-    def _next_frames(self) -> Iterator[Frame]:
-        lists: set[int] = set()
-        for _ in range(min(len(self._waiting), _STEP_FRAMES)):
-            lists.add(id(self._waiting[0].ions))
-            if len(lists) > _STEP_LISTS:
-                return
-            self._signals -= len(self._waiting[0].ions) + 200
-            yield self._waiting.popleft()
 
     async def _step(self) -> None:
         amended = (self._history.amendments.apply(self._instrument, frame) for frame in self._in_hand)

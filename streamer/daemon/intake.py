@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from streamer.daemon import sorting
@@ -19,6 +18,7 @@ from streamer.inputs.subscriber import Delivery, Inbox
 from streamer.inputs.topics import split_topic, topic
 from streamer.journal.segments import Kind
 from streamer.model.errors import StreamerError
+from streamer.outputs.alerts.desk import AlertDesk
 from streamer.replay.history import History
 
 log = logging.getLogger(__name__)
@@ -29,16 +29,15 @@ _STUCK_S = 10.0
 
 
 class Intake:
-    def __init__(
-        self, history: History, link: Link, live: Live, instruments: Instruments, on_alert: Callable[[bytes], None]
-    ) -> None:
+    def __init__(self, history: History, link: Link, live: Live, instruments: Instruments, desk: AlertDesk) -> None:
         self._settings, self._link, self._live, self._instruments = history.settings, link, live, instruments
-        self._on_alert, self._pacer = on_alert, history.pacer
+        self._desk, self._pacer = desk, history.pacer
         self._sorter, self._recorder = sorting.Sorter(history), Recorder(history)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = QuietLog("messages refused")
         self._writing_since: float | None = None
         self._failure: str | None = None
+        self._shown: dict[str, int] = {}  # each instrument's newest frame that is shown but not stored
         self.busy = True
         self.position = history.journal.end()
         """All messages up to here have been handed on."""
@@ -67,6 +66,9 @@ class Intake:
                 arrivals = [arrival for delivery in deliveries for arrival in self._sort(delivery)]
                 if arrivals:
                     await self._store(arrivals)
+                if any(split_topic(delivery.topic)[1] == "alert" for delivery in deliveries):
+                    # Once acknowledged, an alert won't come back again to tell a restart that it was sent.
+                    await self._desk.save()
                 for delivery in deliveries:
                     delivery.acknowledge()
                 self._send_receipts(arrivals)
@@ -77,7 +79,7 @@ class Intake:
         if delivery.topic == self._settings.navigation.topic:
             return sorting.navigation(delivery)
         if leaf == "alert":
-            self._on_alert(delivery.payload)
+            self._desk.came_back(delivery.payload)
         elif leaf and self._settings.instruments and instrument not in self._settings.instruments:
             pass  # another daemon's, from a subscription that an earlier run left with the broker
         elif leaf == "frame":
@@ -111,7 +113,7 @@ class Intake:
                 while (recorded := await self._record(arrivals)) is None:  # noqa: ASYNC110
                     await asyncio.sleep(_RETRY_S)
                 preview.cancel()
-            self._failure = None
+            self._failure, self._shown = None, {}
             self._live.start_afresh()
             log.info("The journal can be written again.")
         assert recorded
@@ -157,9 +159,14 @@ class Intake:
                 await asyncio.sleep(0)
 
     def _show_unstored(self, arrivals: list[Arrival]) -> None:
+        """Only the newest. A late one would have the timeline built again from a journal that lacks the others."""
         for arrival in arrivals:
-            if arrival.frame:
-                self._live.add(arrival.message.instrument, arrival.frame, retained=arrival.delivery.retained)
+            if frame := arrival.frame:
+                instrument, now_ms = arrival.message.instrument, arrival.delivery.received_ms
+                shown_ms = self._shown.get(instrument, -1)
+                if frame.time_ms > shown_ms or abs(frame.time_ms - now_ms) < abs(shown_ms - now_ms):
+                    self._shown[instrument] = frame.time_ms
+                    self._live.add(instrument, frame, retained=arrival.delivery.retained)
 
     def close(self) -> None:
         self._thread.submit(self._recorder.close)

@@ -76,8 +76,7 @@ class Logbook:
                 raise JournalError(self.path, error) from None
 
     def add(self, *entries: Entry) -> None:
-        rows = [(now_ms(), entry.model_dump_json()) for entry in entries]
-        self._write(("INSERT INTO entries (written_ms, entry) VALUES (?, ?)", rows))
+        self._write(_entries(*entries))
 
     def entries(self, after: int = 0) -> list[tuple[int, Entry]]:
         """Numbered, in the order of writing."""
@@ -127,12 +126,17 @@ class Logbook:
         self._write(
             ("DELETE FROM fixes WHERE time_ms BETWEEN ? AND ?", [(fixes[0][0], fixes[-1][0])]),
             ("REPLACE INTO fixes VALUES (?, ?, ?, ?, ?, ?)", ((time_ms, *position) for time_ms, position in fixes)),
-            ("INSERT INTO entries (written_ms, entry) VALUES (?, ?)", [(now_ms(), entry.model_dump_json())]),
+            _entries(entry),
         )
 
     def fixes(self, span: Span) -> list[tuple[float | None, ...]]:
         """Rows of a time and a `Position`."""
         return self._read("SELECT * FROM fixes WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms", *span)
+
+
+def _entries(*entries: Entry) -> tuple[str, list[tuple[int, str]]]:
+    rows = [(now_ms(), entry.model_dump_json()) for entry in entries]
+    return "INSERT INTO entries (written_ms, entry) VALUES (?, ?)", rows
 
 
 def _state(key: str, value: Any) -> tuple[str, list[tuple[str, str]]]:

@@ -90,9 +90,7 @@ def repair(path: Path) -> str:
                 if layout is _LOGBOOK:  # entries may be gone, so every output must look at everything again
                     new.execute("DELETE FROM state WHERE key LIKE 'place %' OR key LIKE 'logbook in %'")
             kept = path.with_suffix(f".damaged-{len(list(path.parent.glob(f'{path.stem}.damaged-*'))) + 1}")
-            shutil.copyfile(path, kept)  # not renamed: a power cut must find a file under the real name
-            if log_of(path).exists():
-                shutil.copyfile(log_of(path), log_of(kept))
+            _copy_with_log(path, kept)  # not renamed: a power cut must find a file under the real name
             fresh.replace(path)
             remove_logs(path)
     except (OSError, sqlite3.Error) as error:
@@ -110,11 +108,15 @@ def _record(path: Path) -> None:
         book.add(*(Repair(instrument=name, start_ms=a, end_ms=b, file=path.name) for name, (a, b) in extents.items()))
 
 
-def _copy_with_good_header(path: Path, copy: Path, first_page: bytes) -> None:
-    """The first page holds only the schema, which is the same in every file."""
+def _copy_with_log(path: Path, copy: Path) -> None:
     shutil.copyfile(path, copy)
     if log_of(path).exists():
         shutil.copyfile(log_of(path), log_of(copy))
+
+
+def _copy_with_good_header(path: Path, copy: Path, first_page: bytes) -> None:
+    """The first page holds only the schema, which is the same in every file."""
+    _copy_with_log(path, copy)
     page = bytearray(first_page)
     page[_PAGE_COUNT] = bytes(4)
     with copy.open("r+b") as file:

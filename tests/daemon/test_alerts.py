@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from streamer.inputs.messages import decode_frame
+from streamer.inputs.subscriber import Delivery
 from streamer.model.entries import Note
 from streamer.model.times import now_ms
 from streamer.outputs.alerts import review
@@ -95,6 +96,21 @@ def test_an_alert_raised_while_the_broker_is_down_goes_out_after_a_restart(tmp_p
         assert (alert["kind"], alert["state"]) == ("low_disk", "start")
         assert daemon.call(daemon.core.acknowledge(alert["id"]))
         assert [each.acknowledged for each in daemon.alerts("", "low_disk")] == [True]
+
+
+def test_an_alert_that_comes_back_is_acknowledged_only_once_the_logbook_has_it_as_sent(tmp_path):
+    with Inside(tmp_path, tables="[alerts]\nlow_disk_mb = 1e12") as daemon:
+        logbook, at_acknowledgement = daemon.core.history.logbook, []
+        (waiting,) = wait_for(lambda: logbook.get("outbox"))["MQTT"]
+
+        async def come_back():
+            echo = Delivery("ams/_daemon/alert", json.dumps(waiting).encode(), now_ms())
+            daemon.core.link.inbox.put(
+                echo._replace(acknowledge=lambda: at_acknowledgement.append(logbook.get("outbox")))
+            )
+
+        daemon.call(come_back())
+        assert wait_for(lambda: at_acknowledgement) == [{}]
 
 
 def test_silence_starts_and_ends_also_for_an_instrument_never_heard(tmp_path):

@@ -3,7 +3,9 @@
 import errno
 import os
 import sqlite3
+import time
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -18,6 +20,10 @@ from tests.support.frames import CALIBRATION, START_MS, flight, message
 from tests.support.inside import Inside
 from tests.support.servers import wait_for
 from tests.support.stored import assert_ends_as, in_order
+
+
+def disk_full(*_):
+    raise JournalError(Path("journal"), OSError(errno.ENOSPC, "No space left on device"))
 
 
 def fail_to_read_files(patch):
@@ -77,10 +83,25 @@ def test_a_backlog_forgets_a_fault_at_its_start_once_the_journal_can_be_read(tmp
         wait_for(lambda: not daemon.health()["outputs"]["events"]["problem"], 10)
 
 
-def test_alerts_go_out_though_unstored_frames_fill_the_inbox(tmp_path, mosquitto, monkeypatch):
-    def refuse(*_):
-        raise JournalError(tmp_path, OSError(errno.ENOSPC, "No space left on device"))
+def test_a_frame_that_is_sent_again_to_a_full_disk_does_not_empty_the_live_averages(
+    tmp_path, mosquitto, influx, monkeypatch
+):
+    monkeypatch.setattr(JournalWriter, "append", disk_full)
+    frames = [message(START_MS + 1000 * second) for second in (0, *range(400, 412))]
+    with Inside(tmp_path, mosquitto, influx, clock=lambda: START_MS + 412_000) as daemon:
+        wait_for(lambda: (onlooker := daemon.core.link._onlooker) and onlooker.subscribed.is_set())
+        daemon.publish(frames[:1])
+        daemon.wait_for_points(1)
+        daemon.publish(frames[1:-1])
+        wait_for(lambda: daemon.health()["instruments"].get("ams1", {}).get("newest_ms") == START_MS + 410_000)
+        daemon.publish(frames[:1])  # as the bridge does, to ask for a receipt
+        time.sleep(1)  # for a new timeline to be built, if one were
+        daemon.publish(frames[-1:])
+        (newest,) = wait_for(lambda: [p for p in daemon.points(window="10s") if p["time"] == START_MS + 411_000])
+        assert newest["n_frames"] == 10
 
+
+def test_alerts_go_out_though_unstored_frames_fill_the_inbox(tmp_path, mosquitto, monkeypatch):
     monkeypatch.setattr("streamer.inputs.subscriber._INBOX_BYTES", 1000)
     tables = '[alerts]\nrules = [{ name = "nitrate", variable = "no3", above = 5, clear = 1 }]'
     times = iter(range(START_MS, START_MS + 10**7, 1000))
@@ -94,7 +115,7 @@ def test_alerts_go_out_though_unstored_frames_fill_the_inbox(tmp_path, mosquitto
 
         wait_for(daemon.ready)
         with monkeypatch.context() as patch:
-            patch.setattr(JournalWriter, "append", refuse)
+            patch.setattr(JournalWriter, "append", disk_full)
             wait_for(lambda: send(1) or (peer.json(kind="stalled_output") and daemon.core.link.inbox.is_full))
             wait_for(lambda: send(11) or peer.json(kind="nitrate", state="start"), 15)
             wait_for(lambda: send(1) or peer.json(kind="nitrate", state="end"), 15)

@@ -127,7 +127,7 @@ def test_frames_in_hand_are_not_lost_with_the_timeline(daemon, monkeypatch):
 
 
 def test_a_flood_is_left_to_the_journal_and_starves_no_other_instrument(daemon, monkeypatch):
-    monkeypatch.setattr("streamer.daemon.feed._WAITING_SIGNALS", 20_000)
+    monkeypatch.setattr("streamer.daemon.waiting._MOST_SIGNALS", 20_000)
     frames = flight(700)
     daemon.deliver(frames, wait=False)
     daemon.deliver([message()], "ams/quiet/frame")
