@@ -44,6 +44,7 @@ class Outcome:
     archive: pd.DataFrame
     announced: dict[str, list[dict]]  # by channel
     events: list[tuple[str, int, int]]
+    clean: bool  # no traceback, and a last stop with status 0
     faults: Counter[str] = field(default_factory=Counter)
 
 
@@ -121,7 +122,7 @@ class Rig(ExitStack):
         for _ in range(3):  # the status shows a backlog only every 2 s
             wait_for(self._is_done, 300, "the daemon to catch up")
             time.sleep(1.2)
-        assert self.daemon.stop() == 0 and "Traceback" not in self.daemon.log + self.programs["bridge"].log
+        clean = self.daemon.stop() == 0 and "Traceback" not in self.daemon.log + self.programs["bridge"].log
         points = {
             window: pd.DataFrame([current(each) | {"time": each["time"]} for each in self.daemon.points(window=window)])
             for window in self.daemon.settings.windows
@@ -133,7 +134,7 @@ class Rig(ExitStack):
         ]
         alerts = self.daemon.query("SELECT * FROM ams_alert WHERE withdrawn = 0 AND time < '2100-01-01'")
         events = sorted((each["kind"], each["start_ms"], each["last_ms"]) for each in alerts if each["kind"] in EVENTS)
-        return Outcome(points, pd.read_csv(archive), {"MQTT": self.listener.json(), "webhook": by_hook}, events)
+        return Outcome(points, pd.read_csv(archive), {"MQTT": self.listener.json(), "webhook": by_hook}, events, clean)
 
 
 def _rounds(rig: Rig, faults: int, rng: random.Random) -> Iterator[list[tuple[str, str, float]]]:
@@ -178,6 +179,7 @@ def differences(calm: Outcome, rough: Outcome) -> list[str]:
     ]
     found += [] if _same(calm.archive, rough.archive) else ["the archive differs"]
     found += [] if calm.events == rough.events else [f"events differ: {set(calm.events) ^ set(rough.events)}"]
+    found += [] if calm.clean and rough.clean else ["a log has a traceback, or the daemon did not stop cleanly"]
     for channel, announced in rough.announced.items():
         said = [(*alert["id"].split(":", 2)[1:], alert["state"]) for alert in announced]
         said = [(kind, parse_time(start), state) for kind, start, state in said if kind in EVENTS]

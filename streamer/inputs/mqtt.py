@@ -18,6 +18,24 @@ T = TypeVar("T")
 _QUIET = logging.Logger("mqtt", logging.CRITICAL)
 
 
+class _Client(aiomqtt.Client):
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt watches the socket a turn of the loop later, by a number that may be closed or reused by then."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except OSError as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(aiomqtt.MqttError(str(error)))
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
+
 def tls_context(broker: Broker) -> ssl.SSLContext | None:
     if not (broker.tls or broker.ca_file or broker.cert_file):
         return None
@@ -38,7 +56,7 @@ def connect(
 ) -> aiomqtt.Client:
     """A client for one `async with`. Make a new one to reconnect, so that nothing old is sent again."""
     wildcard = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-    return aiomqtt.Client(
+    return _Client(
         wildcard.get(broker.host, broker.host),
         broker.port,
         username=broker.username,
