@@ -22,7 +22,6 @@ from streamer.model.entries import FlightMark, Mark, Note
 from streamer.model.status import OutputStatus, Status
 from streamer.model.times import DAY_MS, Span
 from streamer.outputs.alerts.desk import AlertDesk
-from streamer.outputs.alerts.wording import ENDINGS
 from streamer.outputs.archive.keeper import ArchiveKeeper
 from streamer.outputs.influx.client import InfluxClient
 from streamer.outputs.influx.output import InfluxOutput
@@ -140,8 +139,7 @@ class Daemon:
             for part in (self.intake, self._live, self._instruments):
                 part.tick()
             self._desk.tick(self._instruments.is_silent, self._has_backlog)
-            for instrument, kind, text in self._conditions():
-                self._desk.condition(instrument, kind, self._clock(), text, ENDINGS[kind])
+            self._desk.conditions(self._clock(), self._conditions(), expected=self._instruments)
             await asyncio.sleep(_TICK_S)
 
     def _has_backlog(self, instrument: str) -> bool:
@@ -149,9 +147,6 @@ class Daemon:
 
     def _conditions(self) -> list[tuple[str, str, str | None]]:
         alerts, conditions = self._settings.alerts, list(self._instruments.conditions())
-        for alert in self._desk.open_alerts():
-            if alert.instrument and alert.instrument not in self._instruments and alert.kind in ENDINGS:
-                self._desk.condition(alert.instrument, alert.kind, self._clock(), None, "It is no longer expected.")
         low = f"Less than {alerts.low_disk_mb:,.0f} MB is free for the journal in {self._settings.data_dir}."
         if not alerts.low_disk_mb <= self._disk_free_mb < 1.05 * alerts.low_disk_mb:  # between the two, it stays
             conditions.append(("", "low_disk", low if self._disk_free_mb < alerts.low_disk_mb else None))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamer.daemon.core import Daemon
 from streamer.daemon.service import started, stop_signal, supervise
+from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
 from streamer.model.settings import Settings
 from streamer.model.times import now_ms
@@ -44,6 +45,8 @@ class _FlightClock:
 
 async def run_demo(folder: Path, port: int | None, duration: float | None, speed: float) -> None:
     stop, clock = stop_signal(), _FlightClock()
+    if port and _usual_or_free(port) != port:
+        raise StreamerError(f"the page can't listen on port {port}. Give another --port, or leave it out.")
     flight = Flight(start_ms=clock(), duration=_FLIGHT_S)
     given = {
         "broker": {"embedded": True, "port": _usual_or_free(1883)},

@@ -152,5 +152,5 @@ class Instruments:
             }
         )
 
-    def __contains__(self, name: str) -> bool:
+    def __contains__(self, name: object) -> bool:
         return name in self._records

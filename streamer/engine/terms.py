@@ -29,7 +29,7 @@ _GAS_CO2_UNCORRECTED = int(Quality.GAS_CO2_UNCORRECTED)
 _WIDTHS = (N_SUMS, N_PAIRS, N_GROUPS, N_GROUPS, N_GROUPS, len(INHERITED_FLAGS))
 _EDGES = np.cumsum((0, *_WIDTHS)).tolist()
 SUMS, PAIRS, SECONDS, SECONDS_WITH_ERRORS, SECONDS_COMPLETE, FLAGS = map(slice, _EDGES, _EDGES[1:])
-FRAMES, DURATION, CE, AIRBEAM, AIRBEAM_SECONDS, N_TERMS = range(_EDGES[-1], _EDGES[-1] + 6)
+FRAMES, DURATION, CE, AIRBEAM, AIRBEAM_SECONDS = range(_EDGES[-1], _EDGES[-1] + 5)
 
 
 def weigh(rows: Rows, first: int, blanks: BlankColumns, ce_may_vary: bool) -> Array:

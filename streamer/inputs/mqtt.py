@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import aiomqtt
 
 from streamer.model.errors import InputError
-from streamer.model.settings.connections import Broker
+from streamer.model.settings.connections import Broker, reachable
 
 T = TypeVar("T")
 
@@ -55,9 +55,8 @@ def connect(
     broker: Broker, client_id: str | None = None, *, persistent: bool = False, will: aiomqtt.Will | None = None
 ) -> aiomqtt.Client:
     """A client for one `async with`. Make a new one to reconnect, so that nothing old is sent again."""
-    wildcard = {"0.0.0.0": "127.0.0.1", "::": "::1"}
     return _Client(
-        wildcard.get(broker.host, broker.host),
+        reachable(broker.host),
         broker.port,
         username=broker.username,
         password=broker.password.get_secret_value() if broker.password else None,

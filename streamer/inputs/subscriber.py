@@ -1,6 +1,6 @@
 """A subscription that acknowledges a message only when told to.
 
-aiomqtt acknowledges on receipt, so a kill would lose whatever was waiting. This is the one file that reaches past
+aiomqtt acknowledges on receipt, so a kill would lose whatever was waiting. So this file reaches past
 it to paho's client: for manual acknowledgement, to read in bursts, and to stop reading while the inbox is full.
 """
 

@@ -1,11 +1,12 @@
 """A consistent copy of the journal and the logbook, made while the daemon writes."""
 
+import shutil
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from streamer.journal.database import JournalError, log_of, open_database
+from streamer.journal.database import JournalError, is_damage, log_of, open_database
 from streamer.journal.logbook import logbook_path
 from streamer.journal.segments import journal_folder, list_segments
 from streamer.model.errors import InputError
@@ -37,5 +38,8 @@ def _copy(source: Path, target: Path) -> Path:
             copy.execute("PRAGMA journal_mode=DELETE")
     except sqlite3.Error as error:
         draft.unlink(missing_ok=True)
-        raise JournalError(target if error.sqlite_errorcode == sqlite3.SQLITE_FULL else source, error) from None
+        if not is_damage(error):
+            raise JournalError(target if error.sqlite_errorcode == sqlite3.SQLITE_FULL else source, error) from None
+        # Its bytes can still be repaired there. But they must not replace a copy from before the damage.
+        return shutil.copyfile(source, target.with_suffix(".damaged-0") if target.exists() else target)
     return draft.replace(target)

@@ -91,8 +91,8 @@ def repair(path: Path) -> str:
                     new.execute("DELETE FROM state WHERE key LIKE 'place %' OR key LIKE 'logbook in %'")
             kept = path.with_suffix(f".damaged-{len(list(path.parent.glob(f'{path.stem}.damaged-*'))) + 1}")
             _copy_with_log(path, kept)  # not renamed: a power cut must find a file under the real name
+            remove_logs(path)  # first, or a power cut could leave the old log to be played into the new file
             fresh.replace(path)
-            remove_logs(path)
     except (OSError, sqlite3.Error) as error:
         raise JournalError(path, error) from None
     if layout is _SEGMENT:

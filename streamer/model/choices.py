@@ -10,6 +10,4 @@ Method = Literal["raw", "aiken-explicit", "aiken-ambient", "improved-ambient"]
 
 UNITS: tuple[Unit, ...] = get_args(Unit)
 STATES: tuple[State, ...] = get_args(State)
-MARK_STATES: tuple[MarkState, ...] = get_args(MarkState)
 CORRECTIONS: tuple[Correction, ...] = get_args(Correction)
-METHODS: tuple[Method, ...] = get_args(Method)

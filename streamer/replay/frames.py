@@ -53,6 +53,9 @@ class StoredFrames:
                 except InputError as error:
                     self.journal.damage[self.journal.folder] = f"a stored frame can't be read: {error}"
                     continue
+                if frame.time_ms != stored.time_ms:  # the checksum covers the payload, not the index
+                    self.journal.damage[self.journal.folder] = "a stored frame is filed under another time"
+                    continue
                 previous, flags = stored.time_ms, stored.flags | _CONFLICT * (stored.time_ms in conflicts)
                 yield replace(frame, flags=frame.flags | flags) if flags else frame
 

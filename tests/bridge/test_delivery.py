@@ -21,9 +21,9 @@ from streamer.inputs.messages import decode_frame
 from streamer.model.quality import Quality
 from streamer.model.settings import load_settings
 from streamer.model.times import now_ms
-from tests.cli.running import run_command
 from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks
+from tests.support.running import run_command
 from tests.support.servers import Mosquitto, Process, free_port, wait_for
 
 PAGE = "docs/connecting.md"

@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from streamer.model.quality import Quality
-from tests.cli.running import run_command
 from tests.support.docs import blocks
+from tests.support.running import run_command
 
 SERIES = "time,HCl\n2026-02-03T17:00:00Z,1.3\n2026-02-03T17:00:01Z,2.6\n2026-02-03T17:00:02Z,7.8\n"
 

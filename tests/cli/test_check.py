@@ -11,9 +11,9 @@ import pytest
 from streamer.inputs.messages import BridgeStatus
 from streamer.model.times import DAY_MS, iso, now_ms
 from streamer.workbench import check_setup
-from tests.cli.running import run_command
 from tests.support.daemon import Peer
 from tests.support.journal import write_settings
+from tests.support.running import run_command
 from tests.support.servers import free_port
 
 TRIANGLE = """[triangle]

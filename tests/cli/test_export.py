@@ -5,9 +5,9 @@ from contextlib import closing
 import pytest
 
 from streamer.model.times import DAY_MS
-from tests.cli.running import run_command
 from tests.support.archives import HOUR, PLAIN, START, read_csv, seconds, sulfate
 from tests.support.journal import journal_frames, write_settings
+from tests.support.running import run_command
 from tests.support.servers import streamer
 
 

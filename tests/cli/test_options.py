@@ -1,6 +1,6 @@
 import pytest
 
-from tests.cli.running import run_command
+from tests.support.running import run_command
 
 
 @pytest.mark.parametrize(

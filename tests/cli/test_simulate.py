@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.cli.running import run_command
+from tests.support.running import run_command
 from tests.support.servers import free_port
 
 

@@ -65,6 +65,7 @@ def test_a_plume_in_a_backlog_behind_fresh_frames_is_still_announced(tmp_path, m
         daemon.deliver(frames[:-3])
         wait_for(lambda: listener.json(kind="acid_plume", state="end"))
         assert [alert["state"] for alert in listener.json(kind="acid_plume")] == ["start", "end"]
+        assert ["passed" in alert["text"] for alert in listener.json(kind="acid_plume")] == [False, True]
 
 
 def test_a_rule_reaches_a_webhook_though_another_hangs(tmp_path, influx):

@@ -184,3 +184,14 @@ def test_retention_takes_only_old_files_that_every_output_is_done_with(tmp_path)
         assert (going(), going(days_later=1)) == ([old], [])
     with History(load_settings(write_settings(tmp_path))) as history:
         assert going() == []
+
+
+def test_a_damaged_file_stops_no_backup_and_spoils_no_earlier_copy(history, tmp_path):
+    journal_frames(tmp_path / "streamer.toml", flight(1, START_MS - 5000))
+    damaged, good = history.journal.segments()
+    list(back_up(tmp_path / "data", tmp_path / "earlier"))
+    damaged.path.write_bytes(bytes(100) + damaged.path.read_bytes()[100:])
+    for target, is_whole in (("earlier", True), ("later", False)):
+        list(back_up(tmp_path / "data", tmp_path / target))
+        assert (find_damage(tmp_path / target / "journal" / damaged.path.name) is None) == is_whole
+        assert find_damage(tmp_path / target / "journal" / good.path.name) is None

@@ -10,7 +10,7 @@ from streamer.model.settings.connections import Broker
 from streamer.model.times import now_ms
 from streamer.simulator.flight import Flight
 from streamer.simulator.publishing import publish_flight
-from tests.cli.running import run_command
+from tests.support.running import run_command
 
 
 def received(broker, count, sending):

@@ -1,33 +1,12 @@
-import json
 import shlex
-import sys
-from typing import NamedTuple
 
 import pytest
 
-from streamer.cli import main
-
-
-class Finished(NamedTuple):
-    code: int
-    out: str
-    err: str
-
-    @property
-    def rows(self):
-        assert self.code == 0, self.err
-        return json.loads(self.out)
+from tests.support.running import run_command
 
 
 @pytest.fixture
 def shell(tmp_path, monkeypatch, capsys):
     """Runs a `streamer …` command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", shlex.split(line))
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return Finished(stopped.value.code, *capsys.readouterr())
-
-    return run
+    return lambda line: run_command(capsys, *shlex.split(line)[1:])

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 import orjson
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic_core import PydanticUseDefault
 
 from streamer.inputs.messages.ion_lists import Ions, checked_ions
 from streamer.inputs.navigation.values import tidied
@@ -84,6 +85,18 @@ class JsonFrame(_Object):
     """Labels every result as simulated."""
     suspect_clock: bool = False
     """The sender saw its clock jump."""
+
+    @field_validator("duration", "state", "corrected", "simulated", "suspect_clock", mode="before")
+    @classmethod
+    def _null_is_absent(cls, value: Any) -> Any:
+        if value is None:
+            raise PydanticUseDefault
+        return value
+
+    @field_validator("corrected", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value
 
     @field_validator("time", mode="wrap")
     @classmethod

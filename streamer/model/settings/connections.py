@@ -31,6 +31,11 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def reachable(host: str) -> str:
+    """Where this machine finds a server that listens on a host, which may stand for every address."""
+    return {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+
+
 Secret = Annotated[SecretStr, BeforeValidator(_fetch_secret)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 

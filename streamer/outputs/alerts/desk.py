@@ -3,8 +3,9 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 import orjson
 
@@ -101,16 +102,23 @@ class AlertDesk:
         known = {alert.id: alert for alert in (*stored, *self._recent.values()) if alert.instrument == instrument}
         self._take(review.revise(list(known.values()), found, self._settings))
 
-    def condition(self, instrument: str, kind: str, now_ms: int, text: str | None, ending: str) -> None:
-        """Start, reword or (without a text) end an alert about the system itself."""
-        alert = next((a for a in self.open_alerts() if (a.instrument, a.kind) == (instrument, kind)), None)
-        if alert is None and text:
-            times = {"stamp_ms": now_ms, "start_ms": now_ms, "last_ms": now_ms}
-            new_id = review.alert_id(instrument or DAEMON, kind, now_ms)
-            self._take([Alert(id=new_id, instrument=instrument, kind=kind, text=text, late=True, **times)])
-        elif alert and text != alert.text:
-            changes = {"text": text or ending, "ended": not text, "last_ms": max(now_ms, alert.start_ms)}
-            self._take([alert.model_copy(update=changes)])
+    def conditions(self, now_ms: int, found: Iterable[tuple[str, str, str | None]], expected: Container[str]) -> None:
+        """Start, reword or (without a text) end alerts about the system, each given by its instrument and kind."""
+        going_on = {(alert.instrument, alert.kind): alert for alert in self.open_alerts() if alert.kind in ENDINGS}
+        for instrument, kind, text in found:
+            alert = going_on.pop((instrument, kind), None)
+            if alert is None and text:
+                times = {"stamp_ms": now_ms, "start_ms": now_ms, "last_ms": now_ms}
+                new_id = review.alert_id(instrument or DAEMON, kind, now_ms)
+                self._take([Alert(id=new_id, instrument=instrument, kind=kind, text=text, late=True, **times)])
+            elif alert and text != alert.text:
+                self._reword(alert, now_ms, text or ENDINGS[kind], ended=not text)
+        for alert in going_on.values():
+            if alert.instrument and alert.instrument not in expected:
+                self._reword(alert, now_ms, "It is no longer expected.", ended=True)
+
+    def _reword(self, alert: Alert, now_ms: int, text: str, *, ended: bool) -> None:
+        self._take([alert.model_copy(update={"text": text, "ended": ended, "last_ms": max(now_ms, alert.start_ms)})])
 
     def tick(self, is_silent: Callable[[str], bool], has_backlog: Callable[[str], bool]) -> None:
         """Release what waited for a gap to fill, and end the events that nothing else would end."""
@@ -150,7 +158,8 @@ class AlertDesk:
             held = in_doubt and any(not (each.late or each.end_announced) for each in alike)
             if not held:
                 alert = alert.model_copy(update={"late": False})
-                self._announce(alert.model_copy(update={"ended": False}))
+                going_on = replace(review.as_event(alert), ended=False)
+                self._announce(review.with_event(alert, going_on, self._settings) if alert.ended else alert)
         if alert.ended and not (alert.late or alert.end_announced):
             held = in_doubt
             if not held:

@@ -25,7 +25,7 @@ _FIGURES = {
         "peak_excess_so4": f"{{:.1f}} {MASS} above background",
         "lowest_nh4_balance": "lowest ammonium balance {:.2f}",
     },
-    "acidic": {"lowest": "lowest ammonium balance {:.2f}"},
+    "acidic": {"lowest": "lowest 10 s ammonium balance {:.2f}"},
     "outside_triangle": {"highest": "by up to {:.1f}σ over 10 s"},
     "low_airbeam": {"lowest": "down to {:,.0f} Hz"},
 }

@@ -147,3 +147,9 @@ def test_any_value_of_any_key_gives_a_sound_frame_or_a_refusal(key, value):
         found = decode_frame(json.dumps(json.loads(message()) | {key: value}).encode())
         assert found.errors is None or len(found.errors) == len(found.signals)
         assert 0 < found.duration <= 86_400
+
+
+def test_null_is_an_absent_key_and_one_correction_needs_no_list():
+    nulls = dict.fromkeys(("duration", "state", "corrected", "errors", "background", "flow", "position", "simulated"))
+    assert same_content(decode_frame(message(**nulls)), decode_frame(message()))
+    assert decode_frame(message(corrected="gas_co2")).corrected == {"gas_co2"}

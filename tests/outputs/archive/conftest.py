@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.running import run_command
 from tests.support.archives import PLAIN
 from tests.support.journal import write_settings
+from tests.support.running import run_command
 
 
 @pytest.fixture

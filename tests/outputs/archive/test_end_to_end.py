@@ -5,9 +5,9 @@ import numpy as np
 from streamer.model.times import parse_time
 from streamer.model.variables import VARIABLES
 from streamer.simulator.flight import Flight
-from tests.cli.running import run_command
 from tests.support.archives import cf_complaints, column, read_csv, read_icartt, read_netcdf
 from tests.support.daemon import Daemon, Peer
+from tests.support.running import run_command
 from tests.support.servers import wait_for
 
 

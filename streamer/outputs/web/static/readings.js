@@ -19,7 +19,8 @@ function air(row) {
   if (sampled !== "ambient") return { value: words(sampled), detail: NOT_AMBIENT[sampled], kind: "caution" };
   if (row.acid_plume) return { value: "Acid plume", detail: "Excess acidic sulfate", kind: "alarm" };
   if (row.acidic) return { value: "Acidic", detail: "Short of ammonium", kind: "caution" };
-  return { value: "Ambient", detail: Number.isFinite(row.nh4_balance) ? "No acid detected" : "Acidity unknown" };
+  // The test for acid needs a precision.
+  return { value: "Ambient", detail: Number.isFinite(row.nh4_balance_err) ? "No acid detected" : "Acidity unknown" };
 }
 
 function triangle(row) {

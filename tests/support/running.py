@@ -1,5 +1,6 @@
 """The command, run in this process."""
 
+import json
 import sys
 from typing import NamedTuple
 
@@ -12,6 +13,11 @@ class Outcome(NamedTuple):
     code: int
     out: str
     err: str
+
+    @property
+    def rows(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
 
 
 def run_command(capsys, *arguments):
