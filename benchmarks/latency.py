@@ -88,7 +88,7 @@ class Stopwatch:
 
 
 async def _browse(url: str, start_ms: int) -> None:
-    """What a page asks for: its socket, and the whole flight again whenever that has been revised."""
+    """What a page asks for: its socket, and ten hours again whenever that has been revised."""
     async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}/page/socket?instrument=ams1") as page:
         async for message in page:
             if b'"revised"' in message.data[:30]:
@@ -115,10 +115,10 @@ def _disturb(url: str, broker_port: int, count: int, archive: Path) -> None:
                         flying -= set(json.loads(peer.messages.pop()[1])["stored"])
         time.sleep(3)
         wait_for(lambda: json.loads(http(f"{url}/health")[1])["outputs"]["influxdb"]["backlog"] < 100, 3600)
-        wait_for(lambda: any(path.stat().st_size > 300 * count for path in archive.rglob("[!.]*.csv")), 3600)
+        wait_for(lambda: sum(path.stat().st_size for path in archive.rglob("[!.]*.csv")) > 300 * count, 3600)
 
     async def main() -> None:
-        browsers = [asyncio.create_task(_browse(url, start_ms)) for _ in range(10)]
+        browsers = [asyncio.create_task(_browse(url, now_ms() - 10_000 * HOUR)) for _ in range(10)]
         await asyncio.to_thread(backfill)
         assert not any(browser.done() and browser.result() for browser in browsers)
 

@@ -1,6 +1,6 @@
 """Running frames that are in time order through the engine, in blocks of bounded size."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,9 +15,11 @@ from streamer.model.times import LATEST_MS
 BLOCK_FRAMES = 500
 
 
-def updates(timeline: Timeline, frames: Iterable[Frame]) -> Iterator[Update]:
+def updates(
+    timeline: Timeline, frames: Iterable[Frame], size: Callable[[], int] = lambda: BLOCK_FRAMES
+) -> Iterator[Update]:
     remaining = iter(frames)
-    while block := list(islice(remaining, BLOCK_FRAMES)):
+    while block := list(islice(remaining, size())):
         yield timeline.add(block)
 
 

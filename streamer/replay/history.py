@@ -97,7 +97,7 @@ class History:
 
     def run(self, timeline: Timeline, frames: Iterator[Frame]) -> Iterator[Update]:
         """Put frames through a timeline, giving way to live work."""
-        return self.pacer.in_turn(batch.updates(timeline, self.pacer.giving_way(frames)))
+        return self.pacer.in_turn(batch.updates(timeline, self.pacer.giving_way(frames), self.pacer.block_frames))
 
     def _blank_spans(self, instrument: str, start_ms: int) -> Iterator[Span]:
         """The frames behind each blank that can still matter, back to the last good one before the horizon."""

@@ -1,13 +1,17 @@
 """Replays run in threads beside the live frames, and share one interpreter with them. Live frames go first."""
 
+import asyncio
 import threading
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
+from streamer.engine.batch import BLOCK_FRAMES
+
 T = TypeVar("T")
 
+_SMALL_BLOCK = 100
 _LINGER_S = 0.003  # until the next step of a live frame has begun
 _MOST_WAIT_S, _LEAST_RUN_S = 0.1, 0.015  # so that even a flood leaves replays some of the time
 
@@ -18,7 +22,7 @@ class Pacer:
     def __init__(self) -> None:
         self._busy_until = self._free_until = 0.0
         self._working = 0
-        self._turn = threading.RLock()
+        self._turn, self._loop_turn = threading.RLock(), asyncio.Lock()
 
     @contextmanager
     def live_work(self) -> Iterator[None]:
@@ -29,6 +33,10 @@ class Pacer:
         finally:
             self._working -= 1
             self._busy_until = time.monotonic() + _LINGER_S
+
+    def block_frames(self) -> int:
+        """A block can't give way once begun, so blocks are small while live frames come."""
+        return _SMALL_BLOCK if time.monotonic() < self._busy_until + 2 else BLOCK_FRAMES
 
     def _is_busy(self) -> bool:
         now = time.monotonic()
@@ -43,6 +51,14 @@ class Pacer:
                     if time.monotonic() > give_up:
                         self._free_until = time.monotonic() + _LEAST_RUN_S
             yield item
+
+    async def wait_turn(self) -> None:
+        """For bulk work on the event loop: one piece in each of its turns, and none while live work goes on."""
+        async with self._loop_turn:
+            give_up = time.monotonic() + _MOST_WAIT_S
+            await asyncio.sleep(0)
+            while self._is_busy() and time.monotonic() < give_up:  # noqa: ASYNC110
+                await asyncio.sleep(_LINGER_S)
 
     def in_turn(self, steps: Iterator[T]) -> Iterator[T]:
         """One replay works at a time: several would only take more of the interpreter, and more memory."""

@@ -16,7 +16,7 @@ from streamer.model.status import OutputStatus, Status
 from streamer.model.times import Span, common_span
 from streamer.outputs.influx.client import InfluxClient, UnavailableError
 from streamer.outputs.influx.lines import alert_line, health_lines, note_line, triangle_lines
-from streamer.outputs.influx.rewrite import LINES_A_REQUEST, in_requests, replayed, update_lines
+from streamer.outputs.influx.rewrite import LINES_A_REQUEST, replayed, update_lines
 from streamer.replay.backlog import Backlog, Owed
 from streamer.replay.history import History
 
@@ -136,12 +136,17 @@ class InfluxOutput:
             await self._pause()
 
     async def _catch_up(self, instrument: str, span: Span) -> None:
+        lines: list[bytes] = []
         async for update, block in replayed(self._history, instrument, span):
             # Live points for these times are older than the replay, and must not land after it.
             while any(name == instrument and common_span(live, update.span) for name, live in self.unwritten()):  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
-            for lines in in_requests(block, self._request_lines):
-                await self._insist(lines)
+            lines += block
+            while len(lines) >= (size := self._request_lines):
+                await self._insist(lines[:size])
+                del lines[:size]
+        if lines:
+            await self._insist(lines)
 
     async def _write_the_rest(self) -> None:
         """Alerts and notes, each from its place in the logbook; the triangle's outline; and health."""

@@ -18,8 +18,8 @@ def update_lines(instrument: str, update: Update) -> list[bytes]:
     return [line for window, results in update.results.items() for line in result_lines(instrument, window, results)]
 
 
-def in_requests(lines: list[bytes], size: int = LINES_A_REQUEST) -> list[list[bytes]]:
-    return [lines[first : first + size] for first in range(0, len(lines), size)]
+def in_requests(lines: list[bytes]) -> list[list[bytes]]:
+    return [lines[first : first + LINES_A_REQUEST] for first in range(0, len(lines), LINES_A_REQUEST)]
 
 
 async def replayed(history: History, instrument: str, span: Span) -> AsyncIterator[tuple[Update, list[bytes]]]:

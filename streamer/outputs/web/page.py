@@ -127,8 +127,8 @@ class Page:
         await reply.prepare(request)
         await reply.write(encode(span))
         for first in range(0, len(table), _PIECE_ROWS):
+            await self._backend.history.pacer.wait_turn()
             await reply.write(b"\n" + encode(page_rows(table[first : first + _PIECE_ROWS])))
-            await asyncio.sleep(0)
         return reply
 
 
