@@ -1,8 +1,10 @@
 """The daemon's life: starting, supervising its tasks, and stopping cleanly."""
 
 import asyncio
+import ctypes
 import gc
 import logging
+import platform
 import signal
 import sys
 import time
@@ -26,6 +28,7 @@ from streamer.replay.history import History
 log = logging.getLogger(__name__)
 
 _DRAIN_S = 3.0
+_M_ARENA_MAX = -8
 
 
 def start_logging() -> None:
@@ -47,12 +50,18 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
+def _prepare_threads() -> None:
+    """Replays run in threads."""
+    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16))
+    sys.setswitchinterval(0.0002)  # a live frame must not wait the usual 5 ms for each turn at the interpreter
+    if platform.libc_ver()[0] == "glibc":  # or each thread keeps a heap as large as its largest replay
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 @asynccontextmanager
 async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> AsyncIterator[Daemon]:
     """A daemon whose ports and files are open. `supervise` sets it to work."""
-    # Replays run in threads. The live path must not wait Python's usual 5 ms for each turn at the interpreter.
-    sys.setswitchinterval(0.0002)
-    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16))
+    _prepare_threads()
     async with AsyncExitStack() as stack:
         stack.enter_context(exclusive(settings.data_dir))
         problems = Problems()

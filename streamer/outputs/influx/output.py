@@ -22,7 +22,7 @@ from streamer.replay.history import History
 
 log = logging.getLogger(__name__)
 
-_QUEUED_FRAMES = 10_000  # beyond this, results are dropped from memory and made again later
+_QUEUED_FRAMES = 3000  # beyond this, results are dropped from memory and made again later
 _RETRY_S = 1.0
 _HEALTH_S = 5.0
 _OUTLINE_S = 3600.0
