@@ -12,8 +12,8 @@ from benchmarks.throughput import BROKER
 from streamer.inputs.messages import encode_binary
 from streamer.model.times import DAY_MS, now_ms
 from streamer.outputs.influx.output import place_name
+from streamer.replay.checkpoint import Place
 from streamer.replay.history import History
-from streamer.replay.place import Place
 from tests.support.daemon import Daemon, Peer
 from tests.support.fake_http import FakeHttp
 from tests.support.journal import journal_frames

@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from streamer.analysis.analyze import analyze
     from streamer.bridge.publisher import Publisher
-    from streamer.workbench.analysis import analyze
 
 __version__ = "0.1.0"
 __all__ = ["Publisher", "__version__", "analyze"]
 
 # Imported on first use, so that the bridge and `--help` don't wait for pandas.
-_HOMES = {"Publisher": "streamer.bridge.publisher", "analyze": "streamer.workbench.analysis"}
+_HOMES = {"Publisher": "streamer.bridge.publisher", "analyze": "streamer.analysis.analyze"}
 
 
 def __getattr__(name: str) -> Any:

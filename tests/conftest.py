@@ -1,9 +1,11 @@
 import os
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.support.running import run_command
 from tests.support.servers import Influx, Mosquitto
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -20,6 +22,13 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the public data in ../shared/data are absent")
     return folder
+
+
+@pytest.fixture
+def shell(tmp_path, monkeypatch, capsys):
+    """Runs a `streamer …` command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return lambda line: run_command(capsys, *shlex.split(line)[1:])
 
 
 @pytest.fixture

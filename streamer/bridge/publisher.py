@@ -11,12 +11,12 @@ import orjson
 
 from streamer.bridge.link import Link
 from streamer.bridge.spool import Spool, spool_path
+from streamer.configuration import load_settings
 from streamer.inputs.messages import decode_frame
 from streamer.inputs.messages.json_form import JsonFrame
 from streamer.model.choices import Unit
 from streamer.model.errors import InputError
 from streamer.model.frame import check_instrument
-from streamer.model.settings import load_settings
 from streamer.model.toml_file import did_you_mean
 
 

@@ -9,20 +9,20 @@ from typing import Any
 
 from streamer import __version__
 from streamer.daemon import systemd
-from streamer.daemon.amender import Amender
+from streamer.daemon.broker_connection import BrokerConnection
 from streamer.daemon.housekeeping import Housekeeper
 from streamer.daemon.instruments import Instruments
 from streamer.daemon.intake import Intake
-from streamer.daemon.link import Link
-from streamer.daemon.live import Live
+from streamer.daemon.live import LiveProcessors
+from streamer.daemon.logbook_watcher import LogbookWatcher
 from streamer.daemon.problems import Problems
 from streamer.engine.timeline import Update
 from streamer.model.alert import Alert
 from streamer.model.entries import FlightMark, Mark, Note
 from streamer.model.status import OutputStatus, Status
 from streamer.model.times import DAY_MS, Span
-from streamer.outputs.alerts.desk import AlertDesk
-from streamer.outputs.archive.keeper import ArchiveKeeper
+from streamer.outputs.alerts.dispatcher import AlertDispatcher
+from streamer.outputs.archive.scheduler import ArchiveScheduler
 from streamer.outputs.influx.client import InfluxClient
 from streamer.outputs.influx.output import InfluxOutput
 from streamer.outputs.web.server import WebServer
@@ -42,17 +42,17 @@ class Daemon:
     ) -> None:
         self.history, self._settings, self._problems, self._clock = history, history.settings, problems, clock
         self._started, self._disk_free_mb = time.monotonic(), 0.0
-        self.link = Link(history, clock)
+        self.broker = BrokerConnection(history, clock)
         self.web = WebServer(self._settings, self)
-        self.archive = ArchiveKeeper(self._settings, history, clock)
+        self.archive = ArchiveScheduler(self._settings, history, clock)
         self._instruments = Instruments(self._settings, clock)
-        self._desk = AlertDesk(history, self._instruments.clock, self.link.announce, self.web.alert)
+        self._desk = AlertDispatcher(history, self._instruments.clock, self.broker.announce, self.web.alert)
         self._influx = None
         if client and self._settings.influxdb:
-            self._influx = InfluxOutput(self._settings.influxdb, client, history, self.link.client_id, self.status)
-        self._live = Live(history, self, self._instruments, clock)
-        self.intake = Intake(history, self.link, self._live, self._instruments, self._desk)
-        self._amender = Amender(history, self._live, problems, self.web.entry)
+            self._influx = InfluxOutput(self._settings.influxdb, client, history, self.broker.client_id, self.status)
+        self._live = LiveProcessors(history, self, self._instruments, clock)
+        self.intake = Intake(history, self.broker, self._live, self._instruments, self._desk)
+        self._amender = LogbookWatcher(history, self._live, problems, self.web.entry)
         self._expect_instruments()
         self._measure_disk()
 
@@ -69,7 +69,7 @@ class Daemon:
     def tasks(self) -> list[Coroutine[Any, Any, None]]:
         """Each runs for ever. If one ends, so must the daemon."""
         housekeeper = Housekeeper(self.history, self._problems)
-        inputs = (self.link.subscriber, self.intake, self._amender, housekeeper)
+        inputs = (self.broker.subscriber, self.intake, self._amender, housekeeper)
         parts = (*inputs, self._live, self._desk, self.archive, self._influx)
         return [*(part.run() for part in parts if part), self._watch(), self._keep_places()]
 
@@ -108,7 +108,7 @@ class Daemon:
         return outputs | ({"archive": self.archive.status()} if self._settings.archive.enabled else {})
 
     def status(self) -> Status:
-        outputs, vital = self._outputs(), [self.link.subscriber.problem, self.intake.problem]
+        outputs, vital = self._outputs(), [self.broker.subscriber.problem, self.intake.problem]
         damage = [f"{path} is damaged: {cause}" for path, cause in list(self.history.journal.damage.items())]
         others = [*(output.problem for output in outputs.values()), *self._problems.current(), *damage]
         return Status(
@@ -143,7 +143,7 @@ class Daemon:
             await asyncio.sleep(_TICK_S)
 
     def _has_backlog(self, instrument: str) -> bool:
-        return not self.link.subscriber.subscribed.is_set() or self._instruments.has_backlog(instrument)
+        return not self.broker.subscriber.subscribed.is_set() or self._instruments.has_backlog(instrument)
 
     def _conditions(self) -> list[tuple[str, str, str | None]]:
         alerts, conditions = self._settings.alerts, list(self._instruments.conditions())
@@ -162,9 +162,9 @@ class Daemon:
         while True:
             await asyncio.sleep(_SAVE_S)
             await asyncio.to_thread(self._measure_disk)
-            await self.save_places()
+            await self.save_checkpoints()
 
-    async def save_places(self) -> None:
+    async def save_checkpoints(self) -> None:
         reached, unfinished = (self.intake.position, self._amender.entry), self._live.unfinished()
         events = self._desk.backlog.snapshot(*reached, unfinished)
         if self._influx:
@@ -175,13 +175,13 @@ class Daemon:
 
     async def drain(self, seconds: float) -> None:
         """Take no more messages, and give those in hand some time to reach the outputs."""
-        self.link.subscriber.listening = False
+        self.broker.subscriber.listening = False
         deadline = time.monotonic() + seconds
         while time.monotonic() < deadline and not self._is_drained():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
     def _is_drained(self) -> bool:
-        journalled = bool(self.intake.problem) or not (len(self.link.inbox) or self.intake.busy)
+        journalled = bool(self.intake.problem) or not (len(self.broker.inbox) or self.intake.busy)
         written = self._influx is None or self._influx.is_idle or bool(self._influx.status().failing_for)
         return journalled and self._live.is_idle and written
 

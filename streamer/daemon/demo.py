@@ -61,7 +61,7 @@ async def run_demo(folder: Path, port: int | None, duration: float | None, speed
     (settings.calibration_dir / "simulated.toml").write_text(calibration, encoding="utf-8")
 
     async def fly(daemon: Daemon) -> None:
-        await daemon.link.subscriber.subscribed.wait()
+        await daemon.broker.subscriber.subscribed.wait()
         print(f"The live page is at {daemon.web.url}")
         print(
             f"A simulated flight at {speed:g} times real time: the first acid plume comes in "

@@ -6,19 +6,19 @@ import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
-from streamer.daemon import sorting
+from streamer.daemon import classifier
+from streamer.daemon.broker_connection import BrokerConnection
+from streamer.daemon.classifier import Arrival
 from streamer.daemon.instruments import Instruments
-from streamer.daemon.link import Link
-from streamer.daemon.live import Live
+from streamer.daemon.live import LiveProcessors
 from streamer.daemon.problems import QuietLog
 from streamer.daemon.recorder import Recorder
-from streamer.daemon.sorting import Arrival
 from streamer.inputs.messages import Receipt, Refusal, message_id
 from streamer.inputs.subscriber import Delivery, Inbox
 from streamer.inputs.topics import split_topic, topic
 from streamer.journal.segments import Kind
 from streamer.model.errors import StreamerError
-from streamer.outputs.alerts.desk import AlertDesk
+from streamer.outputs.alerts.dispatcher import AlertDispatcher
 from streamer.replay.history import History
 
 log = logging.getLogger(__name__)
@@ -29,10 +29,17 @@ _STUCK_S = 10.0
 
 
 class Intake:
-    def __init__(self, history: History, link: Link, live: Live, instruments: Instruments, desk: AlertDesk) -> None:
+    def __init__(
+        self,
+        history: History,
+        link: BrokerConnection,
+        live: LiveProcessors,
+        instruments: Instruments,
+        desk: AlertDispatcher,
+    ) -> None:
         self._settings, self._link, self._live, self._instruments = history.settings, link, live, instruments
         self._desk, self._pacer = desk, history.pacer
-        self._sorter, self._recorder = sorting.Sorter(history), Recorder(history)
+        self._sorter, self._recorder = classifier.MessageClassifier(history), Recorder(history)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = QuietLog("messages refused")
         self._writing_since: float | None = None
@@ -77,9 +84,9 @@ class Intake:
     def _sort(self, delivery: Delivery) -> list[Arrival]:
         instrument, leaf = split_topic(delivery.topic)
         if delivery.topic == self._settings.navigation.topic:
-            return sorting.navigation(delivery)
+            return classifier.navigation(delivery)
         if leaf == "alert":
-            self._desk.came_back(delivery.payload)
+            self._desk.confirm_echo(delivery.payload)
         elif leaf and self._settings.instruments and instrument not in self._settings.instruments:
             pass  # another daemon's, from a subscription that an earlier run left with the broker
         elif leaf == "frame":
@@ -152,7 +159,7 @@ class Intake:
         """Keep the live view and its alerts going. The broker sends no more to a client that acknowledges nothing."""
         inbox = Inbox()
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._link.look_on(inbox))
+            tasks.create_task(self._link.subscribe_preview(inbox))
             while True:
                 deliveries = await inbox.take(_BATCH_BYTES)
                 self._show_unstored([arrival for delivery in deliveries for arrival in self._sort(delivery)])

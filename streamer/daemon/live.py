@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamer.daemon.feed import Feed, Outputs
 from streamer.daemon.instruments import Instruments
+from streamer.daemon.processor import InstrumentProcessor, Outputs
 from streamer.inputs.navigation.values import Fix
 from streamer.journal.segments import Kind
 from streamer.model.frame import Array, Frame, Position
@@ -16,11 +16,11 @@ from streamer.replay.backlog import Owed
 from streamer.replay.history import History
 
 
-class Live:
+class LiveProcessors:
     def __init__(self, history: History, outputs: Outputs, instruments: Instruments, clock: Callable[[], int]) -> None:
         self._history, self._outputs, self._instruments, self._clock = history, outputs, instruments, clock
-        self._feeds: dict[str, Feed] = {}
-        self._new: asyncio.Queue[Feed] = asyncio.Queue()
+        self._feeds: dict[str, InstrumentProcessor] = {}
+        self._new: asyncio.Queue[InstrumentProcessor] = asyncio.Queue()
         self._retained: set[tuple[str, int]] = set()
         self._has_fixes = history.journal.last_time("", ALL_TIME, Kind.NAVIGATION) is not None
         self._last_fix = [0] * len(Position._fields)  # for each field, the latest time that had it
@@ -37,7 +37,9 @@ class Live:
 
     def add(self, instrument: str, frame: Frame, *, retained: bool) -> None:
         if instrument not in self._feeds:
-            feed = Feed(instrument, self._history, self._outputs, self._locate, self._clock, self._heard(instrument))
+            feed = InstrumentProcessor(
+                instrument, self._history, self._outputs, self._locate, self._clock, self._heard(instrument)
+            )
             self._feeds[instrument] = feed
             self._new.put_nowait(feed)
         if retained:

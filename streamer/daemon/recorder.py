@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
-from streamer.daemon.sorting import Arrival
+from streamer.daemon.classifier import Arrival
 from streamer.inputs.messages import decode_frame, same_content
 from streamer.inputs.messages.ion_lists import pack_ions
 from streamer.journal.segments import Kind

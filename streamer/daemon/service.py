@@ -14,9 +14,9 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 from streamer.daemon import systemd
-from streamer.daemon.amender import check_calibrations
 from streamer.daemon.core import Daemon
 from streamer.daemon.housekeeping import check_files
+from streamer.daemon.logbook_watcher import check_calibrations
 from streamer.daemon.problems import Problems
 from streamer.journal.lock import exclusive
 from streamer.model.errors import StreamerError
@@ -75,7 +75,7 @@ async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> Asyn
             from streamer.inputs.embedded_broker import embedded_broker
 
             await stack.enter_async_context(embedded_broker(settings.broker))
-        await stack.enter_async_context(daemon.link.navigation_port())
+        await stack.enter_async_context(daemon.broker.navigation_port())
         await stack.enter_async_context(daemon.web)
         yield daemon
 
@@ -101,7 +101,7 @@ async def supervise(daemon: Daemon, until: Coroutine[Any, Any, object]) -> None:
             for task in running:
                 task.cancel()
             await asyncio.wait(running, timeout=1)
-    await daemon.save_places()
+    await daemon.save_checkpoints()
     await daemon.archive.finish()
     stop.result()
 

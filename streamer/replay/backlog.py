@@ -8,8 +8,8 @@ from copy import deepcopy
 
 from streamer.model.errors import StreamerError
 from streamer.model.times import Span, common_span
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
-from streamer.replay.place import Place
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Backlog:
 
     def __init__(self, history: History, output: str) -> None:
         self._history, self._output = history, output
-        self._place = Place.load(history.logbook, output)
+        self._place = Checkpoint.load(history.logbook, output)
         self._saved = deepcopy(self._place)
         self._start = history.journal.end(), history.amendments.last
         self._resumed = False
@@ -97,7 +97,7 @@ class Backlog:
         finally:
             self._job = None
 
-    def snapshot(self, position: int, entry: int, unfinished: Iterable[Owed]) -> Place:
+    def snapshot(self, position: int, entry: int, unfinished: Iterable[Owed]) -> Checkpoint:
         """Where to go on from after a crash, if all up to a position and an entry is done, owed or unfinished."""
         place = deepcopy(self._place)
         if self._resumed:
@@ -106,7 +106,7 @@ class Backlog:
             place.owe(instrument, span)
         return place
 
-    async def save(self, place: Place) -> None:
+    async def save(self, place: Checkpoint) -> None:
         """Where the disk refuses, the older place stays: that only repeats work."""
         owed = [(name, span) for name, spans in self._place.owed.items() for span in spans]
         owed += filter(None, [self._job])

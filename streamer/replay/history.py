@@ -19,9 +19,9 @@ from streamer.model.settings import Settings
 from streamer.model.settings.processing import Processing
 from streamer.model.times import LATEST_MS, Span, merge_spans
 from streamer.replay.amendments import Amendments
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.frames import Frames, StoredFrames
 from streamer.replay.pacing import Pacer
-from streamer.replay.place import Place
 from streamer.replay.track import Track
 
 _LONGEST_FRAME_MS = 600_000  # a longer frame keeps the position that it had when it came
@@ -178,7 +178,7 @@ class History:
         delay_ms, gap_ms = round(1000 * navigation.inlet_delay), round(1000 * navigation.max_gap)
         return fixes[0] - gap_ms + delay_ms - duration_ms // 2 - 1, fixes[1] + gap_ms + delay_ms
 
-    def advance(self, place: Place) -> None:
+    def advance(self, place: Checkpoint) -> None:
         """Move a place to the end of the journal and the logbook, and add what that passes to what it owes."""
         self.refresh()
         position, entry = self.journal.end(), self.amendments.last

@@ -5,14 +5,14 @@ from itertools import pairwise
 
 from streamer.journal.segments import Segment
 from streamer.model.times import DAY_MS, common_span
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
-from streamer.replay.place import Place
 
 
 def expired(history: History, outputs: list[str], now_ms: int) -> Iterator[Segment]:
     """Oldest first: files whose last message is older than the retention time, and that no output still needs."""
     days = history.settings.retention_days
-    places = [Place.load(history.logbook, output) for output in outputs]
+    places = [Checkpoint.load(history.logbook, output) for output in outputs]
     for segment, following in pairwise(history.journal.segments() if days else []):
         old = 1000 * following.opened < now_ms - (days or 0) * DAY_MS
         if not (old and all(_is_past(history, place, segment) for place in places)):
@@ -20,7 +20,7 @@ def expired(history: History, outputs: list[str], now_ms: int) -> Iterator[Segme
         yield segment
 
 
-def _is_past(history: History, place: Place, segment: Segment) -> bool:
+def _is_past(history: History, place: Checkpoint, segment: Segment) -> bool:
     journal = history.journal
     last = journal.query(segment, "SELECT coalesce(max(number), 0) FROM messages")
     extents = journal.extents(segment)

@@ -17,9 +17,9 @@ import pytest
 from streamer import Publisher
 from streamer.bridge import modes
 from streamer.bridge.spool import spool_path
+from streamer.configuration import load_settings
 from streamer.inputs.messages import decode_frame
 from streamer.model.quality import Quality
-from streamer.model.settings import load_settings
 from streamer.model.times import now_ms
 from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks

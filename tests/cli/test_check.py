@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from streamer.check import setup as check_setup
 from streamer.inputs.messages import BridgeStatus
 from streamer.model.times import DAY_MS, iso, now_ms
-from streamer.workbench import check_setup
 from tests.support.daemon import Peer
 from tests.support.journal import write_settings
 from tests.support.running import run_command

@@ -106,7 +106,7 @@ def test_an_alert_that_comes_back_is_acknowledged_only_once_the_logbook_has_it_a
 
         async def come_back():
             echo = Delivery("ams/_daemon/alert", json.dumps(waiting).encode(), now_ms())
-            daemon.core.link.inbox.put(
+            daemon.core.broker.inbox.put(
                 echo._replace(acknowledge=lambda: at_acknowledgement.append(logbook.get("outbox")))
             )
 

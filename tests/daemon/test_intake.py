@@ -89,7 +89,7 @@ def test_a_frame_that_is_sent_again_to_a_full_disk_does_not_empty_the_live_avera
     monkeypatch.setattr(JournalWriter, "append", disk_full)
     frames = [message(START_MS + 1000 * second) for second in (0, *range(400, 412))]
     with Inside(tmp_path, mosquitto, influx, clock=lambda: START_MS + 412_000) as daemon:
-        wait_for(lambda: (onlooker := daemon.core.link._onlooker) and onlooker.subscribed.is_set())
+        wait_for(lambda: (onlooker := daemon.core.broker._onlooker) and onlooker.subscribed.is_set())
         daemon.publish(frames[:1])
         daemon.wait_for_points(1)
         daemon.publish(frames[1:-1])
@@ -116,7 +116,7 @@ def test_alerts_go_out_though_unstored_frames_fill_the_inbox(tmp_path, mosquitto
         wait_for(daemon.ready)
         with monkeypatch.context() as patch:
             patch.setattr(JournalWriter, "append", disk_full)
-            wait_for(lambda: send(1) or (peer.json(kind="stalled_output") and daemon.core.link.inbox.is_full))
+            wait_for(lambda: send(1) or (peer.json(kind="stalled_output") and daemon.core.broker.inbox.is_full))
             wait_for(lambda: send(11) or peer.json(kind="nitrate", state="start"), 15)
             wait_for(lambda: send(1) or peer.json(kind="nitrate", state="end"), 15)
         sent = (next(times) - START_MS) // 1000

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from streamer.daemon.feed import Feed
+from streamer.daemon.processor import InstrumentProcessor
 from streamer.inputs.messages import encode_json
 from streamer.model.entries import Mark
 from streamer.model.quality import Quality
@@ -114,20 +114,20 @@ def test_calibrations_are_picked_up_in_flight_and_the_past_stays(daemon):
 
 
 def test_frames_in_hand_are_not_lost_with_the_timeline(daemon, monkeypatch):
-    find_ahead = Feed._find_ahead
+    find_ahead = InstrumentProcessor._find_ahead
 
     async def losing_the_timeline(feed, after_ms):
         feed.unload()  # as a failed rebuild, or the end of a disk fault, does
         return await find_ahead(feed, after_ms)
 
-    monkeypatch.setattr(Feed, "_find_ahead", losing_the_timeline)
+    monkeypatch.setattr(InstrumentProcessor, "_find_ahead", losing_the_timeline)
     frames = flight(5)
     daemon.deliver(frames)
     ends_in_order(daemon, frames)
 
 
 def test_a_flood_is_left_to_the_journal_and_starves_no_other_instrument(daemon, monkeypatch):
-    monkeypatch.setattr("streamer.daemon.waiting._MOST_SIGNALS", 20_000)
+    monkeypatch.setattr("streamer.daemon.frame_queue._MOST_SIGNALS", 20_000)
     frames = flight(700)
     daemon.deliver(frames, wait=False)
     daemon.deliver([message()], "ams/quiet/frame")

@@ -6,10 +6,10 @@ from contextlib import closing
 import aiomqtt
 import pytest
 
-from streamer.daemon.amender import Amender
+from streamer.configuration import load_settings
+from streamer.daemon.logbook_watcher import LogbookWatcher
 from streamer.inputs.mqtt import connect, run_async
 from streamer.model.errors import InputError, StreamerError
-from streamer.model.settings import load_settings
 from tests.support.frames import message
 from tests.support.inside import Inside
 from tests.support.journal import write_settings
@@ -76,7 +76,7 @@ def test_a_task_that_dies_ends_the_daemon(tmp_path, monkeypatch):
         await asyncio.sleep(0.3)
         raise RuntimeError("a bug")
 
-    monkeypatch.setattr(Amender, "run", die)
+    monkeypatch.setattr(LogbookWatcher, "run", die)
     daemon = Inside(tmp_path).start()
     daemon.thread.join(60)
     assert "fault of its own" in str(daemon.error)

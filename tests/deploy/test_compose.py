@@ -14,7 +14,7 @@ import yaml
 from typer.testing import CliRunner
 
 from streamer.cli import build_app
-from streamer.model.settings import load_settings
+from streamer.configuration import load_settings
 from tests.support.docs import ROOT
 
 

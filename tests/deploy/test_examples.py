@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from streamer.configuration import load_settings
 from streamer.model.calibration import load_calibration
-from streamer.model.settings import load_settings
 from tests.support.docs import ROOT
 
 

@@ -2,8 +2,8 @@ import re
 import shutil
 import subprocess
 
+from streamer.configuration import load_settings
 from streamer.inputs.mqtt import tls_context
-from streamer.model.settings import load_settings
 from tests.support.docs import ROOT, blocks
 
 PAGE = "docs/deployment.md"

@@ -7,7 +7,7 @@ import shlex
 import pytest
 
 import streamer as package
-from streamer.model.settings import load_settings
+from streamer.configuration import load_settings
 from tests.support.docs import ROOT, blocks
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, message

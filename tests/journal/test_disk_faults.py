@@ -4,16 +4,16 @@ import shutil
 
 import pytest
 
+from streamer.configuration import load_settings
 from streamer.inputs.messages import encode_binary
 from streamer.journal import writer
 from streamer.journal.backup import back_up
 from streamer.journal.repair import find_damage, repair
 from streamer.model.entries import Note
 from streamer.model.errors import InputError
-from streamer.model.settings import load_settings
 from streamer.model.times import ALL_TIME, DAY_MS, now_ms
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
-from streamer.replay.place import Place
 from streamer.replay.retention import expired
 from tests.support.daemon import Daemon, Peer
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
@@ -176,11 +176,11 @@ def test_retention_takes_only_old_files_that_every_output_is_done_with(tmp_path)
             return list(expired(history, ["archive"], now_ms() + days_later * DAY_MS))
 
         assert going() == []
-        place = Place()
+        place = Checkpoint()
         history.advance(place)
         place.save(history.logbook, "archive")
         assert going() == []
-        Place(place.position, place.entry).save(history.logbook, "archive")
+        Checkpoint(place.position, place.entry).save(history.logbook, "archive")
         assert (going(), going(days_later=1)) == ([old], [])
     with History(load_settings(write_settings(tmp_path))) as history:
         assert going() == []

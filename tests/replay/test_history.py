@@ -12,8 +12,8 @@ from streamer.model.results import Results
 from streamer.model.times import ALL_TIME, LATEST_MS
 from streamer.replay import calibrations
 from streamer.replay.amendments import Periods
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
-from streamer.replay.place import Place
 from streamer.replay.track import interpolate
 from tests.support.frames import CALIBRATION, START_MS, flight
 from tests.support.journal import journal_frames, write_settings
@@ -71,7 +71,7 @@ def test_shifts_and_marks(tmp_path):
 
 def test_a_place_owes_what_new_frames_and_entries_affect(tmp_path):
     with opened(tmp_path, flight(10)) as history:
-        place = Place()
+        place = Checkpoint()
         history.advance(place)
         place.owed = {}
         journal_frames(tmp_path / "streamer.toml", flight(2, START_MS - 5 * HOUR_MS))

@@ -6,8 +6,8 @@ import threading
 
 import paho.mqtt.client as paho
 
+from streamer.configuration import load_settings
 from streamer.inputs.messages import encode_binary
-from streamer.model.settings import load_settings
 from tests.support.journal import write_settings
 from tests.support.servers import Process, free_port, http, wait_for
 

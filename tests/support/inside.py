@@ -63,7 +63,7 @@ class Inside(Daemon):
         async def put():
             for payload in payloads:
                 delivery = Delivery(topic, payload, self.clock(), False, lambda each=payload: acknowledged.append(each))
-                self.core.link.inbox.put(delivery)
+                self.core.broker.inbox.put(delivery)
 
         self.call(put())
         if wait:
@@ -72,5 +72,5 @@ class Inside(Daemon):
         return acknowledged
 
     def alerts(self, instrument="ams1", kind="acid_plume"):
-        self.call(self.core.save_places())
+        self.call(self.core.save_checkpoints())
         return [alert for alert in self.core.history.logbook.alerts(instrument, (0, 2**62)) if alert.kind == kind]

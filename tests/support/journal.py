@@ -1,10 +1,10 @@
 """A journal as the daemon would have left it, made without a broker."""
 
+from streamer.configuration import load_settings
 from streamer.inputs.messages import encode_binary, ion_list_id
 from streamer.inputs.messages.ion_lists import pack_ions
 from streamer.journal.segments import Kind, Message
 from streamer.journal.writer import JournalWriter
-from streamer.model.settings import load_settings
 from streamer.replay import calibrations
 from streamer.replay.history import History
 

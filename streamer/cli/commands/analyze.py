@@ -62,11 +62,12 @@ def command(
     form: FormatOption = "table",
 ) -> None:
     """Run the daemon's engine on a file: a row of results for each frame."""
+    from streamer.analysis.analyze import Question, answer
+    from streamer.analysis.input import calibrations_in
+    from streamer.configuration import load_settings
     from streamer.inputs.tables import read_frames
     from streamer.model.calibration import load_calibration
-    from streamer.model.settings import Settings, load_settings
-    from streamer.workbench.analysis import Question, answer
-    from streamer.workbench.analysis_input import calibrations_in
+    from streamer.model.settings import Settings
 
     question = Question(average, window, events)
     settings = load_settings(config) if config else Settings()

@@ -11,8 +11,8 @@ def command(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The copy's folder. It can serve as a data_dir.")],
 ) -> None:
     """Copy the journal and the logbook, safely while the daemon runs. A second run copies only what is new."""
+    from streamer.configuration import load_settings
     from streamer.journal.backup import back_up
-    from streamer.model.settings import load_settings
     from streamer.replay.history import History
 
     check_output_folder(out)

@@ -43,8 +43,8 @@ def command(
 ) -> None:
     """Follow a file or folder of exports and publish its rows."""
     from streamer.bridge import modes
+    from streamer.configuration import load_settings
     from streamer.model.frame import check_instrument
-    from streamer.model.settings import load_settings
 
     if replay is not None and not 0 < replay <= 1000:
         raise InputError("--replay: the speed must be above 0, and at most 1000.")

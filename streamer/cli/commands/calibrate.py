@@ -78,13 +78,13 @@ def command(
     Other keys: the counter's pressure (hPa) and temperature (K), if its volume is not a standard one; density (g/cm³),
     shape and molar_mass (g/mol); the AMS's ce, and its flow (standard cm³/s).
     """
+    from streamer.calibrate.procedure import calibrate
+    from streamer.calibrate.runs import parse_run
+    from streamer.calibrate.sources import Sources
+    from streamer.configuration import load_settings
     from streamer.model.calibration import load_calibration
     from streamer.model.frame import check_instrument
-    from streamer.model.settings import load_settings
     from streamer.model.times import iso, parse_time
-    from streamer.workbench.calibrate.procedure import calibrate
-    from streamer.workbench.calibrate.runs import parse_run
-    from streamer.workbench.calibrate.sources import Sources
 
     check_output_folder(out)
     texts = {

@@ -31,7 +31,7 @@ def command(
     signal: how.SignalOption = None,
 ) -> None:
     """Before a flight: show how a file will be read, and whether all is ready. A no-go exits with 1."""
-    from streamer.model.settings import load_settings
+    from streamer.configuration import load_settings
 
     if config is None and (file is None or test_alert):
         raise InputError("--test-alert needs --config." if test_alert else "Give a FILE, --config FILE, or both.")
@@ -54,8 +54,8 @@ def command(
 
 
 def _show_file(file: Path, reading: "Reading") -> None:
+    from streamer.check.file import describe
     from streamer.inputs.tables import read_frames
-    from streamer.workbench.check_file import describe
 
     read = read_frames(file, reading)
     for label, text in describe(file, read):
@@ -65,8 +65,8 @@ def _show_file(file: Path, reading: "Reading") -> None:
 
 
 def _show_setup(settings: "Settings", test_alert: bool) -> None:
+    from streamer.check.setup import check_setup
     from streamer.inputs.mqtt import run_async
-    from streamer.workbench.check_setup import check_setup
 
     findings = run_async(check_setup(settings, test_alert=test_alert))
     for verdict, subject, text in findings:

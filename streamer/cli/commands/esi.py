@@ -45,14 +45,14 @@ def command(
     form: FormatOption = "table",
 ) -> None:
     """Concentrations from the electrospray spectrum of a filter extract. Not for AMS ions."""
-    from streamer.workbench.esi.sample import RESULT_COLUMNS, quantify
+    from streamer.esi.sample import RESULT_COLUMNS, quantify
 
     if plot and plot.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--plot: {plot} must end in .html.")
     check_output_file("--plot", plot)
     sample = quantify(peaks, standards, with_options(decimal=decimal, sheet=sheet), model, total, min_snr)
     if plot:
-        from streamer.workbench.esi.plot import sample_page
+        from streamer.esi.plot import sample_page
 
         plot.write_text(sample_page(sample, peaks.name), encoding="utf-8")
     if summary:

@@ -36,7 +36,7 @@ def command(
 ) -> None:
     """Write calibrated time series from the journal, whether or not the daemon runs. Prints the files' paths."""
     from streamer.cli.progress import progress_bar
-    from streamer.model.settings import load_settings
+    from streamer.configuration import load_settings
     from streamer.outputs.archive.export import export
     from streamer.outputs.archive.series import Request
     from streamer.replay import calibrations

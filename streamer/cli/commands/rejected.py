@@ -10,7 +10,7 @@ def command(
     last: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="How many to show.")] = 20,
 ) -> None:
     """Show the latest messages that the daemon refused, each with its reason and its first bytes."""
-    from streamer.model.settings import load_settings
+    from streamer.configuration import load_settings
     from streamer.model.times import iso
     from streamer.replay.history import History
 

@@ -43,11 +43,11 @@ def command(
     while the daemon runs, and sounds no alarm. Prints the paths of the files that it writes.
     """
     from streamer.cli.progress import progress_bar
-    from streamer.model.settings import load_settings
+    from streamer.configuration import load_settings
     from streamer.replay.history import History
     from streamer.replay.ranges import parse_span
-    from streamer.workbench.reprocess import reprocess
-    from streamer.workbench.reprocess_changes import Changes
+    from streamer.reprocess.changes import Changes
+    from streamer.reprocess.procedure import reprocess
 
     changes = Changes(
         instrument, parse_span(start, end), calibration or [], withdraw or [], shift, mark, unmark, navigation

@@ -3,7 +3,7 @@ from streamer.cli.options import ConfigOption
 
 def command(config: ConfigOption) -> None:
     """Run the daemon: journal frames from MQTT, and keep InfluxDB, the live page, alerts and archives up to date."""
-    from streamer.model.settings import load_settings
+    from streamer.configuration import load_settings
 
     settings = load_settings(config)
 

@@ -52,8 +52,8 @@ def command(
     """Make a seeded flight with a known truth, in a file or on a broker."""
     from dataclasses import replace
 
+    from streamer.configuration import load_settings
     from streamer.model.frame import check_instrument
-    from streamer.model.settings import load_settings
     from streamer.model.times import now_ms, parse_time
     from streamer.simulator import standards
     from streamer.simulator.flight import Flight

@@ -33,7 +33,7 @@ def command(
 
 
 def _configured_url(config: Path | None) -> str:
-    from streamer.model.settings import load_settings
+    from streamer.configuration import load_settings
     from streamer.model.settings.connections import Web
     from streamer.outputs.web.address import page_url
 

@@ -14,12 +14,12 @@ def command(
     """Check every file and message of the journal. Exits with 1 if any is damaged."""
     from contextlib import nullcontext
 
+    from streamer.configuration import load_settings
     from streamer.journal import repair as repairing
     from streamer.journal.lock import exclusive
     from streamer.journal.logbook import logbook_path
     from streamer.journal.segments import journal_folder, list_segments
     from streamer.model.errors import InputError, StreamerError
-    from streamer.model.settings import load_settings
 
     data_dir = load_settings(config).data_dir
     paths = [logbook_path(data_dir), *(segment.path for segment in list_segments(journal_folder(data_dir)))]

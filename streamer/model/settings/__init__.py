@@ -11,7 +11,8 @@ from streamer.model.settings.bridge import Bridge
 from streamer.model.settings.connections import Broker, InfluxDB, Navigation, Web
 from streamer.model.settings.processing import Alerts, Processing
 from streamer.model.settings.reading import Reading
-from streamer.model.toml_file import FilePath, Table, parse_toml, read_text
+from streamer.model.settings.results import ResultSettings, StreamTiming
+from streamer.model.toml_file import FilePath, Table
 from streamer.model.variables import FRAME_WINDOW, window_name
 
 
@@ -35,8 +36,20 @@ class Settings(Table):
     bridge: Bridge = Field(default={}, validate_default=True)
 
     @property
+    def rolling_windows(self) -> dict[str, int]:
+        """The length of each rolling window in seconds, by its name."""
+        return {window_name(seconds): seconds for seconds in self.processing.windows}
+
+    @property
     def windows(self) -> tuple[str, ...]:
-        return FRAME_WINDOW, *map(window_name, self.processing.windows)
+        """The name of every window: `frame`, then the rolling ones."""
+        return FRAME_WINDOW, *self.rolling_windows
+
+    @property
+    def results(self) -> ResultSettings:
+        """The part of these settings that shapes results."""
+        timing = StreamTiming(delay=self.navigation.inlet_delay, max_gap=self.navigation.max_gap)
+        return ResultSettings(processing=self.processing, navigation=timing)
 
     @model_validator(mode="after")
     def _nothing_unarchived_goes(self) -> Self:
@@ -54,7 +67,3 @@ class Settings(Table):
             if rule.name in names[:index]:
                 raise ValueError(f"{key}.name': two rules are named '{rule.name}'")
         return self
-
-
-def load_settings(path: Path) -> Settings:
-    return parse_toml(Settings, read_text(path), path)

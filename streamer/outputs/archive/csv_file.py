@@ -10,7 +10,7 @@ import numpy as np
 from streamer.model.times import DAY_MS, iso
 from streamer.model.variables import COLUMN, RESULT_STATES, VARIABLES
 from streamer.outputs.archive.provenance import LABELS, SOFTWARE, Edition
-from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import inert
 from streamer.science.elemental import accuracy
 
@@ -26,7 +26,7 @@ _HEADER = (
 )  # fmt: skip
 
 
-def write_csv(series: Series, _edition: Edition, path: Path) -> None:
+def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
     method = series.history.settings.processing.method
 
     @cache

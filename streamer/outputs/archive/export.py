@@ -9,7 +9,7 @@ from streamer.model.settings.archive import Format
 from streamer.model.times import Span, common_span, now_ms, to_datetime
 from streamer.outputs.archive.catalogue import FIRST_NOTE, Catalogue
 from streamer.outputs.archive.flights import find_flights
-from streamer.outputs.archive.job import Outcome
+from streamer.outputs.archive.job import ArchiveOutcome
 from streamer.outputs.archive.names import archive_folder, date_of, file_stem
 from streamer.outputs.archive.provenance import Edition, damage_warnings, shortcomings
 from streamer.outputs.archive.series import Progress, Request
@@ -17,7 +17,7 @@ from streamer.outputs.archive.writing import computed, write_files
 from streamer.replay.history import History
 
 
-def export(history: History, request: Request, form: Format, folder: Path, progress: Progress) -> Outcome:
+def export(history: History, request: Request, form: Format, folder: Path, progress: Progress) -> ArchiveOutcome:
     """One CSV or netCDF file, or an ICARTT file or report for each flight. The span must have frames."""
     instrument, frames = request.instrument, history.frames(request.instrument)
     if folder.resolve() == archive_folder(history.settings, instrument).resolve():
@@ -25,7 +25,7 @@ def export(history: History, request: Request, form: Format, folder: Path, progr
     spans = [(frames.first_time(request.span) or 0, (frames.last_time(request.span) or 0) + 1)]
     if form in ("icartt", "report"):
         spans = [flight.span for flight in find_flights(history, instrument, request.span)]
-    outcome, launches = Outcome(), Counter[str]()
+    outcome, launches = ArchiveOutcome(), Counter[str]()
     for span in spans:
         with computed(history, replace(request, span=span, overview=form == "report"), folder, progress) as series:
             if series.rows:

@@ -9,7 +9,7 @@ from streamer.model.quality import Absent, Quality
 from streamer.model.times import DAY_MS, to_datetime
 from streamer.model.variables import BY_NAME, COLUMN, MASS, VARIABLES, Variable
 from streamer.outputs.archive.provenance import INSTRUMENT, Edition, cautions, statements
-from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import in_ascii, inert
 
 _UNITS = {MASS: "ug m-3", "": "none", "σ": "none", "s": "seconds"}
@@ -30,7 +30,7 @@ _OTHER_NAMES = {
 }
 
 
-def write_icartt(series: Series, edition: Edition, path: Path) -> None:
+def write_icartt(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     midnight_ms = series.first_ms // DAY_MS * DAY_MS
     # A flag must be ten times as negative as any value.
     digits = max(4, len(f"{-series.lowest:.0f}") + 1)
@@ -53,7 +53,7 @@ def _given(text: str | None) -> str:
     return inert(text or "") or "N/A"
 
 
-def _header(series: Series, edition: Edition, digits: int) -> list[str]:
+def _header(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
     campaign, request = series.history.settings.archive.campaign, series.request
     dates = [to_datetime(time_ms) for time_ms in (series.first_ms, max(series.first_ms, edition.made_ms))]
     times = [
@@ -83,7 +83,7 @@ def _header(series: Series, edition: Edition, digits: int) -> list[str]:
     return [f"{len(lines) + 1}, 1001, V02_2016", *lines]
 
 
-def _interval_ms(series: Series) -> int:
+def _interval_ms(series: ArchiveSeries) -> int:
     """The standard allows a constant interval only for an unbroken series at 1 Hz or faster. Any other is 0."""
     spacings = series.spacings_ms
     return min(spacings) if len(spacings) == 1 and min(spacings) <= 1000 else 0
@@ -105,7 +105,7 @@ def _definition(variable: Variable, standard_volume: bool) -> str:
     return f"{variable.archive_name}, {unit}, {standard_name}, {in_ascii(meaning).replace(',', ';')}"
 
 
-def _normal_comments(series: Series, edition: Edition, digits: int) -> list[str]:
+def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
     campaign, said = series.history.settings.archive.campaign, statements(series)
     limits = [BY_NAME.get(f"{variable.name}_dl") for variable in VARIABLES]
     bits = ". ".join(

@@ -11,13 +11,13 @@ PLACE = "archive"
 
 
 @dataclass(frozen=True)
-class Job:
+class ArchiveJob:
     now_ms: int
     ended_before_ms: int = 0  # a flight with no frame from this time on has ended, however recent it is
 
 
 @dataclass
-class Outcome:
+class ArchiveOutcome:
     written: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)

@@ -11,7 +11,7 @@ from streamer.model.times import DAY_MS, iso, to_datetime
 from streamer.model.variables import BY_NAME, MASS, VARIABLES, Variable
 from streamer.outputs.archive.netcdf_ions import write_ions
 from streamer.outputs.archive.provenance import INSTRUMENT, SOFTWARE, VOLUMES, Edition, cautions, statements
-from streamer.outputs.archive.series import BLOCK_ROWS, Series
+from streamer.outputs.archive.series import BLOCK_ROWS, ArchiveSeries
 from streamer.outputs.archive.text import in_ascii, one_line
 
 _UNITS = {MASS: "ug m-3", "": "1", "σ": "1"}
@@ -34,7 +34,7 @@ _AMBIENT_NAMES = {
 }
 
 
-def write_netcdf(series: Series, edition: Edition, path: Path) -> None:
+def write_netcdf(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     try:
         with netCDF4.Dataset(path, "w") as dataset:
             dataset.setncatts(_global_attributes(series, edition))
@@ -45,7 +45,7 @@ def write_netcdf(series: Series, edition: Edition, path: Path) -> None:
         raise OSError(f"{error}. Is the disk full?") from None
 
 
-def _global_attributes(series: Series, edition: Edition) -> dict[str, str]:
+def _global_attributes(series: ArchiveSeries, edition: Edition) -> dict[str, str]:
     campaign, instrument = series.history.settings.archive.campaign, series.request.instrument
     simulated = "SIMULATED " * bool(series.quality & Quality.SIMULATED)
     attributes = {
@@ -69,7 +69,7 @@ def _global_attributes(series: Series, edition: Edition) -> dict[str, str]:
     return {name: one_line(text or "") or "N/A" for name, text in attributes.items()}
 
 
-def _write_results(dataset: netCDF4.Dataset, series: Series) -> None:
+def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
     midnight_ms = series.first_ms // DAY_MS * DAY_MS
     width = max(len(name.encode()) for name in series.calibrations)
     for name, size in (("time", series.rows), ("bounds", 2), ("calibration_length", width)):
@@ -109,7 +109,7 @@ def _write_results(dataset: netCDF4.Dataset, series: Series) -> None:
             column[rows] = results[name]
 
 
-def _attributes(variable: Variable, series: Series) -> dict[str, Any]:
+def _attributes(variable: Variable, series: ArchiveSeries) -> dict[str, Any]:
     name, volume = variable.name, series.request.volume
     attributes: dict[str, Any] = {"long_name": in_ascii(variable.meaning)}
     if standard_name := (_STANDARD_NAMES | (_AMBIENT_NAMES if volume == "ambient" else {})).get(name):

@@ -11,7 +11,7 @@ from streamer.engine.ion_matrices import IonColumn, Spectrum, mean_spectrum, spe
 from streamer.model.frame import Array
 from streamer.model.variables import FRAME_WINDOW, SPECIES
 from streamer.outputs.archive.provenance import VOLUMES
-from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import one_line
 from streamer.science.ions import Ion
 from streamer.science.mass import ambient_per_standard
@@ -23,7 +23,7 @@ _MEANINGS = {
 }
 
 
-def write_ions(dataset: netCDF4.Dataset, series: Series) -> None:
+def write_ions(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
     """Add every ion that any frame has. One that a frame lacks is missing there."""
     columns = _all_columns(series)
     if not columns:
@@ -47,7 +47,7 @@ def write_ions(dataset: netCDF4.Dataset, series: Series) -> None:
             matrix[:, first : first + len(block)] = block[:, index].T
 
 
-def _spectra(series: Series) -> Iterator[Spectrum]:
+def _spectra(series: ArchiveSeries) -> Iterator[Spectrum]:
     history, request = series.history, series.request
     processing = history.settings.processing.model_copy(update={"windows": ()})
     schedule, frames = history.amendments.schedule(request.instrument), history.frames(request.instrument)
@@ -57,7 +57,7 @@ def _spectra(series: Series) -> Iterator[Spectrum]:
         yield from spectra(block, timeline.add(block).results[FRAME_WINDOW], schedule, processing)
 
 
-def _all_columns(series: Series) -> dict[Ion | int, IonColumn]:
+def _all_columns(series: ArchiveSeries) -> dict[Ion | int, IonColumn]:
     """In order of m/z, each under the first name that it had."""
     found: dict[Ion | int, IonColumn] = {}
     for columns, _ in groupby(spectrum.columns for spectrum in _spectra(series)):
@@ -87,7 +87,7 @@ def _write_labels(dataset: netCDF4.Dataset, columns: list[IonColumn]) -> None:
         label[:] = codes
 
 
-def _widened(series: Series, places: dict[Ion | int, int]) -> Iterator[Spectrum]:
+def _widened(series: ArchiveSeries, places: dict[Ion | int, int]) -> Iterator[Spectrum]:
     """The spectra with the file's columns."""
     for columns, alike in groupby(_spectra(series), lambda spectrum: spectrum.columns):
         # A frame that came while the file was being written may bring a new ion. It goes to a spare column.
@@ -98,7 +98,7 @@ def _widened(series: Series, places: dict[Ion | int, int]) -> Iterator[Spectrum]
             yield spectrum._replace(masses=wide[0, :-1], errors=wide[1, :-1], shared=wide[2, :-1])
 
 
-def _rows(series: Series, places: dict[Ion | int, int]) -> Iterator[Array]:
+def _rows(series: ArchiveSeries, places: dict[Ion | int, int]) -> Iterator[Array]:
     """Masses and errors for each of the series' rows, and for no other time."""
     step_ms = series.request.step_ms
     counted = (spectrum for spectrum in _widened(series, places) if spectrum.ambient or not step_ms)

@@ -9,7 +9,7 @@ from streamer.model.quality import MEANINGS, Quality
 from streamer.model.settings.archive import Archive, Format
 from streamer.model.times import common_span, iso
 from streamer.model.variables import BY_NAME
-from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import in_ascii
 from streamer.replay.history import History
 from streamer.science.elemental import accuracy
@@ -49,7 +49,7 @@ class Edition:
         return len(self.notes) - 1
 
 
-def cautions(series: Series, edition: Edition) -> list[str]:
+def cautions(series: ArchiveSeries, edition: Edition) -> list[str]:
     found = [
         f"{label}: {'not a measurement' if flag == Quality.SIMULATED else 'in some or all rows. ' + MEANINGS[flag]}."
         for flag, label in LABELS.items()
@@ -63,7 +63,7 @@ def cautions(series: Series, edition: Edition) -> list[str]:
     return [in_ascii(text) for text in found]
 
 
-def statements(series: Series) -> dict[str, str]:
+def statements(series: ArchiveSeries) -> dict[str, str]:
     """Sentences by topic. They may hold users' text."""
     request, processing = series.request, series.history.settings.processing
     h_plus = ", with the H+ fragment" if processing.h_plus else ""
@@ -80,7 +80,7 @@ def statements(series: Series) -> dict[str, str]:
     }
 
 
-def _accuracy(series: Series) -> str:
+def _accuracy(series: ArchiveSeries) -> str:
     settings = series.history.settings
     stated = [accuracy(settings.processing.method, calibration) for calibration in series.calibrations.values()]
     ratios = ", ".join(f"{BY_NAME[name].label} {max(each[name] for each in stated):.0%}" for name in stated[0])
@@ -106,7 +106,7 @@ def _describe(calibration: Calibration) -> str:
     return f"{calibration.id} ({'; '.join(facts)})"
 
 
-def _adjustments(series: Series) -> list[str]:
+def _adjustments(series: ArchiveSeries) -> list[str]:
     amendments, instrument, span = series.history.amendments, series.request.instrument, series.request.span
     found = [
         f"times from {iso(part[0])} to {iso(part[1])} were shifted by {by_ms / 1000:+.13g} s"
@@ -123,7 +123,7 @@ def _adjustments(series: Series) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def shortcomings(series: Series, formats: tuple[Format, ...]) -> list[str]:
+def shortcomings(series: ArchiveSeries, formats: tuple[Format, ...]) -> list[str]:
     """Warnings for whoever asked for the files."""
     found = [f"{MEANINGS[flag]}. The files say so." for flag in LABELS if series.quality & flag]
     if series.unconverted:

@@ -11,7 +11,7 @@ from streamer.model.variables import BY_NAME, RESULT_STATES
 from streamer.outputs.archive import figures
 from streamer.outputs.archive.overview import GAPS_LISTED, Overview, flight_notes
 from streamer.outputs.archive.provenance import VOLUMES, Edition, cautions, statements
-from streamer.outputs.archive.series import Series
+from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.html_page import Section, html_page
 
 _PLUME_DETAILS = {
@@ -23,7 +23,7 @@ _PLUME_DETAILS = {
 _NOTHING = "This flight has no such values."
 
 
-def write_report(series: Series, edition: Edition, path: Path) -> None:
+def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     overview, request = series.overview, series.request
     averages = Results.join(overview.averages)
     events = sorted(overview.events, key=lambda event: event.start_ms)

@@ -42,7 +42,7 @@ class Request:
         return round(1000 * (self.average or 0))
 
 
-class Series:
+class ArchiveSeries:
     """The results of a span that has frames. Headers need facts about all rows, so the rows wait in `spool`."""
 
     def __init__(self, history: History, request: Request, spool: IO[bytes], progress: Progress) -> None:

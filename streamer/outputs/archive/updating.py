@@ -5,19 +5,19 @@ from collections.abc import Mapping
 from streamer.model.entries import FlightMark, Note
 from streamer.model.errors import StreamerError
 from streamer.model.times import Span
-from streamer.outputs.archive.job import PLACE, Job, Outcome
+from streamer.outputs.archive.instrument_archive import InstrumentArchive
+from streamer.outputs.archive.job import PLACE, ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.overview import NOTE_MARGIN_MS
 from streamer.outputs.archive.series import Progress
-from streamer.outputs.archive.shelf import Shelf
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
-from streamer.replay.place import Place
 
 
 def update_archives(
-    history: History, job: Job, redo: Mapping[str, list[Span]] | None = None, progress: Progress = lambda _: None
-) -> Outcome:
+    history: History, job: ArchiveJob, redo: Mapping[str, list[Span]] | None = None, progress: Progress = lambda _: None
+) -> ArchiveOutcome:
     """Write what is owed, and look again at the flights in `redo`. The caller holds `archive_lock`."""
-    place, outcome = Place.load(history.logbook, PLACE), Outcome()
+    place, outcome = Checkpoint.load(history.logbook, PLACE), ArchiveOutcome()
     known = place.entry
     history.advance(place)
     gap_ms = round(1000 * history.settings.archive.gap)
@@ -31,7 +31,7 @@ def update_archives(
 
     ends = []
     for instrument, owed in list(place.owed.items()):
-        shelf = Shelf(history, instrument, job, outcome)
+        shelf = InstrumentArchive(history, instrument, job, outcome)
         try:
             shelf.update(owed, progress)
         except (StreamerError, OSError) as error:

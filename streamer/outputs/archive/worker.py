@@ -11,7 +11,7 @@ import threading
 import orjson
 
 from streamer.model.errors import StreamerError
-from streamer.outputs.archive.job import Outcome, archive_lock
+from streamer.outputs.archive.job import ArchiveOutcome, archive_lock
 from streamer.outputs.archive.updating import update_archives
 from streamer.replay.history import History
 
@@ -28,7 +28,7 @@ def main() -> None:
         with archive_lock(settings), History(settings) as history:
             outcome = update_archives(history, job)
     except (StreamerError, OSError) as error:
-        outcome = Outcome(problems=[str(error)])
+        outcome = ArchiveOutcome(problems=[str(error)])
     sys.stdout.buffer.write(b"\n" + orjson.dumps(outcome))
 
 

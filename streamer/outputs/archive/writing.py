@@ -11,7 +11,7 @@ from streamer.model.errors import StreamerError
 from streamer.model.settings.archive import Format
 from streamer.outputs.archive.names import SUFFIXES
 from streamer.outputs.archive.provenance import Edition
-from streamer.outputs.archive.series import Progress, Request, Series
+from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
 from streamer.replay.history import History
 
 DRAFTS = ".*.part"
@@ -35,21 +35,25 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def computed(history: History, request: Request, folder: Path, progress: Progress) -> Iterator[Series]:
+def computed(history: History, request: Request, folder: Path, progress: Progress) -> Iterator[ArchiveSeries]:
     """The series, spooled in the folder that it is bound for: the temporary one may be in memory."""
     with _naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, prefix=".", suffix=".part") as spool:
-            yield Series(history, request, spool, progress)
+            yield ArchiveSeries(history, request, spool, progress)
 
 
-def write_files(series: Series, edition: Edition, folder: Path, stem: str, formats: tuple[Format, ...]) -> list[Path]:
+def write_files(
+    series: ArchiveSeries, edition: Edition, folder: Path, stem: str, formats: tuple[Format, ...]
+) -> list[Path]:
     """All are drafted before any is renamed, so a full disk changes none."""
     drafts: dict[Path, Path] = {}
     try:
         for form in dict.fromkeys(formats):
             module, function = _WRITERS[form]
-            write: Callable[[Series, Edition, Path], None] = getattr(import_module(f"{__package__}.{module}"), function)
+            write: Callable[[ArchiveSeries, Edition, Path], None] = getattr(
+                import_module(f"{__package__}.{module}"), function
+            )
             path = folder / f"{stem}{SUFFIXES[form]}"
             draft = drafts[path] = folder / f".{path.name}.{os.getpid()}.part"
             with _naming(path):

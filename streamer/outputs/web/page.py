@@ -18,10 +18,10 @@ from streamer.model.variables import BY_NAME, SPECIES
 from streamer.outputs.web.access import changes_allowed
 from streamer.outputs.web.backend import Backend
 from streamer.outputs.web.browsers import Browsers, encode
-from streamer.outputs.web.past import STEPS_PER_TILE, Past, Query
-from streamer.outputs.web.present import FLIGHT_GAP_MS, newest_flight
-from streamer.outputs.web.queries import Parameters, check_length
-from streamer.outputs.web.reading import MAX_STEPS, json_reply
+from streamer.outputs.web.current_flight import FLIGHT_GAP_MS, newest_flight
+from streamer.outputs.web.parameters import Parameters, check_length
+from streamer.outputs.web.query_routes import MAX_STEPS, json_reply
+from streamer.outputs.web.replay_cache import STEPS_PER_TILE, Query, ReplayCache
 from streamer.outputs.web.thinning import GAP_MS, LEADING, TIME, Selection
 
 _PIECE_ROWS = 200
@@ -50,7 +50,7 @@ def status_message(backend: Backend) -> dict[str, Any]:
 
 
 class Page:
-    def __init__(self, backend: Backend, past: Past, browsers: Browsers) -> None:
+    def __init__(self, backend: Backend, past: ReplayCache, browsers: Browsers) -> None:
         self._backend, self._past, self._browsers = backend, past, browsers
         self._settings = backend.history.settings
         folder = files("streamer.outputs.web") / "static"

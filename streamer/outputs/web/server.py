@@ -18,11 +18,11 @@ from streamer.outputs.web import access
 from streamer.outputs.web.address import page_url
 from streamer.outputs.web.backend import Backend
 from streamer.outputs.web.browsers import Browsers
-from streamer.outputs.web.changing import Changing
+from streamer.outputs.web.command_routes import CommandRoutes
 from streamer.outputs.web.metrics import exposition
 from streamer.outputs.web.page import SHOWN, Page, page_rows, status_message
-from streamer.outputs.web.past import Past
-from streamer.outputs.web.reading import Reading, json_reply
+from streamer.outputs.web.query_routes import QueryRoutes, json_reply
+from streamer.outputs.web.replay_cache import ReplayCache
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class WebServer:
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self._web, self._backend = settings.web, backend
-        self._browsers, self._past = Browsers(), Past(backend.history)
+        self._browsers, self._past = Browsers(), ReplayCache(backend.history)
         self._revised: dict[str, Span] = {}
         self.url = ""
 
@@ -48,8 +48,8 @@ class WebServer:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.add_routes([web.get("/health", self._health), web.get("/metrics", self._metrics)])
         app.add_routes(Page(self._backend, self._past, self._browsers).routes())
-        app.add_routes(Reading(self._backend, self._past).routes())
-        app.add_routes(Changing(self._backend).routes())
+        app.add_routes(QueryRoutes(self._backend, self._past).routes())
+        app.add_routes(CommandRoutes(self._backend).routes())
         app.on_response_prepare.append(_add_headers)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await self._runner.setup()

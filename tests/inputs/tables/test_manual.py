@@ -5,8 +5,8 @@ import re
 import h5py
 import pytest
 
+from streamer.configuration import load_settings
 from streamer.inputs.tables import read_frames
-from streamer.model.settings import load_settings
 from tests.support.docs import ROOT, blocks
 
 PAGE = "docs/files.md"

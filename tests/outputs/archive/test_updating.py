@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pytest
 
+from streamer.configuration import load_settings
 from streamer.journal.logbook import Logbook
 from streamer.model.entries import CalibrationCopy, FlightMark, Mark, Note, Shift
-from streamer.model.settings import load_settings
 from streamer.model.times import ALL_TIME, DAY_MS, LATEST_MS
-from streamer.outputs.archive.job import Job
+from streamer.outputs.archive.job import ArchiveJob
 from streamer.outputs.archive.updating import update_archives
+from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
-from streamer.replay.place import Place
 from tests.support.archives import HOUR, PLAIN, START, column, keyword, read_icartt, seconds, sulfate
 from tests.support.journal import journal_frames, write_settings
 
@@ -36,7 +36,7 @@ class Site:
             journal_frames(self.config, frames)
         with self.history() as history:
             history.logbook.add(*entries)
-            return update_archives(history, Job(now_ms, ended_before_ms), redo)
+            return update_archives(history, ArchiveJob(now_ms, ended_before_ms), redo)
 
     def files(self):
         """Each file's sulfate, by the end of its name."""
@@ -55,7 +55,7 @@ class Site:
 
     def place(self):
         with self.history() as history:
-            return Place.load(history.logbook, "archive")
+            return Checkpoint.load(history.logbook, "archive")
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 import aiohttp
 import pytest
 
-from streamer.model.settings import load_settings
+from streamer.configuration import load_settings
 from streamer.model.status import Status
 from streamer.outputs.web.server import WebServer
 from streamer.replay.history import History

@@ -1,0 +1,1 @@
+"""`analyze`: the daemon's engine on a file or a DataFrame."""

@@ -1,0 +1,173 @@
+"""The daemon's engine on a file or a DataFrame."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from streamer.analysis.input import calibrations_in, one_for_each_time, read_dataframe
+from streamer.analysis.tables import events_table, results_table
+from streamer.configuration import load_settings
+from streamer.engine.batch import analyze_frames
+from streamer.inputs.tables import FileFrames, read_frames
+from streamer.model.calibration import Calibration, load_calibration
+from streamer.model.choices import Correction, Method, Unit
+from streamer.model.errors import InputError
+from streamer.model.quality import MEANINGS, Quality
+from streamer.model.results import Results
+from streamer.model.schedule import Schedule
+from streamer.model.settings import Settings
+from streamer.model.times import iso, now_ms
+from streamer.model.toml_file import Table, explain
+from streamer.model.variables import FRAME_WINDOW, window_name
+from streamer.science.acid import ACID_BALANCE, MIN_SULFATE
+
+T = TypeVar("T", bound=Table)
+
+# These make numbers that look sound mean something else, so they are said in words and not only as bits.
+_CAVEATS = (Quality.UNIT_MASS, Quality.KEY_ION_ABSENT, Quality.GAS_CO2_UNCORRECTED, Quality.SIMULATED)
+
+
+@dataclass(frozen=True)
+class Question:
+    """What to give: a row for each frame, unless one of these is set."""
+
+    average: float | None = None
+    window: int | None = None
+    events: bool = False
+
+    def __post_init__(self) -> None:
+        if (self.average is not None) + (self.window is not None) + self.events > 1:
+            raise InputError("Ask for one at a time of an average, a window and the events.")
+        if self.average is not None and not 0.001 <= self.average <= 86_400:
+            raise InputError(f"The average must be over 0.001 to 86,400 s, not {self.average}.")
+        if self.window is not None and self.window not in range(1, 3601):
+            raise InputError(f"The window must be 1 to 3,600 whole seconds, not {self.window}.")
+
+
+def analyze(
+    data: "pd.DataFrame | pd.Series[Any] | str | os.PathLike[str]",
+    *,
+    unit: Unit | None = None,
+    calibration: str | os.PathLike[str] | None = None,
+    corrected: Iterable[Correction] | None = None,
+    method: Method | None = None,
+    average: float | None = None,
+    window: int | None = None,
+    events: bool = False,
+    timezone: str | None = None,
+    config: str | os.PathLike[str] | None = None,
+    instrument: str | None = None,
+) -> pd.DataFrame:
+    """Masses, elemental ratios and the sulfate apportionment of a spectrum or a time series, with their precision.
+
+    Args:
+        data: A time series, with times in a column or the index, a column for each ion, and optionally
+            `<ion>_err`, `state` and `duration`. Or a spectrum, with ion names in a column or the index.
+            Or the path of a file that holds either.
+        unit: "Hz", "no3eq", "ug/m3" or "relative". Without it there are ratios but no masses.
+        calibration: The path of a calibration file, which serves every row.
+        corrected: Corrections that the signals already have, of "gas_co2" and "airbeam".
+        method: "improved-ambient" (the default), "aiken-ambient", "aiken-explicit" or "raw".
+        average: Give averages over so many seconds, on the clock.
+        window: Give the rolling average over so many seconds that ends with each frame.
+        events: Give acid plumes and other events.
+        timezone: The zone of times that have none, such as "America/New_York" or "-05:00". UTC by default.
+        config: The path of a settings file, whose calibrations, `[reading]`, `[processing]` and `[alerts]` are used.
+        instrument: Whose calibrations to take from the settings' folder, if it has several instruments'.
+
+    Returns:
+        A row for each frame, in time order, with the columns of `streamer analyze`. NaN is missing.
+
+    Raises:
+        ValueError: The data, the calibration or an argument is wrong. Lesser faults are warnings.
+    """
+    question = Question(average, window, events)
+    settings = Settings() if config is None else load_settings(Path(config))
+    corrections = corrected.replace(",", " ").split() if isinstance(corrected, str) else corrected
+    reading = _changed(settings.reading, unit=unit, corrected=corrections, timezone=timezone)
+    settings = settings.model_copy(update={"processing": _changed(settings.processing, method=method)})
+    if calibration is not None:
+        chosen: Calibration | list[Calibration] = load_calibration(Path(calibration))
+    else:
+        chosen = [] if config is None else calibrations_in(settings.calibration_dir, instrument)
+    read = read_frames(Path(data), reading) if isinstance(data, str | os.PathLike) else read_dataframe(data, reading)
+    table, notes = answer(read, chosen, settings, question)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return table
+
+
+def answer(
+    read: FileFrames, calibration: Calibration | list[Calibration], settings: Settings, question: Question
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table that was asked for, and the warnings that go with it. One calibration serves every frame."""
+    frames, notes = one_for_each_time(read.frames), list(read.warnings)
+    if conflicts := [frame.time_ms for frame in frames if frame.flags & Quality.CONFLICT]:
+        more = f", as at {len(conflicts) - 1} more times" if len(conflicts) > 1 else ""
+        notes.append(f"Different rows have the time {iso(conflicts[0])}{more}. The first is used, and flagged.")
+    if isinstance(calibration, Calibration):
+        if not read.is_spectrum and frames[0].time_ms < (valid_ms := calibration.valid_from_ms):
+            notes.append(f"The calibration is valid from {iso(valid_ms)}, but is used for earlier rows too.")
+        calibration = [calibration.model_copy(update={"valid_from": None})]
+    schedule = Schedule(calibration)
+    if read.is_spectrum:
+        frames = [replace(frames[0], time_ms=now_ms())]  # it has no time, so today's calibration serves
+
+    windows = settings.processing.windows if question.events else (int(question.window),) if question.window else ()
+    processing = settings.processing.model_copy(update={"windows": windows})
+    found = analyze_frames(frames, schedule, processing, settings.alerts if question.events else None, question.average)
+    notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
+    if question.events:
+        return events_table(found.events), notes
+    rolling = found.results[window_name(windows[0]) if windows else FRAME_WINDOW]
+    table = results_table(rolling if found.averages is None else found.averages)
+    if read.is_spectrum:
+        table["time"] = table["time"].mask(np.ones(len(table), bool))
+    return table, notes
+
+
+def _caveats(results: Results) -> list[str]:
+    quality = results["quality"].astype(np.int64)
+    notes = [f"{MEANINGS[flag]}." for flag in _CAVEATS if (quality & flag).any()]
+    if failed := np.count_nonzero(quality & Quality.FAILED_FIT):
+        notes.append(
+            f"A fit failed in {failed:,} of {len(quality):,} rows. What hangs on a key ion is missing there, "
+            "and any other ion counts as 0."
+        )
+    has_masses = ~np.isnan(results["ce"])
+    if (quality[has_masses] & Quality.UNCALIBRATED).any():
+        notes.append(f"{MEANINGS[Quality.UNCALIBRATED]}.")
+    if (quality[~np.isnan(results["f_hso3"])] & Quality.PLACEHOLDER_TRIANGLE).any():
+        notes.append(f"{MEANINGS[Quality.PLACEHOLDER_TRIANGLE]}: don't rely on the sulfate apportionment.")
+    return notes
+
+
+def _untested_acid(results: Results, for_events: bool) -> list[str]:
+    """Says so where no event, or a 0 under `acidic`, would pass for neutral air."""
+    is_ambient = (results["quality"].astype(np.int64) & Quality.NOT_AMBIENT) == 0
+    untested = is_ambient & np.isnan(results["so4_err"] + results["nh4_err"]) & (results["acidic"] == 0)
+    if for_events:
+        matters = untested.sum() > is_ambient.sum() / 2
+    else:
+        matters = (untested & (results["nh4_balance"] < ACID_BALANCE) & (results["so4"] > MIN_SULFATE)).any()
+    if not matters:
+        return []
+    return [
+        f"Acid could not be tested in {untested.sum():,} of {is_ambient.sum():,} ambient rows, and none is reported "
+        "there. The test needs the masses of sulfate and ammonium, and their precision."
+    ]
+
+
+def _changed(table: T, **given: object) -> T:
+    changes = {name: value for name, value in given.items() if value is not None}
+    try:
+        return table.model_validate(dict(table) | changes)
+    except ValidationError as error:
+        raise InputError(" ".join(explain(type(table), error))) from None

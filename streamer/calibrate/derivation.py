@@ -1,0 +1,180 @@
+"""The constants that each standard gives. Whatever was not measured stays as it was."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from streamer.calibrate.corners import CORNER_OF, check_corners, corner_values, is_placeholder
+from streamer.calibrate.measurement import MIN_SIGMAS, Measurement, measure
+from streamer.calibrate.runs import Run
+from streamer.model.calibration import DEFAULT_IONIZATION_EFFICIENCY, UNCALIBRATED, Calibration, MsaSignature
+from streamer.model.errors import InputError
+from streamer.model.frame import Frame
+from streamer.model.quality import MEANINGS, Quality
+from streamer.model.toml_file import explain
+from streamer.science.acid import AMMONIUM_TO_NEUTRALISE
+
+_MAX_RIE_FACTOR = 3.0  # from the default
+_MAX_IMBALANCE = 0.15
+_MAX_UNSTEADINESS = 0.25
+_CAVEATS = (Quality.LOW_AIRBEAM, Quality.AIRBEAM_UNCORRECTED, Quality.KEY_ION_ABSENT, Quality.SUSPECT_CLOCK)
+
+
+class Derivation:
+    def __init__(self, before: Calibration, standards: list[tuple[Run, list[Frame]]]) -> None:
+        """Ammonium nitrate must come first, because the others are measured on the scale that it sets."""
+        self.before = self.calibration = before
+        self.measurements: list[Measurement] = []
+        self.warnings: list[str] = []
+        self._triangle = before.triangle.model_dump()
+        self._ammonium_measured = False
+        for run, frames in standards:
+            if run.counter and frames[0].unit not in ("Hz", "no3eq"):
+                raise InputError(
+                    f"{run.option}: a counter can be compared only with signals in Hz or no3eq, and these are "
+                    f"{frames[0].unit}. Give their --unit, or leave the counter out."
+                )
+            found = self._nitrate(run, frames) if run.name == "ammonium_nitrate" else self._sulfate(run, frames)
+            self.measurements.append(found)
+            self._note_caveats(found)
+        # The corners change together: between old ones and new ones there may be no triangle.
+        corners = {CORNER_OF[run.name] for run, _ in standards if run.name in CORNER_OF}
+        self._change(triangle=self._triangle | {"placeholder": is_placeholder(before.triangle, corners)})
+        if corners:
+            check_corners(self.calibration.triangle)
+        if self.calibration.triangle.placeholder:
+            self.warnings.append("The triangle stays a placeholder until ammonium sulfate and MSA have both been run.")
+
+    def _change(self, **values: Any) -> None:
+        try:
+            self.calibration = Calibration.model_validate(self.calibration.model_dump() | values)
+        except ValidationError as error:
+            faults = " ".join(explain(Calibration, error))
+            raise InputError(f"These standards give no usable calibration: {faults} Check which is which.") from None
+
+    def _set_rie(self, run: Run, species: str, rie: float) -> None:
+        rie = _plausible(run, species, rie, getattr(UNCALIBRATED.rie, species))
+        self._change(rie=self.calibration.rie.model_dump() | {species: rie})
+
+    def _nitrate(self, run: Run, frames: list[Frame]) -> Measurement:
+        if run.counter and frames[0].unit == "Hz":
+            self._ionization_efficiency(run, frames, run.counter.flow)
+        found = measure(run, frames, self.calibration)
+        if run.counter and found.unit != "Hz":
+            self.warnings.append(
+                f"{run.option}: only signals in Hz give an ionization efficiency. The one that these were exported "
+                f"with should be multiplied by {found.anion / self.calibration.rie.no3 / run.collected_anion:.3f}."
+            )
+        if ammonium := self._ammonium_signal(found):
+            self._set_rie(run, "nh4", ammonium / (found.anion / self.calibration.rie.no3))
+            self._ammonium_measured = True
+        return found
+
+    def _ionization_efficiency(self, run: Run, frames: list[Frame], flow: float | None) -> None:
+        """The efficiency, the flow and the air beam belong to one moment, so they are set together."""
+        flows = [frame.flow for frame in frames if frame.flow and frame.flow > 0]
+        flow = flow or (float(np.mean(flows)) if flows else self.calibration.flow)
+        guess = self.before.ionization_efficiency or DEFAULT_IONIZATION_EFFICIENCY
+        self._change(ionization_efficiency=guess, flow=flow, airbeam=None)
+        found = measure(run, [replace(frame, flow=None) for frame in frames], self.calibration)
+        efficiency = guess * found.anion / self.calibration.rie.no3 / run.collected_anion
+        if not 2e-9 < efficiency < 5e-6:
+            raise InputError(
+                f"{run.option}: gives an ionization efficiency of {efficiency:.2g}, far from the usual 1e-7. "
+                "Check the counter's reading and the signals' unit."
+            )
+        if self.before.ionization_efficiency and not 0.5 < efficiency / guess < 2:
+            self.warnings.append(f"The ionization efficiency is {efficiency / guess:.2g} times the one before.")
+        airbeam = found.airbeam if found.airbeam > 0 else None
+        if any("airbeam" in frame.corrected for frame in frames):
+            airbeam = self.before.airbeam
+            self.warnings.append(f"{run.option}: is corrected for the air beam already, so the reference stays.")
+        elif airbeam is None:
+            self.warnings.append(f"{run.option}: has no N2 and no air beam, so drift will not be corrected.")
+        self._change(ionization_efficiency=efficiency, airbeam=airbeam)
+
+    def _ammonium_signal(self, found: Measurement) -> float | None:
+        """Over the ammonium that neutralises 1 µg of the anion. Divided by the anion's mass, it is ammonium's RIE."""
+        signal, option = found.signals["nh4"], found.run.option
+        if found.unit == "ug/m3" or np.isnan(signal):
+            cause = "ammonium was not fitted" if np.isnan(signal) else "signals in ug/m3 have their RIEs already"
+            self.warnings.append(f"{option}: gives no ion balance, because {cause}.")
+            return None
+        if signal <= 0 or signal < MIN_SIGMAS * found.errors["nh4"]:
+            raise InputError(f"{option}: too weak: nh4 is under {MIN_SIGMAS:.0f} times its σ. Is it this standard?")
+        return signal / AMMONIUM_TO_NEUTRALISE[found.run.anion]
+
+    def _sulfate(self, run: Run, frames: list[Frame]) -> Measurement:
+        if run.counter and frames[0].unit == "Hz" and self.calibration.ionization_efficiency is None:
+            raise InputError(
+                f"{run.option}: an RIE from a counter needs the ionization efficiency. Add --ammonium-nitrate with "
+                "its counter, or start from a calibration that has one."
+            )
+        found, name = measure(run, frames, self.calibration), CORNER_OF[run.name]
+        rie = found.anion / run.collected_anion if run.counter else None
+        if run.name == "ammonium_sulfate" and (rie := self._balance_sulfate(found, rie)):
+            self._set_rie(run, "so4", rie)
+        self._triangle[name] |= corner_values(found)
+        if rie:
+            self._triangle[name]["rie"] = _plausible(run, "so4", rie, getattr(UNCALIBRATED.triangle, name).rie)
+        if run.name == "msa":
+            self._signature(found)
+        if run.name == "sodium_sulfate" and rie:
+            self.warnings.append(f"{run.option}: its RIE will serve organosulfates, which may vaporize more readily.")
+        return found
+
+    def _balance_sulfate(self, found: Measurement, counted: float | None) -> float | None:
+        """Sulfate's RIE: the counter's, or else the one that balances the ammonium, whatever the CE."""
+        run, ammonium = found.run, self._ammonium_signal(found)
+        if ammonium is None:
+            return counted
+        balanced = found.anion / (ammonium / self.calibration.rie.nh4)
+        if not (counted and run.counter):
+            if not self._ammonium_measured and self.calibration.rie.nh4 == UNCALIBRATED.rie.nh4:
+                self.warnings.append(f"{run.option}: its RIE rests on ammonium's default. Add --ammonium-nitrate.")
+            return balanced
+        share = counted / balanced
+        if share < 1 - _MAX_IMBALANCE and run.counter.ce is None:
+            raise InputError(
+                f"{run.option}: by its ammonium, the AMS collected {share:.0%} of the counter's mass. Dry ammonium "
+                "sulfate bounces. Leave the counter out to use the ion balance, or give ce= if you know it."
+            )
+        if not self._ammonium_measured:
+            self._set_rie(run, "nh4", ammonium / run.collected_anion)
+        elif abs(share - 1) > _MAX_IMBALANCE:
+            self.warnings.append(
+                f"{run.option}: the counter's RIE, {counted:.3g}, is used, but the ion balance gives {balanced:.3g}. "
+                f"Neutral sulfate will show an ammonium balance of {share:.2f}."
+            )
+        return counted
+
+    def _signature(self, found: Measurement) -> None:
+        if not found.signals["CH3SO2"] > 0:
+            self.warnings.append(f"{found.run.option}: has no CH3SO2, so it gives no MSA signature.")
+            return
+        whole = found.anion + found.signals["org"]
+        signature = (self.before.msa_signature or MsaSignature(share=1)).model_dump()
+        signature["share"] = found.signals["CH3SO2"] / whole
+        if found.run.counter:
+            signature["rie"] = whole / found.run.collected_mass
+        self._change(msa_signature=signature)
+
+    def _note_caveats(self, found: Measurement) -> None:
+        option = found.run.option
+        self.warnings += [f"{option}: {MEANINGS[flag]}." for flag in _CAVEATS if found.quality & flag]
+        if found.run.counter and found.unsteadiness > _MAX_UNSTEADINESS:
+            self.warnings.append(
+                f"{option}: part of the run is {found.unsteadiness:.0%} off its mean. The counter's reading must be "
+                "the mean of the same time."
+            )
+
+
+def _plausible(run: Run, species: str, rie: float, usual: float) -> float:
+    if not usual / _MAX_RIE_FACTOR < rie < usual * _MAX_RIE_FACTOR:
+        raise InputError(
+            f"{run.option}: gives {species} an RIE of {rie:.3g}, far from the usual {usual:g}. Check that it is this "
+            f"standard, and check --unit{' and the counter' if run.counter else ''}."
+        )
+    return rie

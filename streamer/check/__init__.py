@@ -1,0 +1,1 @@
+"""`check`: whether a set-up and an exported file are fit for a flight."""

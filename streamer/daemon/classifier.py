@@ -1,0 +1,129 @@
+"""What each message is: a frame, navigation, or something to be refused with a reason."""
+
+import time
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from cachetools import LRUCache, TTLCache
+
+from streamer.daemon.problems import QuietLog
+from streamer.inputs.messages import UnknownIonsError, decode_frame, ion_list_id
+from streamer.inputs.messages.decoding import is_binary
+from streamer.inputs.messages.ion_lists import Ions
+from streamer.inputs.navigation.iwg1 import parse_iwg1
+from streamer.inputs.navigation.values import Fix
+from streamer.inputs.subscriber import Delivery
+from streamer.journal.database import JournalError
+from streamer.journal.segments import Kind, Message
+from streamer.model import limits
+from streamer.model.errors import InputError
+from streamer.model.frame import Frame, check_instrument
+from streamer.model.quality import Quality
+from streamer.replay.history import History
+from streamer.science.ions import read_ion_list
+
+_NAVIGATION_BYTES = 65_536
+
+
+@dataclass(slots=True)
+class Arrival:
+    delivery: Delivery
+    message: Message
+    frame: Frame | None = None
+    fix: Fix | None = None
+    unknown_ions: str | None = None
+    repeated: bool = False  # the journal has it already
+
+
+class MessageClassifier:
+    def __init__(self, history: History) -> None:
+        self._stored = history.stored
+        self._tolerance_ms = 1000 * history.settings.alerts.clock_tolerance
+        self._lists: LRUCache[str, Ions] = LRUCache(500_000, getsizeof=len)
+        self._lacking: TTLCache[str, bool] = TTLCache(1000, ttl=5)
+        self._last_list: dict[str, tuple[Ions, str]] = {}
+        self._seen: dict[str, LRUCache[str, bool]] = defaultdict(lambda: LRUCache(200))
+        self._new_lists: dict[str, tuple[float, int]] = {}
+        self._reported: LRUCache[str, bool] = LRUCache(1000)
+        self.name_log = QuietLog("warnings about ion names")
+
+    def _find_ions(self, list_id: str) -> Ions | None:
+        if (ions := self._lists.get(list_id)) is None and list_id not in self._lacking:
+            with suppress(JournalError):  # the disk's fault is not the frame's: its sender is asked for the list
+                ions = self._stored.find_ions(list_id)
+            if ions:
+                self._lists[list_id] = ions
+            else:
+                self._lacking[list_id] = True
+        return ions
+
+    def frame(self, instrument: str, delivery: Delivery) -> Arrival:
+        try:
+            check_instrument(instrument)
+            if instrument not in self._last_list and len(self._last_list) >= limits.MAX_INSTRUMENTS:
+                raise InputError(f"the limit of {limits.MAX_INSTRUMENTS:,} instruments is reached.")
+            frame = decode_frame(delivery.payload, self._find_ions)
+            list_id = self._list_id(instrument, frame.ions)
+        except UnknownIonsError as error:
+            return replace(refused(instrument, delivery, str(error)), unknown_ions=error.list_id)
+        except InputError as error:
+            return refused(instrument, delivery, str(error))
+        except Exception as error:  # a message that crashed the daemon would come again at every start
+            return refused(instrument, delivery, f"it can't be read ({type(error).__name__}: {str(error)[:200]}).")
+        flags = int(Quality.SUSPECT_CLOCK) if frame.time_ms > delivery.received_ms + self._tolerance_ms else 0
+        needs = list_id if is_binary(delivery.payload) else None
+        message = Message(
+            *(delivery.received_ms, Kind.FRAME, instrument, frame.time_ms, delivery.payload),
+            *(flags, frame.state == "filter", None, needs),
+        )
+        return Arrival(delivery, message, replace(frame, flags=frame.flags | flags) if flags else frame)
+
+    def _list_id(self, instrument: str, ions: Ions) -> str:
+        last, list_id = self._last_list.get(instrument, (None, ""))
+        if ions is not last:
+            list_id = ion_list_id(ions)
+            if not self._seen[instrument].get(list_id):
+                self._admit(instrument, ions)
+                self._seen[instrument][list_id] = True
+            self._last_list[instrument], self._lists[list_id] = (ions, list_id), ions
+        return list_id
+
+    def _admit(self, instrument: str, ions: Ions) -> None:
+        since, count = self._new_lists.get(instrument, (time.monotonic(), 0))
+        if time.monotonic() - since > 3600:
+            since, count = time.monotonic(), 0
+        if count >= limits.MAX_NEW_ION_LISTS_PER_HOUR:
+            raise InputError(f"{count:,} new ion lists came within an hour, which is the limit. Keep to one list.")
+        self._new_lists[instrument] = since, count + 1
+        for warning in read_ion_list(ions).warnings:
+            if (sentence := f"{instrument}: {warning}") not in self._reported:
+                self._reported[sentence] = True
+                self.name_log.warn(sentence)
+
+
+def navigation(delivery: Delivery) -> list[Arrival]:
+    """An arrival for each line, so that the journal can find each fix by its time."""
+    if len(delivery.payload) > _NAVIGATION_BYTES:
+        return [refused("", delivery, f"an IWG1 packet is at most {_NAVIGATION_BYTES:,} bytes.")]
+    arrivals: list[Arrival] = []
+    refusals: list[Arrival] = []
+    for line in [line for line in delivery.payload.splitlines() if line.strip(b" \t\0")] or [b""]:
+        try:
+            fixes = parse_iwg1(line)
+        except InputError as error:
+            refusals = refusals or [refused("", delivery, f"{error}.")]
+            continue
+        for fix in fixes:
+            arrivals.append(
+                Arrival(delivery, Message(delivery.received_ms, Kind.NAVIGATION, "", fix[0], line), fix=fix)
+            )
+    return arrivals + refusals
+
+
+def refused(instrument: str, delivery: Delivery, reason: str) -> Arrival:
+    payload = delivery.payload
+    kept = payload if len(payload) <= limits.MAX_MESSAGE_BYTES else payload[: limits.MAX_REJECTED_BYTES_KEPT]
+    reason = "".join(character if character.isprintable() else " " for character in reason[:600])
+    message = Message(delivery.received_ms, Kind.REJECTED, instrument[:200], delivery.received_ms, kept, reason=reason)
+    return Arrival(delivery, message)

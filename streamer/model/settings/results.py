@@ -1,0 +1,26 @@
+"""The settings that shape results. The logbook records them, so that the past can be computed as it was made."""
+
+from pydantic import field_validator
+
+from streamer.model.settings.processing import Processing
+from streamer.model.toml_file import Table
+
+
+class StreamTiming(Table):
+    """How a stream's samples are matched with frames. Both are in seconds."""
+
+    delay: float = 0.0  # a frame is joined with the stream's value this long before the frame's middle
+    max_gap: float = 30.0  # values are never interpolated across a longer gap
+
+
+class ResultSettings(Table):
+    """All that the engine may know of the settings: equal ones give equal values."""
+
+    processing: Processing = Processing(windows=())
+    navigation: StreamTiming = StreamTiming()
+
+    @field_validator("processing")
+    @classmethod
+    def _without_windows(cls, processing: Processing) -> Processing:
+        """Windows choose which averages are given, and change no value."""
+        return processing.model_copy(update={"windows": ()})

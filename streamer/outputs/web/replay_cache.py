@@ -1,0 +1,122 @@
+"""Past results for browsers: replayed from the journal one request at a time, thinned, and shared through a cache."""
+
+import asyncio
+import threading
+from dataclasses import dataclass
+from itertools import count, groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from cachetools import LRUCache
+
+from streamer.model.errors import StreamerError
+from streamer.model.frame import Array
+from streamer.model.times import Span, common_span
+from streamer.model.variables import FRAME_WINDOW
+from streamer.outputs.web.thinning import TIME, Selection
+from streamer.replay.history import History
+
+CACHE_BYTES = 16_000_000
+MAX_WAITING = 100
+STEPS_PER_TILE = 16
+_TURN_MS = 2**23  # after replaying these 140 minutes, a long request lets the others have their turn
+_TILE_OVERHEAD_BYTES = 4000  # so that empty tiles fill the cache too
+
+
+class Query(NamedTuple):
+    instrument: str
+    window: str
+    selection: Selection
+    step_ms: int
+    span: Span
+
+    def tiles(self) -> list["Query"]:
+        """The same query in pieces, cut at times that other queries share."""
+        (start, end), size = self.span, self.step_ms * STEPS_PER_TILE
+        cuts = [start, *range(start - start % size + size, end, size), end]
+        return [self._replace(span=span) for span in pairwise(cuts)]
+
+
+@dataclass
+class _Tile:
+    table: Array
+    # A browser hears of every change after it asked. So a tile that went out of date while it waited
+    # still serves it, and ten browsers that ask together cost two replays of the newest tile, not ten.
+    outdated_at: int | None = None
+
+
+class ReplayCache:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._tiles: LRUCache[Query, _Tile] = LRUCache(
+            CACHE_BYTES, lambda tile: tile.table.nbytes + _TILE_OVERHEAD_BYTES
+        )
+        self._making: dict[Query, _Tile] = {}
+        self._current_until: dict[str, int] = {}  # by instrument: no tile that is up to date ends later
+        self._moments = count()
+        self._turn = asyncio.Lock()
+        self._waiting = 0
+        self._closed = threading.Event()
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def changed(self, instrument: str, span: Span) -> None:
+        if span[0] >= self._current_until.get(instrument, 0):
+            return
+        moment, until = next(self._moments), 0
+        for query, tile in [*self._tiles.items(), *self._making.items()]:
+            if query.instrument == instrument and tile.outdated_at is None:
+                if common_span(query.span, span):
+                    tile.outdated_at = moment
+                else:
+                    until = max(until, query.span[1])
+        self._current_until[instrument] = until
+
+    async def table(self, query: Query) -> Array:
+        if self._waiting >= MAX_WAITING:
+            raise StreamerError(f"{MAX_WAITING} requests for history are waiting already. Try again shortly.")
+        asked_at = next(self._moments)
+        tables: list[Array] = []
+        self._waiting += 1
+        try:
+            for _, turn in groupby(query.tiles(), lambda tile: tile.span[0] // _TURN_MS):
+                async with self._turn:
+                    tables += await self._tables(list(turn), asked_at)
+        finally:
+            self._waiting -= 1
+        return query.selection.join(tables)
+
+    async def _tables(self, tiles: list[Query], asked_at: int) -> list[Array]:
+        found = {tile: table for tile in tiles if (table := self._cached(tile, asked_at)) is not None}
+        # Neighbouring tiles are replayed together, because each replay must first warm the engine up.
+        for run in [list(run) for known, run in groupby(tiles, found.__contains__) if not known]:
+            found |= await self._make(run)
+        return [found[tile] for tile in tiles]
+
+    def _cached(self, query: Query, asked_at: int) -> Array | None:
+        tile = self._tiles.get(query)
+        return tile.table if tile and (tile.outdated_at is None or tile.outdated_at > asked_at) else None
+
+    async def _make(self, run: list[Query]) -> dict[Query, Array]:
+        whole = run[0]._replace(span=(run[0].span[0], run[-1].span[1]))
+        self._making = {query: _Tile(whole.selection.join([])) for query in run}
+        self._current_until[whole.instrument] = max(self._current_until.get(whole.instrument, 0), whole.span[1])
+        try:
+            table = await asyncio.to_thread(self._replay, whole)
+            for query, tile in self._making.items():
+                first, last = np.searchsorted(table[:, TIME], query.span)
+                tile.table = table[first:last].copy()
+                self._tiles[query] = tile
+            return {query: tile.table for query, tile in self._making.items()}
+        finally:
+            self._making = {}
+
+    def _replay(self, query: Query) -> Array:
+        selection, parts = query.selection, []
+        windows = () if query.window == FRAME_WINDOW else (int(query.window.removesuffix("s")),)
+        for update in self._history.updates(query.instrument, query.span, windows=windows):
+            if self._closed.is_set():
+                raise StreamerError("The daemon is stopping.")
+            parts.append(selection.thin(selection.table(update.results[query.window]), query.step_ms))
+        return selection.thin(selection.join(parts), query.step_ms)

@@ -1,0 +1,1 @@
+"""`reprocess`: recording a correction, and making the outputs follow it."""

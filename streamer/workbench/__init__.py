@@ -1,1 +1,0 @@
-"""Work on files, away from the daemon."""

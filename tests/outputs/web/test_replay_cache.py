@@ -1,0 +1,92 @@
+import asyncio
+import threading
+
+import pytest
+
+from streamer.configuration import load_settings
+from streamer.model.entries import Mark
+from streamer.model.errors import StreamerError
+from streamer.model.times import LATEST_MS
+from streamer.outputs.web import replay_cache as module
+from streamer.outputs.web.replay_cache import Query, ReplayCache
+from streamer.outputs.web.thinning import STATE, TIME, Selection
+from streamer.replay.history import History
+
+
+class Watched(History):
+    """Lists its replays, and calls `meanwhile` at the end of each."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.replays, self.meanwhile = [], lambda: None
+
+    def updates(self, instrument, span, **options):
+        self.replays.append(span)
+        yield from super().updates(instrument, span, **options)
+        self.meanwhile()
+
+
+@pytest.fixture
+def history(config):
+    with Watched(load_settings(config)) as history:
+        yield history
+
+
+@pytest.fixture
+def query(flight):
+    # Tiles of 80 s, the first of which starts with the flight.
+    assert flight.start_ms % 80_000 == 0
+    return Query("ams1", "frame", Selection.of(["so4"]), 5000, (flight.start_ms, flight.start_ms + 640_000))
+
+
+def test_only_what_changed_is_replayed_again(history, query, flight):
+    async def ask():
+        past, span = ReplayCache(history), (flight.start_ms + 170_000, flight.start_ms + 180_000)
+        await past.table(query)
+        history.logbook.add(Mark(instrument="ams1", start_ms=span[0], end_ms=span[1], state="cloud"))
+        history.refresh()
+        past.changed("another", query.span)
+        past.changed("ams1", span)
+        return await past.table(query)
+
+    table = asyncio.run(ask())
+    assert history.replays == [query.span, (flight.start_ms + 160_000, flight.start_ms + 240_000)]
+    cloud = table[table[:, STATE] == 3, TIME] - flight.start_ms
+    assert (cloud[0], cloud[-1]) == (170_000, 179_000)
+
+
+def test_ten_browsers_share_a_replay_while_frames_come_but_a_later_one_gets_those_frames(history, query, flight):
+    async def ask():
+        past, loop, told = ReplayCache(history), asyncio.get_running_loop(), threading.Event()
+
+        def live_frame():
+            past.changed("ams1", (flight.start_ms + 600_000, LATEST_MS))
+            told.set()
+
+        history.meanwhile = lambda: (loop.call_soon_threadsafe(live_frame), told.wait())
+        await asyncio.gather(*(past.table(query) for _ in range(10)))
+        assert history.replays == [query.span]
+        await past.table(query)
+        assert history.replays[1:] == [(flight.start_ms + 560_000, flight.start_ms + 640_000)]
+
+    asyncio.run(ask())
+
+
+def test_the_cache_is_bounded_however_many_instruments_are_asked_for(history, query, monkeypatch):
+    monkeypatch.setattr(module, "CACHE_BYTES", 100_000)
+
+    async def ask():
+        past = ReplayCache(history)
+        for name in ["ams1", "ams1", *(f"other{index}" for index in range(5)), "ams1"]:
+            await past.table(query._replace(instrument=name))
+
+    asyncio.run(ask())
+    assert len(history.replays) == 7
+
+
+def test_a_flood_of_requests_is_refused(history, query):
+    async def ask():
+        past = ReplayCache(history)
+        return await asyncio.gather(*(past.table(query) for _ in range(103)), return_exceptions=True)
+
+    assert sum(isinstance(reply, StreamerError) for reply in asyncio.run(ask())) == 3
