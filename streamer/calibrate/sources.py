@@ -14,8 +14,9 @@ from streamer.model.settings import Settings
 from streamer.model.settings.reading import Reading
 from streamer.model.times import Span, iso
 from streamer.replay import calibrations
-from streamer.replay.history import History
+from streamer.replay.precedence import one_for_each_time
 from streamer.replay.ranges import no_frames
+from streamer.replay.store import Store
 
 _MAX_FRAMES = 20_000
 
@@ -36,14 +37,14 @@ class Sources:
             found = self._read(run.source).frames if isinstance(run.source, Path) else self._range(run.source)
         except InputError as error:
             raise InputError(f"{run.option}: {error}") from None
-        first_of_each = {frame.time_ms: frame for frame in reversed(found)}
+        counted = one_for_each_time(found)
         state = "calibration" if any(frame.state == "calibration" for frame in found) else "ambient"
-        frames = [frame for _, frame in sorted(first_of_each.items()) if frame.state == state]
+        frames = [frame for frame in counted if frame.state == state]
         if not frames:
             raise InputError(f"{run.option}: its frames have the state {found[0].state}, not calibration or ambient.")
         if len(found) > _MAX_FRAMES:
             raise InputError(f"{run.option}: has over {_MAX_FRAMES:,} frames. Give the standard's own time range.")
-        if others := len(first_of_each) - len(frames):
+        if others := len(counted) - len(frames):
             self.warnings.append(f"{run.option}: {others:,} frames are left out, whose state is not {state}.")
         if not (isinstance(run.source, Path) and self._read(run.source).is_spectrum):
             self.starts_ms.append(frames[0].time_ms)
@@ -71,10 +72,10 @@ class Sources:
             )
         if not (self._settings and self._instrument):
             raise InputError("a time range needs --config, for the journal, or --file.")
-        with History(self._settings) as history:
-            if found := list(islice(history.frames(self._instrument).read(span), _MAX_FRAMES + 1)):
+        with Store(self._settings) as store:
+            if found := list(islice(store.frames(self._instrument).read(span), _MAX_FRAMES + 1)):
                 return found
-            raise no_frames(history, self._instrument, span)
+            raise no_frames(store, self._instrument, span)
 
     def known_calibrations(self) -> tuple[Schedule, set[str]]:
         """The instrument's calibrations as the daemon sees them, and every id that was ever used."""
@@ -87,11 +88,11 @@ class Sources:
         if not logbook_path(self._settings.data_dir).exists():
             own = [file.calibration for file in files if self._serves(file.calibration)]
             return Schedule(sorted(own, key=lambda calibration: calibration.instrument is not None)), ids
-        with History(self._settings) as history:
-            self.warnings += calibrations.record(history, files)[1]
-            recorded = history.amendments.calibrations | history.amendments.withdrawn
+        with Store(self._settings) as store:
+            self.warnings += calibrations.record(store, files)[1]
+            recorded = store.amendments.calibrations | store.amendments.withdrawn
             ids |= {calibration.id for calibration in recorded.values() if self._serves(calibration)}
-            return history.amendments.schedule(self._instrument), ids
+            return store.amendments.schedule(self._instrument), ids
 
     def _serves(self, calibration: Calibration) -> bool:
         return calibration.instrument in (None, self._instrument)

@@ -1,4 +1,4 @@
-"""What each message is: a frame, navigation, or something to be refused with a reason."""
+"""What each message is: a frame, a stream's samples, or something to be refused with a reason."""
 
 import time
 from collections import defaultdict
@@ -11,19 +11,18 @@ from streamer.daemon.problems import QuietLog
 from streamer.inputs.messages import UnknownIonsError, decode_frame, ion_list_id
 from streamer.inputs.messages.decoding import is_binary
 from streamer.inputs.messages.ion_lists import Ions
-from streamer.inputs.navigation.iwg1 import parse_iwg1
-from streamer.inputs.navigation.values import Fix
 from streamer.inputs.subscriber import Delivery
+from streamer.inputs.udp import MAX_PACKET_BYTES
 from streamer.journal.database import JournalError
 from streamer.journal.segments import Kind, Message
 from streamer.model import limits
 from streamer.model.errors import InputError
 from streamer.model.frame import Frame, check_instrument
 from streamer.model.quality import Quality
-from streamer.replay.history import History
+from streamer.model.streams import Sample, Stream
+from streamer.model.times import EARLIEST_MS, LATEST_MS
+from streamer.replay.store import Store
 from streamer.science.ions import read_ion_list
-
-_NAVIGATION_BYTES = 65_536
 
 
 @dataclass(slots=True)
@@ -31,15 +30,15 @@ class Arrival:
     delivery: Delivery
     message: Message
     frame: Frame | None = None
-    fix: Fix | None = None
+    sample: tuple[Stream, Sample] | None = None
     unknown_ions: str | None = None
     repeated: bool = False  # the journal has it already
 
 
 class MessageClassifier:
-    def __init__(self, history: History) -> None:
-        self._stored = history.stored
-        self._tolerance_ms = 1000 * history.settings.alerts.clock_tolerance
+    def __init__(self, store: Store) -> None:
+        self._stored = store.stored_frames
+        self._tolerance_ms = 1000 * store.settings.alerts.clock_tolerance
         self._lists: LRUCache[str, Ions] = LRUCache(500_000, getsizeof=len)
         self._lacking: TTLCache[str, bool] = TTLCache(1000, ttl=5)
         self._last_list: dict[str, tuple[Ions, str]] = {}
@@ -58,7 +57,7 @@ class MessageClassifier:
                 self._lacking[list_id] = True
         return ions
 
-    def frame(self, instrument: str, delivery: Delivery) -> Arrival:
+    def classify_frame(self, instrument: str, delivery: Delivery) -> Arrival:
         try:
             check_instrument(instrument)
             if instrument not in self._last_list and len(self._last_list) >= limits.MAX_INSTRUMENTS:
@@ -70,12 +69,18 @@ class MessageClassifier:
         except InputError as error:
             return refused(instrument, delivery, str(error))
         except Exception as error:  # a message that crashed the daemon would come again at every start
-            return refused(instrument, delivery, f"it can't be read ({type(error).__name__}: {str(error)[:200]}).")
+            return refused(instrument, delivery, _unreadable(error))
         flags = int(Quality.SUSPECT_CLOCK) if frame.time_ms > delivery.received_ms + self._tolerance_ms else 0
         needs = list_id if is_binary(delivery.payload) else None
         message = Message(
-            *(delivery.received_ms, Kind.FRAME, instrument, frame.time_ms, delivery.payload),
-            *(flags, frame.state == "filter", None, needs),
+            delivery.received_ms,
+            Kind.FRAME,
+            instrument,
+            frame.time_ms,
+            delivery.payload,
+            flags=flags,
+            filtered=frame.state == "filter",
+            ion_list=needs,
         )
         return Arrival(delivery, message, replace(frame, flags=frame.flags | flags) if flags else frame)
 
@@ -102,23 +107,36 @@ class MessageClassifier:
                 self.name_log.warn(sentence)
 
 
-def navigation(delivery: Delivery) -> list[Arrival]:
-    """An arrival for each line, so that the journal can find each fix by its time."""
-    if len(delivery.payload) > _NAVIGATION_BYTES:
-        return [refused("", delivery, f"an IWG1 packet is at most {_NAVIGATION_BYTES:,} bytes.")]
+def classify_samples(stream: Stream, delivery: Delivery) -> list[Arrival]:
+    """Return an arrival for each sample of a stream's message, so that the journal can find each by its time."""
+    if len(delivery.payload) > MAX_PACKET_BYTES:
+        return [refused("", delivery, f"a packet of {stream.name} is at most {MAX_PACKET_BYTES:,} bytes.")]
     arrivals: list[Arrival] = []
     refusals: list[Arrival] = []
     for line in [line for line in delivery.payload.splitlines() if line.strip(b" \t\0")] or [b""]:
         try:
-            fixes = parse_iwg1(line)
-        except InputError as error:
-            refusals = refusals or [refused("", delivery, f"{error}.")]
+            samples = [_checked(stream, sample) for sample in stream.parse(line)]
+        except Exception as error:  # a message that crashed the daemon would come again at every start
+            reason = f"{error}." if isinstance(error, InputError) else _unreadable(error)
+            refusals = refusals or [refused("", delivery, reason)]
             continue
-        for fix in fixes:
-            arrivals.append(
-                Arrival(delivery, Message(delivery.received_ms, Kind.NAVIGATION, "", fix[0], line), fix=fix)
-            )
+        for time_ms, values in samples:
+            message = Message(delivery.received_ms, Kind.SAMPLE, stream.journal_name, time_ms, line)
+            arrivals.append(Arrival(delivery, message, sample=(stream, (time_ms, values))))
     return arrivals + refusals
+
+
+def _checked(stream: Stream, sample: Sample) -> Sample:
+    time_ms, values = sample
+    if not EARLIEST_MS <= time_ms <= LATEST_MS:
+        raise InputError(f"the time of a sample of {stream.name} is not between 1970 and 2100")
+    if len(values) != len(stream.fields):
+        raise InputError(f"a sample of {stream.name} has {len(values)} values for {len(stream.fields)} fields")
+    return sample
+
+
+def _unreadable(error: Exception) -> str:
+    return f"it can't be read ({type(error).__name__}: {str(error)[:200]})."
 
 
 def refused(instrument: str, delivery: Delivery, reason: str) -> Arrival:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from streamer.model.frame import Frame
 
 _STEP_FRAMES, _STEP_LISTS = 1000, 4  # then other instruments get their turn; each new list must be compiled
-_MOST_SIGNALS = 3_000_000
+MAX_QUEUED_SIGNALS = 3_000_000
 _OVERHEAD_SIGNALS = 200  # what a frame costs beside its ions
 
 
@@ -23,11 +23,15 @@ class FrameQueue:
 
     @property
     def is_flooded(self) -> bool:
-        return self._signals > _MOST_SIGNALS
+        return self._signals > MAX_QUEUED_SIGNALS
 
     def add(self, frame: Frame) -> None:
         self._frames.append(frame)
         self._signals += len(frame.ions) + _OVERHEAD_SIGNALS
+
+    def times(self) -> set[int]:
+        """Return the times of the frames that wait."""
+        return {frame.time_ms for frame in self._frames}
 
     def take(self) -> list[Frame]:
         """The oldest, as many as make one step."""

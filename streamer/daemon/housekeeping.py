@@ -1,4 +1,4 @@
-"""Looking after the journal's files: those that a power cut left, damaged ones, and old ones."""
+"""Maintaining the journal's files: those that a power cut left, damaged ones, and old ones."""
 
 import asyncio
 import logging
@@ -8,16 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from streamer.daemon.problems import Problems
-from streamer.journal.database import open_database, remove_logs
+from streamer.journal.database import remove_logs
 from streamer.journal.logbook import logbook_path
 from streamer.journal.repair import find_damage, repair
-from streamer.journal.segments import Segment, journal_folder, list_segments
+from streamer.journal.segments import Segment
 from streamer.journal.writer import is_sealed, seal
 from streamer.model.errors import StreamerError
 from streamer.model.times import now_ms
-from streamer.outputs.influx.output import place_name
-from streamer.replay.history import History
 from streamer.replay.retention import expired
+from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -25,21 +24,19 @@ _ROUND_S = 2.0
 _RETENTION_S = 600.0
 
 
-def check_files(data_dir: Path, problems: Problems) -> None:
-    """Before anything is written: refuse a newer format, and mend the logbook, without which nothing can start."""
-    for segment in list_segments(journal_folder(data_dir))[-1:]:
-        with suppress(sqlite3.Error):
-            open_database(segment.path).close()
+def check_logbook(data_dir: Path, problems: Problems) -> None:
+    """Mend the logbook at start-up, since nothing can start without it."""
     path = logbook_path(data_dir)
     if path.exists() and (damage := find_damage(path)):
         problems.report(str(path), f"{path} was damaged ({damage}): {repair(path)}. Check its marks and calibrations.")
 
 
 class Housekeeper:
-    """Make it before the journal is opened for writing."""
+    """Checks, repairs and removes journal files. Make it before the journal is opened for writing."""
 
-    def __init__(self, history: History, problems: Problems) -> None:
-        self._history, self._journal, self._problems = history, history.journal, problems
+    def __init__(self, store: Store, checkpoint_names: list[str], problems: Problems) -> None:
+        self._checkpoint_names = checkpoint_names
+        self._store, self._journal, self._problems = store, store.journal, problems
         earlier = self._journal.segments()
         self._unchecked = [each for each in earlier if not is_sealed(each)]
         self._given_up: set[Path] = set()
@@ -49,7 +46,7 @@ class Housekeeper:
         while True:
             await asyncio.sleep(_ROUND_S)
             for segment in self._suspects():
-                await self._look_after(segment)
+                await self._check_and_repair(segment)
             if time.monotonic() >= retention_due:
                 retention_due = time.monotonic() + _RETENTION_S
                 try:
@@ -67,7 +64,7 @@ class Housekeeper:
         self._problems.report("journal")
         return [each for each in finished if each in self._unchecked or each.path in self._journal.damage]
 
-    async def _look_after(self, segment: Segment) -> None:
+    async def _check_and_repair(self, segment: Segment) -> None:
         path = segment.path
         self._unchecked = [each for each in self._unchecked if each != segment]
         try:
@@ -86,9 +83,7 @@ class Housekeeper:
         self._problems.report(str(path), f"{path} was damaged ({damage}): {outcome}.")
 
     def _remove_expired(self) -> None:
-        influxdb = self._history.settings.influxdb
-        outputs = ["archive", "alerts", *([place_name(influxdb)] if influxdb else [])]
-        for segment in expired(self._history, outputs, now_ms()):
+        for segment in expired(self._store, self._checkpoint_names, now_ms()):
             segment.path.unlink(missing_ok=True)
             remove_logs(segment.path)
             log.info("%s is archived and past its retention time, and was removed.", segment.path)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pydantic import ValidationError
 
@@ -16,12 +17,18 @@ from streamer.model.frame import Frame, check_instrument
 from streamer.model.limits import MAX_INSTRUMENTS
 from streamer.model.settings import Settings
 from streamer.model.status import InstrumentStatus
+from streamer.outputs.alerts.dispatcher import Condition
 from streamer.outputs.alerts.wording import duration_text
 
 _RATE_TICKS = 10
 _STEADY_S = 10.0  # frames must keep one wrong distance from the clock this long; a backlog's shrinks
 _BRIDGE_FRESH_S = 30.0
 _FORGET_S = 86_400.0
+
+
+class _Lag(NamedTuple):
+    at: float
+    seconds: float
 
 
 @dataclass
@@ -32,12 +39,12 @@ class _Record:
     duration: float = 1.0
     counts: deque[tuple[float, int]] = field(default_factory=lambda: deque(maxlen=_RATE_TICKS))
     offsets: deque[tuple[float, float]] = field(default_factory=lambda: deque(maxlen=5))  # from the bridge
-    lag_since: tuple[float, float] | None = None  # when the frames' lag left the tolerance, and its size then
+    first_lag: _Lag | None = None  # since the frames' lag left the tolerance
     steady_lag: float | None = None
     on_time: bool = False
 
 
-class Instruments:
+class InstrumentMonitor:
     def __init__(self, settings: Settings, clock: Callable[[], int]) -> None:
         self._alerts, self._named, self._clock = settings.alerts, settings.instruments, clock
         self._records = {name: _Record() for name in settings.instruments}
@@ -72,13 +79,13 @@ class Instruments:
         lag = (self._clock() - frame.time_ms) / 1000 - frame.duration
         record.on_time = abs(lag) <= self._alerts.clock_tolerance + frame.duration
         if record.on_time:
-            record.lag_since = record.steady_lag = None
-        elif record.lag_since is None or abs(lag - record.lag_since[1]) > 2 + (now - record.lag_since[0]) / 4:
-            record.lag_since, record.steady_lag = (now, lag), None
-        elif now - record.lag_since[0] >= _STEADY_S:
-            record.steady_lag = record.lag_since[1]
+            record.first_lag = record.steady_lag = None
+        elif record.first_lag is None or abs(lag - record.first_lag.seconds) > 2 + (now - record.first_lag.at) / 4:
+            record.first_lag, record.steady_lag = _Lag(now, lag), None
+        elif now - record.first_lag.at >= _STEADY_S:
+            record.steady_lag = record.first_lag.seconds
 
-    def bridge_reports(self, name: str, delivery: Delivery) -> None:
+    def take_bridge_status(self, name: str, delivery: Delivery) -> None:
         with suppress(ValidationError, InputError):
             report = BridgeStatus.model_validate_json(delivery.payload)
             left_over = delivery.retained and report.state != "running"
@@ -117,25 +124,25 @@ class Instruments:
             if unheard > _FORGET_S and name not in self._named:
                 del self._records[name]
 
-    def conditions(self) -> Iterator[tuple[str, str, str | None]]:
-        """An instrument, a kind of alert, and its words or None if all is well. What is not known yet is left out."""
+    def conditions(self) -> Iterator[Condition]:
+        """Give each instrument's silence and clock as conditions. What is not known yet is left out."""
         for name, record in self._records.items():
             bridge = record.status.bridge
             if self.is_silent(name):
                 cause = record.status.bridge_problem or (f"Its bridge is {bridge}." if bridge else "")
                 limit = duration_text(max(self._alerts.silent_after, 3 * record.duration))
-                yield name, "silent", f"No frame has come for more than {limit}. {cause}".strip()
+                yield Condition(name, "silent", f"No frame has come for more than {limit}. {cause}".strip())
             elif record.heard_at is not None:
-                yield name, "silent", None
+                yield Condition(name, "silent", None)
             offset = self._bridge_offset(record)
             if offset is not None and abs(offset) > self._alerts.clock_tolerance and len(record.offsets) > 2:
                 way = "fast" if offset > 0 else "slow"
-                yield name, "clock", f"The acquisition PC's clock is {duration_text(abs(offset))} {way}."
+                yield Condition(name, "clock", f"The acquisition PC's clock is {duration_text(abs(offset))} {way}.")
             elif (lag := record.steady_lag) is not None and not self.is_silent(name):
                 way = "in the past: its clock is slow, its time zone wrong or its export late" if lag > 0 else "ahead"
-                yield name, "clock", f"Frames are stamped {duration_text(abs(lag))} {way}."
+                yield Condition(name, "clock", f"Frames are stamped {duration_text(abs(lag))} {way}.")
             elif record.on_time or self.is_silent(name):
-                yield name, "clock", None
+                yield Condition(name, "clock", None)
 
     def status(self) -> dict[str, InstrumentStatus]:
         return {name: self._status(name, record) for name, record in sorted(self._records.items())}

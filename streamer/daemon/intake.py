@@ -6,20 +6,21 @@ import time
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
-from streamer.daemon import classifier
 from streamer.daemon.broker_connection import BrokerConnection
-from streamer.daemon.classifier import Arrival
-from streamer.daemon.instruments import Instruments
-from streamer.daemon.live import LiveProcessors
+from streamer.daemon.classifier import Arrival, MessageClassifier, classify_samples
+from streamer.daemon.instruments import InstrumentMonitor
+from streamer.daemon.live_processors import LiveProcessors
 from streamer.daemon.problems import QuietLog
-from streamer.daemon.recorder import Recorder
+from streamer.daemon.recorder import Recorded, Recorder
 from streamer.inputs.messages import Receipt, Refusal, message_id
+from streamer.inputs.streams import streams_for
 from streamer.inputs.subscriber import Delivery, Inbox
 from streamer.inputs.topics import split_topic, topic
 from streamer.journal.segments import Kind
 from streamer.model.errors import StreamerError
 from streamer.outputs.alerts.dispatcher import AlertDispatcher
-from streamer.replay.history import History
+from streamer.replay.pacing import Pacer
+from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -29,24 +30,28 @@ _STUCK_S = 10.0
 
 
 class Intake:
+    """Journals each message, acknowledges it, and hands it on."""
+
     def __init__(
         self,
-        history: History,
-        link: BrokerConnection,
-        live: LiveProcessors,
-        instruments: Instruments,
-        desk: AlertDispatcher,
+        store: Store,
+        pacer: Pacer,
+        broker: BrokerConnection,
+        processors: LiveProcessors,
+        instruments: InstrumentMonitor,
+        alerts: AlertDispatcher,
     ) -> None:
-        self._settings, self._link, self._live, self._instruments = history.settings, link, live, instruments
-        self._desk, self._pacer = desk, history.pacer
-        self._sorter, self._recorder = classifier.MessageClassifier(history), Recorder(history)
+        self._settings, self._pacer, self._broker = store.settings, pacer, broker
+        self._processors, self._instruments, self._alerts = processors, instruments, alerts
+        self._streams = {stream.topic: stream for stream in streams_for(store.settings)}
+        self._classifier, self._recorder = MessageClassifier(store), Recorder(store)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = QuietLog("messages refused")
         self._writing_since: float | None = None
         self._failure: str | None = None
         self._shown: dict[str, int] = {}  # each instrument's newest frame that is shown but not stored
-        self.busy = True
-        self.position = history.journal.end()
+        self._busy = True
+        self.position = store.journal.end()
         """All messages up to here have been handed on."""
         self.rejected = 0
         self.last_rejection: str | None = None
@@ -59,43 +64,48 @@ class Intake:
     def problem(self) -> str | None:
         return self._failure or ("The journal's disk does not answer." if self.stuck_for > _STUCK_S else None)
 
+    @property
+    def is_idle(self) -> bool:
+        """Whether every message that has come is journalled, or can't be."""
+        return bool(self.problem) or not (len(self._broker.inbox) or self._busy)
+
     def tick(self) -> None:
         self._rejections.tick()
-        self._sorter.name_log.tick()
+        self._classifier.name_log.tick()
 
     async def run(self) -> None:
-        await self._store([])  # so that a disk that refuses shows before the first frame
+        await self._journal_all([])  # so that a disk that refuses shows before the first frame
         while True:
-            self.busy = False
-            deliveries = await self._link.inbox.take(_BATCH_BYTES)
-            self.busy = True
+            self._busy = False
+            deliveries = await self._broker.inbox.take(_BATCH_BYTES)
+            self._busy = True
             with self._pacer.live_work():
-                arrivals = [arrival for delivery in deliveries for arrival in self._sort(delivery)]
+                arrivals = [arrival for delivery in deliveries for arrival in self._classify(delivery)]
                 if arrivals:
-                    await self._store(arrivals)
-                if any(split_topic(delivery.topic)[1] == "alert" for delivery in deliveries):
+                    await self._journal_all(arrivals)
+                if any(leaf == "alert" for _, leaf in (split_topic(delivery.topic) for delivery in deliveries)):
                     # Once acknowledged, an alert won't come back again to tell a restart that it was sent.
-                    await self._desk.save()
+                    await self._alerts.save()
                 for delivery in deliveries:
                     delivery.acknowledge()
                 self._send_receipts(arrivals)
             await asyncio.sleep(0)
 
-    def _sort(self, delivery: Delivery) -> list[Arrival]:
+    def _classify(self, delivery: Delivery) -> list[Arrival]:
         instrument, leaf = split_topic(delivery.topic)
-        if delivery.topic == self._settings.navigation.topic:
-            return classifier.navigation(delivery)
+        if stream := self._streams.get(delivery.topic):
+            return classify_samples(stream, delivery)
         if leaf == "alert":
-            self._desk.confirm_echo(delivery.payload)
+            self._alerts.confirm_echo(delivery.payload)
         elif leaf and self._settings.instruments and instrument not in self._settings.instruments:
             pass  # another daemon's, from a subscription that an earlier run left with the broker
         elif leaf == "frame":
-            return [self._sorter.frame(instrument, delivery)]
+            return [self._classifier.classify_frame(instrument, delivery)]
         elif leaf == "status":
-            self._instruments.bridge_reports(instrument, delivery)
+            self._instruments.take_bridge_status(instrument, delivery)
         return []
 
-    async def _record(self, arrivals: list[Arrival]) -> tuple[list[Arrival], int] | None:
+    async def _record(self, arrivals: list[Arrival]) -> Recorded | None:
         self._writing_since = time.monotonic()
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, self._recorder.record, arrivals)
@@ -111,7 +121,7 @@ class Intake:
         finally:
             self._writing_since = None
 
-    async def _store(self, arrivals: list[Arrival]) -> None:
+    async def _journal_all(self, arrivals: list[Arrival]) -> None:
         recorded = await self._record(arrivals)
         if retried := recorded is None:
             self._show_unstored(arrivals)
@@ -121,21 +131,21 @@ class Intake:
                     await asyncio.sleep(_RETRY_S)
                 preview.cancel()
             self._failure, self._shown = None, {}
-            self._live.start_afresh()
+            self._processors.reset()
             log.info("The journal can be written again.")
         assert recorded
-        for arrival in recorded[0]:
+        for arrival in recorded.arrivals:
             # After a failed write, a repeat may be that very write's work.
             self._hand_on(arrival, again=retried)
-        self.position = max(self.position, recorded[1])
+        self.position = max(self.position, recorded.position)
 
     def _hand_on(self, arrival: Arrival, *, again: bool) -> None:
         message = arrival.message
         self._instruments.count(message, arrival.repeated, arrival.delivery.retained)
         if arrival.frame and (again or not arrival.repeated):
-            self._live.add(message.instrument, arrival.frame, retained=arrival.delivery.retained)
-        elif arrival.fix:
-            self._live.add_fix(arrival.fix)
+            self._processors.add_frame(message.instrument, arrival.frame, retained=arrival.delivery.retained)
+        elif arrival.sample:
+            self._processors.add_sample(*arrival.sample)
         elif message.kind == Kind.REJECTED:
             self.rejected += 1
             self.last_rejection = f"A message on {arrival.delivery.topic[:100]!r} was refused: {message.reason}"
@@ -144,7 +154,7 @@ class Intake:
     def _send_receipts(self, arrivals: list[Arrival]) -> None:
         receipts: dict[str, Receipt] = defaultdict(Receipt)
         for arrival in arrivals:
-            if instrument := arrival.message.instrument:
+            if (instrument := arrival.message.instrument) and not arrival.sample:
                 receipt = receipts[instrument]
                 if arrival.unknown_ions:
                     receipt.unknown_ions = sorted({*receipt.unknown_ions, arrival.unknown_ions})
@@ -153,16 +163,16 @@ class Intake:
                 else:
                     receipt.stored.append(message_id(arrival.delivery.payload))
         for instrument, receipt in receipts.items():
-            self._link.subscriber.send(topic(instrument, "receipt"), receipt.model_dump_json().encode())
+            self._broker.subscriber.send(topic(instrument, "receipt"), receipt.model_dump_json().encode())
 
     async def _preview(self) -> None:
         """Keep the live view and its alerts going. The broker sends no more to a client that acknowledges nothing."""
         inbox = Inbox()
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._link.subscribe_preview(inbox))
+            tasks.create_task(self._broker.subscribe_preview(inbox))
             while True:
                 deliveries = await inbox.take(_BATCH_BYTES)
-                self._show_unstored([arrival for delivery in deliveries for arrival in self._sort(delivery)])
+                self._show_unstored([arrival for delivery in deliveries for arrival in self._classify(delivery)])
                 await asyncio.sleep(0)
 
     def _show_unstored(self, arrivals: list[Arrival]) -> None:
@@ -173,7 +183,7 @@ class Intake:
                 shown_ms = self._shown.get(instrument, -1)
                 if frame.time_ms > shown_ms or abs(frame.time_ms - now_ms) < abs(shown_ms - now_ms):
                     self._shown[instrument] = frame.time_ms
-                    self._live.add(instrument, frame, retained=arrival.delivery.retained)
+                    self._processors.add_frame(instrument, frame, retained=arrival.delivery.retained)
 
     def close(self) -> None:
         self._thread.submit(self._recorder.close)

@@ -4,35 +4,49 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from streamer.daemon.live import LiveProcessors
+from streamer.daemon.live_processors import LiveProcessors
 from streamer.daemon.problems import Problems
+from streamer.daemon.processor import Change
 from streamer.model.entries import Entry
 from streamer.model.errors import InputError, StreamerError
 from streamer.model.times import iso
+from streamer.outputs.runner import OutputRunner
 from streamer.replay import calibrations
-from streamer.replay.history import History
+from streamer.replay.change_tracker import ChangeTracker
+from streamer.replay.recorded_settings import record_settings
+from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
 _POLL_S = 1.0
 
 
-def check_calibrations(history: History, problems: Problems) -> None:
-    """At start-up, a bad file stops the daemon: someone is there to mend it."""
-    files, faults = calibrations.read_folder(history.settings.calibration_dir)
+def check_calibrations(store: Store, problems: Problems) -> None:
+    """Record the folder's calibrations at start-up. A bad file stops the daemon: someone is there to mend it."""
+    files, faults = calibrations.read_folder(store.settings.calibration_dir)
     if faults:
         raise InputError("\n".join(faults))
-    _record(history, files, [], problems)
-    if not history.amendments.calibrations:
+    _record(store, files, [], problems)
+    if not store.amendments.calibrations:
         log.warning(
             "%s holds no calibration: masses rest on defaults, and the triangle is a placeholder.",
-            history.settings.calibration_dir,
+            store.settings.calibration_dir,
         )
 
 
-def _record(history: History, files: list[calibrations.CalibrationFile], faults: list[str], problems: Problems) -> bool:
+def check_settings(store: Store, problems: Problems) -> None:
+    """Record the settings that shape results at start-up. If the disk refuses, the recorded ones stay in use."""
     try:
-        new, edited = calibrations.record(history, files)
+        if record_settings(store):
+            log.warning("Settings that shape results have changed. Earlier results keep theirs until `reprocess`.")
+    except StreamerError as error:
+        if store.amendments.latest_settings:
+            problems.report("settings", f"New settings can't be recorded, and are not in use: {error}. Start again.")
+
+
+def _record(store: Store, files: list[calibrations.CalibrationFile], faults: list[str], problems: Problems) -> bool:
+    try:
+        new, edited = calibrations.record(store, files)
     except StreamerError as error:
         problems.report("calibrations", f"A new calibration can't be recorded, and is not in use: {error}.")
         return False
@@ -45,33 +59,44 @@ def _record(history: History, files: list[calibrations.CalibrationFile], faults:
 
 
 class LogbookWatcher:
+    """Has the running daemon follow new entries and calibration files, whoever wrote them."""
+
     def __init__(
-        self, history: History, live: LiveProcessors, problems: Problems, show: Callable[[Entry], None]
+        self,
+        store: Store,
+        processors: LiveProcessors,
+        outputs: OutputRunner,
+        problems: Problems,
+        show: Callable[[Entry], None],
     ) -> None:
-        self._history, self._live, self._problems, self._show = history, live, problems, show
+        self._store, self._processors, self._outputs = store, processors, outputs
+        self._problems, self._show, self._tracker = problems, show, ChangeTracker(store)
         self._lock = asyncio.Lock()
         self._seen: object = None
         self._recorded: object = None
-        self.entry = history.amendments.last
-        """What entries up to this one change is owed or done."""
+        self.entry = store.amendments.last
+        """What the entries up to this one change has been handed on."""
 
     async def add(self, entry: Entry) -> None:
-        await asyncio.to_thread(self._history.logbook.add, entry)
+        """Write an entry, and follow it at once."""
+        await asyncio.to_thread(self._store.logbook.add, entry)
         await self._follow()
 
     async def run(self) -> None:
+        """Look for changes every second, for ever."""
         while True:
             await asyncio.sleep(_POLL_S)
             try:
                 await asyncio.to_thread(self._look_at_folder)
                 await self._follow()
+                await self._outputs.adopt_rewrites()
                 self._problems.report("logbook")
             except (StreamerError, OSError) as error:
                 self._problems.report("logbook", f"New calibrations and marks can't be read: {error}.")
 
     def _look_at_folder(self) -> None:
         """Files are read once they have lain unchanged for a moment: half a file may be valid TOML too."""
-        folder = self._history.settings.calibration_dir
+        folder = self._store.settings.calibration_dir
         state = [
             (path, (found := path.stat()).st_mtime_ns, found.st_size)
             for path in sorted(folder.glob("*"))
@@ -81,18 +106,20 @@ class LogbookWatcher:
         if (
             settled
             and state != self._recorded
-            and _record(self._history, *calibrations.read_folder(folder), self._problems)
+            and _record(self._store, *calibrations.read_folder(folder), self._problems)
         ):
             self._recorded = state
 
     async def _follow(self) -> None:
         async with self._lock:
-            await asyncio.to_thread(self._history.refresh)
-            amendments = self._history.amendments
+            await asyncio.to_thread(self._store.refresh)
+            amendments = self._store.amendments
             if amendments.last > self.entry:
-                changed = await asyncio.to_thread(lambda: list(self._history.amended(self.entry, amendments.last)))
+                changed = await asyncio.to_thread(
+                    lambda: list(self._tracker.affected_by_entries(self.entry, amendments.last))
+                )
                 for instrument, span in changed:
-                    self._live.amend(instrument, span)
+                    self._processors.past_changed(instrument, Change(span))
                 for number, entry in amendments.entries:
                     if number > self.entry:
                         self._show(entry)

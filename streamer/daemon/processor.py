@@ -1,267 +1,269 @@
 """One instrument's live results.
 
-A timeline in memory takes the frames near its head. A frame far from it is not computed here: the results that
-it affects are owed, and each output makes them from the journal. So no frame waits for another, and none is lost.
+A timeline in memory takes the frames near its head. A frame far from it is not computed here: the results that it
+affects are marked as pending, and the outputs get them from the journal. So no frame waits for another.
 """
 
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable
-from itertools import pairwise
-from typing import Protocol
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from streamer.daemon.frame_queue import FrameQueue
-from streamer.engine.timeline import REWIND_MS, Locator, Timeline, Update
+from streamer.daemon.live_timeline import JUMP_MS, LiveTimeline, Route, choose_route, split_into_runs
+from streamer.daemon.timeline_builder import TimelineBuilder
+from streamer.engine.timeline import Update
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
-from streamer.model.times import LATEST_MS, Span, common_span, merge_spans
-from streamer.replay.history import History
+from streamer.model.times import Span, common_span, merge_spans
+from streamer.replay.change_tracker import ChangeTracker
+from streamer.replay.replayer import Replayer
 
 log = logging.getLogger(__name__)
 
-_JUMP_MS = 300_000  # a frame further ahead may have a wrong clock, and must not drag the head along unasked
-_REWIND_FRAMES = 300  # a later frame would have more rows computed again than the next live one should wait for
-_HEAD_IDLE_S = 3.0
+REBUILD_PAUSE_S = 1.0
 _UNLOAD_S = 900.0
-_REBUILD_PAUSE_S = 1.0
 
 
-class Outputs(Protocol):
+class ResultSink(Protocol):
+    """Where a processor's results go. In the daemon it is the output runner."""
+
     def submit(self, instrument: str, update: Update) -> None:
         """Take live results."""
 
-    def owe(self, instrument: str, span: Span) -> None:
-        """The results in a span must be made from the journal."""
+    def mark_pending(self, instrument: str, span: Span) -> None:
+        """Note that the results in a span must be made from the journal."""
+
+
+class Change(NamedTuple):
+    """The results in a span are no longer what they were."""
+
+    span: Span
+    streams_only: bool = False  # only the values that are joined to its frames differ, which no later result rests on
+
+
+@dataclass
+class _Rebuild:
+    task: asyncio.Task[LiveTimeline]
+    added: dict[int, Frame] = field(default_factory=dict)  # what the stale timeline has taken meanwhile
+    is_outdated: bool = False  # the past has changed again since it began
 
 
 class InstrumentProcessor:
+    """Computes one instrument's frames as they come.
+
+    Others only leave it frames, changes and requests. Its timeline is touched by `step` alone, one step at a time.
+    """
+
     def __init__(
         self,
         instrument: str,
-        history: History,
-        outputs: Outputs,
-        locate: Locator,
+        replayer: Replayer,
+        sink: ResultSink,
         clock: Callable[[], int],
-        heard: Callable[[Frame], None],
+        on_live_frame: Callable[[Frame], None] = lambda _: None,
+        heard_streams: set[str] | None = None,
     ) -> None:
-        self._instrument, self._history, self._outputs = instrument, history, outputs
-        self._locate, self._clock, self._heard = locate, clock, heard
-        self._waiting = FrameQueue()
-        self._in_hand: list[Frame] = []
-        self._relocations: list[Span] = []
-        self._wake, self._stale = asyncio.Event(), asyncio.Event()
-        self._timeline: Timeline | None = None
-        self._floor_ms = self._head_ms = 0  # the timeline's results are right from the first; the second is its newest
-        self._ahead_ms: int | None = None  # the first frame after the head that only the journal has
-        self._added: dict[int, Frame] | None = None  # while another timeline is being built
-        self._changes = 0
-        self._last_step = 0.0
-        self.duration_ms = 1000
+        self._instrument, self._replayer, self._sink, self._clock = instrument, replayer, sink, clock
+        self._on_live_frame, self._tracker = on_live_frame, ChangeTracker(replayer.store)
+        self._builder = TimelineBuilder(instrument, replayer, heard_streams)
+        self._queue = FrameQueue()
+        self._changes: list[Change] = []
+        self._must_reset = False
+        self._wake = asyncio.Event()
+        self._frames_in_hand: list[Frame] = []
+        self._rejoins_in_hand: list[Span] = []
+        self._live: LiveTimeline | None = None
+        self._rebuild: _Rebuild | None = None
+        self._last_frame_at = self._rebuild_after = 0.0
+        self.frame_ms = 1000
+        """The length of the newest live frame."""
 
-    @property
-    def is_idle(self) -> bool:
-        return not (self._waiting or self._in_hand or self._relocations)
+    # What others may ask of it. None of these waits.
 
     def add(self, frame: Frame) -> None:
-        self._waiting.add(frame)
-        if self._waiting.is_flooded:  # the rest is left to the journal
-            self._owe_unfinished()
-            self._waiting = FrameQueue()
-            self._waiting.add(frame)
-            self.unload()
+        """Queue a frame that the journal has. If too many wait, they are left to replays."""
+        self._queue.add(frame)
+        if self._queue.is_flooded:
+            for span in self._affected_by(list(self._queue)):
+                self.past_changed(Change(span))
+            self._queue = FrameQueue()
+            self._queue.add(frame)
+            self.reset()
         self._wake.set()
 
-    def unfinished(self) -> list[Span]:
-        """The results that the frames not yet computed may affect."""
-        amendments, reach_ms = self._history.amendments, self._history.longest_reach_ms
-        times = [amendments.apply(self._instrument, frame).time_ms for frame in (*self._in_hand, *self._waiting)]
-        return merge_spans([*((time_ms, time_ms + reach_ms) for time_ms in times), *self._relocations])
+    def past_changed(self, change: Change) -> None:
+        """Have the outputs, and the live results to come, follow a change to the journal or the logbook."""
+        if not change.streams_only:
+            self._sink.mark_pending(self._instrument, change.span)
+        self._changes.append(change)
+        self._wake.set()
 
-    def _owe_unfinished(self) -> None:
-        for span in self.unfinished():
-            self._outputs.owe(self._instrument, span)
+    def reset(self) -> None:
+        """Have the timeline dropped. The next frame builds one from the journal."""
+        self._must_reset = True
+        self._wake.set()
 
-    def unload(self) -> None:
-        """Forget the timeline. The next frame builds one from the journal."""
-        self._timeline = None
-        self._changes += 1
-
-    def invalidate(self, span: Span) -> None:
-        """Results in a span have changed behind the timeline's back. It serves on until a new one is ready."""
-        self._outputs.owe(self._instrument, span)
-        if span[1] > self._floor_ms:
-            self._changes += 1
-            self._stale.set()
-
-    def relocate(self, span: Span) -> None:
-        """Frames in a span may have a new position."""
-        if self._timeline is None or span[0] < self._earliest_ms or (self._ahead_ms or LATEST_MS) < span[1]:
-            self._outputs.owe(self._instrument, span)
-        elif span[0] <= self._head_ms:
-            self._relocations.append(span)
+    def tick(self) -> None:
+        """Do what is due by the clock: try a rebuild again, or free the memory of an instrument that has stopped."""
+        if self._live and time.monotonic() - self._last_frame_at > _UNLOAD_S + 2 * self.frame_ms / 1000:
+            self.reset()
+        elif self._live and self._live.is_stale:
             self._wake.set()
 
     @property
-    def _earliest_ms(self) -> int:
-        if self._timeline is None:
-            return LATEST_MS
-        return max(self._floor_ms, self._timeline.earliest_ms, self._head_ms - self._rewind_ms)
+    def is_idle(self) -> bool:
+        """Whether all that it was given has reached the sink."""
+        return not (self._queue or self._changes or self._frames_in_hand or self._rejoins_in_hand)
 
-    @property
-    def _rewind_ms(self) -> int:
-        return min(REWIND_MS, _REWIND_FRAMES * self.duration_ms)
+    def unfinished(self) -> list[Span]:
+        """Return the results that what has not reached the sink may affect."""
+        rejoins = [*self._rejoins_in_hand, *(change.span for change in self._changes if change.streams_only)]
+        return merge_spans([*self._affected_by([*self._frames_in_hand, *self._queue]), *rejoins])
+
+    def _affected_by(self, frames: list[Frame]) -> list[Span]:
+        amendments, reach_ms = self._replayer.store.amendments, self._tracker.reach.longest_ms
+        times = [amendments.apply(self._instrument, frame).time_ms for frame in frames]
+        return merge_spans([(time_ms, time_ms + reach_ms) for time_ms in times])
+
+    # Its own work.
 
     async def run(self) -> None:
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._rebuild_when_stale())
+        """Take a step whenever there is something to do, for ever."""
+        try:
             while True:
                 await self._wake.wait()
-                self._in_hand = self._waiting.take()
-                try:
-                    with self._history.pacer.live_work():
-                        await self._step()
-                except Exception as error:
-                    # The journal has the frames, so a disk's or our own fault here only makes their results late.
-                    log.error("%s: %s", self._instrument, error, exc_info=not isinstance(error, StreamerError))
-                    self._owe_unfinished()
-                    self._relocations = []
-                    self.unload()
-                self._in_hand = []
-                if self.is_idle:
-                    self._wake.clear()
+                self._wake.clear()
+                with self._replayer.pacer.live_work():
+                    await self.step()
+                if self._queue:
+                    self._wake.set()
                 await asyncio.sleep(0)
+        finally:
+            self._drop_timeline()
 
-    def tick(self) -> None:
-        if self._timeline and self.is_idle and time.monotonic() - self._last_step > _UNLOAD_S + self.duration_ms / 500:
-            self.unload()
+    async def step(self) -> None:
+        """Take the changes that have come, and the oldest frames that wait."""
+        self._frames_in_hand = self._queue.take()
+        try:
+            self._take_changes()
+            self._adopt_rebuilt()
+            await self._take_frames()
+            await self._rejoin_streams()
+            self._start_rebuild()
+        except Exception as error:
+            # The journal has the frames, so a disk's or our own fault here only makes their results late.
+            log.error("%s: %s", self._instrument, error, exc_info=not isinstance(error, StreamerError))
+            for span in (*self._affected_by(self._frames_in_hand), *self._rejoins_in_hand):
+                self._sink.mark_pending(self._instrument, span)
+            self._drop_timeline()
+        self._frames_in_hand, self._rejoins_in_hand = [], []
 
-    async def _step(self) -> None:
-        amended = (self._history.amendments.apply(self._instrument, frame) for frame in self._in_hand)
-        frames = sorted({frame.time_ms: frame for frame in amended}.values(), key=lambda frame: frame.time_ms)
+    def _take_changes(self) -> None:
+        changes, self._changes = self._changes, []
+        self._rejoins_in_hand = merge_spans([change.span for change in changes if change.streams_only])
+        if self._must_reset:
+            self._must_reset = False
+            self._drop_timeline()
+        if self._is_changed_by(changes):
+            self._mark_stale()
+
+    def _is_changed_by(self, changes: list[Change]) -> bool:
+        return any(self._live and self._live.rests_on(each.span) for each in changes if not each.streams_only)
+
+    async def _take_frames(self) -> None:
+        amendments, now_ms = self._replayer.store.amendments, self._clock()
+        amended = [amendments.apply(self._instrument, frame) for frame in self._frames_in_hand]
+        boundaries = [start_ms for (start_ms, _), _ in self._replayer.all_periods(self._instrument)]
         late: list[Frame] = []
         # Those nearest to now go first, since they decide where the head is.
-        for run in sorted(_runs(frames), key=lambda run: abs(run[-1].time_ms - self._clock())):
-            if self._timeline and self._earliest_ms <= run[-1].time_ms and run[0].time_ms <= self._head_ms + _JUMP_MS:
-                late += [frame for frame in run if frame.time_ms < self._earliest_ms]
-                await self._compute([frame for frame in run if frame.time_ms >= self._earliest_ms])
-            elif self._should_move_to(run[-1]):
-                await self._move_to(run)
-            else:
+        for run in sorted(split_into_runs(amended, boundaries), key=lambda run: abs(run[-1].time_ms - now_ms)):
+            route = choose_route(run, self._live, now_ms, time.monotonic() - self._last_frame_at)
+            if route == Route.MOVE:
+                self._drop_timeline()
+                self._live = await asyncio.to_thread(self._builder.starting_at, run[0].time_ms)
+            if route == Route.REPLAY or self._live is None:
                 late += run
-        if late:
-            await self._leave_to_journal(late)
-        for span in merge_spans(self._relocations):
-            if self._timeline and (known := common_span(span, (self._earliest_ms, self._head_ms + 1))):
-                self._add_to_timeline(await self._read(known))
-            if not self._timeline or span[0] < self._earliest_ms:
-                self._outputs.owe(self._instrument, span)
-            self._relocations = [each for each in self._relocations if not span[0] <= each[0] <= each[1] <= span[1]]
-
-    def _should_move_to(self, frame: Frame) -> bool:
-        """A right clock always wins the head back; any other only once the head has gone quiet."""
-        nearer = abs(frame.time_ms - self._clock()) < abs(self._head_ms - self._clock())
-        quiet = time.monotonic() - self._last_step > max(_HEAD_IDLE_S, 3 * self.duration_ms / 1000)
-        return self._timeline is None or nearer or quiet
-
-    async def _read(self, span: Span) -> list[Frame]:
-        return await asyncio.to_thread(lambda: list(self._history.frames(self._instrument).read(span)))
-
-    def _warm(self, start_ms: int, *, urgent: bool) -> Timeline:
-        return self._history.timeline(self._instrument, start_ms, events=True, locate=self._locate, urgent=urgent)
-
-    def _build(self, start_ms: int, end_ms: int) -> Timeline:
-        timeline = self._warm(start_ms, urgent=False)
-        for _ in self._history.run(timeline, self._history.frames(self._instrument).read((start_ms, end_ms))):
-            pass
-        return timeline
-
-    async def _move_to(self, run: list[Frame]) -> None:
-        self.unload()
-        self._stale.clear()
-        start_ms, changes = run[0].time_ms, self._changes
-        self._floor_ms = start_ms  # already, so that a change during the warm-up is measured against it
-        timeline = await asyncio.to_thread(self._warm, start_ms, urgent=True)
-        self._timeline, self._head_ms, self._ahead_ms = timeline, start_ms - 1, start_ms
-        if self._changes != changes:
-            self._stale.set()
-        await self._compute(run)
-
-    async def _compute(self, frames: list[Frame]) -> None:
-        newest = frames[-1]
-        if self._ahead_ms is not None and self._ahead_ms <= newest.time_ms:
-            between = await self._read((self._ahead_ms, newest.time_ms + 1))
-            frames = list({frame.time_ms: frame for frame in (*frames, *between)}.values())
-            self._ahead_ms = await self._find_ahead(newest.time_ms)
-        span = min(frame.time_ms for frame in frames), max(newest.time_ms, self._head_ms) + 1
-        if self._timeline is None:  # unloaded meanwhile
-            self._owe_unfinished()
-            return
-        self._add_to_timeline(frames)
-        self._head_ms, self._last_step, self.duration_ms = span[1] - 1, time.monotonic(), round(1000 * newest.duration)
-        self._heard(newest)
-        if (ahead_ms := self._ahead_ms) is not None and ahead_ms < span[1] + self._history.longest_reach_ms:
-            _, end_ms = await asyncio.to_thread(self._history.reach, self._instrument, span)
-            if ahead_ms < end_ms:
-                self._outputs.owe(self._instrument, (ahead_ms, end_ms))
-
-    async def _find_ahead(self, after_ms: int) -> int | None:
-        """The journal's first frame after a time that is not on its way through this feed."""
-        frames = self._history.frames(self._instrument)
-        while (found := await asyncio.to_thread(frames.first_time, (after_ms + 1, LATEST_MS))) is not None:
-            coming = {frame.time_ms for frame in self._waiting}
-            if found not in coming:
-                return found
-            stored = await asyncio.to_thread(frames.times, (found, min(max(coming), found + 10 * _JUMP_MS) + 1))
-            if others := [time_ms for time_ms in stored if time_ms not in coming]:
-                return others[0]
-            after_ms = stored[-1] if stored else found
-        return None
-
-    def _add_to_timeline(self, frames: list[Frame]) -> None:
-        if frames and self._timeline:
-            update = self._timeline.add(frames)
-            if self._added is not None:
-                self._added |= {frame.time_ms: frame for frame in frames}
-            self._outputs.submit(self._instrument, update)
-            if self._stale.is_set():
-                self._outputs.owe(self._instrument, update.span)
-
-    async def _leave_to_journal(self, frames: Iterable[Frame]) -> None:
-        for span in merge_spans([(frame.time_ms, frame.time_ms + 1) for frame in frames], slack_ms=_JUMP_MS):
-            reach = await asyncio.to_thread(self._history.reach, self._instrument, span)
-            if span[1] > self._head_ms + 1:
-                first_ms = max(span[0], self._head_ms + 1)
-                self._ahead_ms = min(self._ahead_ms or first_ms, first_ms)
-            if span[0] > self._head_ms:
-                self._outputs.owe(self._instrument, reach)
             else:
-                self.invalidate(reach)
+                earliest_ms = self._live.earliest_ms
+                late += [frame for frame in run if frame.time_ms < earliest_ms]
+                await self._compute(self._live, [frame for frame in run if frame.time_ms >= earliest_ms])
+        for span in merge_spans([(frame.time_ms, frame.time_ms + 1) for frame in late], slack_ms=JUMP_MS):
+            await self._leave_to_replay(span)
 
-    async def _rebuild_when_stale(self) -> None:
+    async def _compute(self, live: LiveTimeline, run: list[Frame]) -> None:
+        """Compute a run, with the frames before it that only the journal has, and revise those after it."""
+        newest = run[-1]
+        if live.stored_ahead_ms is not None and live.stored_ahead_ms <= newest.time_ms:
+            between = await asyncio.to_thread(self._builder.frames_in, (live.stored_ahead_ms, newest.time_ms + 1))
+            run = list({frame.time_ms: frame for frame in (*run, *between)}.values())
+            live.stored_ahead_ms = await self._stored_after(newest.time_ms)
+        update = self._submit(live, run)
+        self._last_frame_at, self.frame_ms = time.monotonic(), live.frame_ms
+        self._on_live_frame(newest)
+        if (ahead_ms := live.stored_ahead_ms) is not None and ahead_ms <= live.head_ms + self._tracker.reach.longest_ms:
+            _, end_ms = await asyncio.to_thread(self._tracker.affected_by_frames, self._instrument, update.span)
+            if ahead_ms < end_ms:
+                self._sink.mark_pending(self._instrument, (ahead_ms, end_ms))
+
+    async def _stored_after(self, time_ms: int) -> int | None:
+        """The journal's first frame after a time that is not on its way through the queue, which may grow meanwhile."""
         while True:
-            await self._stale.wait()
-            if (old := self._timeline) is None:
-                self._stale.clear()
-                continue
-            changes, head_ms, self._added = self._changes, self._head_ms, {}
-            start_ms = max(head_ms - self._rewind_ms, 0)
-            try:
-                timeline = await asyncio.to_thread(self._build, start_ms, head_ms + 1)
-                if self._timeline is old and min(self._added, default=start_ms) >= max(start_ms, timeline.earliest_ms):
-                    if self._added:
-                        timeline.add(list(self._added.values()))
-                    self._timeline, self._floor_ms = timeline, start_ms
-                    if self._changes == changes:
-                        self._stale.clear()
-            except Exception as error:
-                log.error("%s: %s", self._instrument, error, exc_info=not isinstance(error, StreamerError))
-                self.unload()
-            self._added = None
-            await asyncio.sleep(_REBUILD_PAUSE_S)
+            found = await asyncio.to_thread(self._builder.stored_after, time_ms, self._queue.times())
+            if found is None or found not in self._queue.times():
+                return found
+            time_ms = found
 
+    def _submit(self, live: LiveTimeline, frames: list[Frame]) -> Update:
+        """A stale timeline serves on until a new one is ready, and its results are replayed afterwards."""
+        update = live.add(frames)
+        self._sink.submit(self._instrument, update)
+        if live.is_stale or self._is_changed_by(self._changes):
+            self._sink.mark_pending(self._instrument, update.span)
+        if self._rebuild:
+            self._rebuild.added |= {frame.time_ms: frame for frame in frames}
+        return update
 
-def _runs(frames: list[Frame]) -> list[list[Frame]]:
-    """Frames in time order, split at each jump."""
-    jumps = [index for index, (a, b) in enumerate(pairwise(frames), 1) if b.time_ms - a.time_ms > _JUMP_MS]
-    return [frames[start:end] for start, end in pairwise([0, *jumps, len(frames)]) if start < end]
+    async def _leave_to_replay(self, span: Span) -> None:
+        affected = await asyncio.to_thread(self._tracker.affected_by_frames, self._instrument, span)
+        self._sink.mark_pending(self._instrument, affected)
+        if live := self._live:
+            live.note_stored(span)
+            if min(span) <= live.head_ms and live.rests_on(affected):
+                self._mark_stale()
+
+    async def _rejoin_streams(self) -> None:
+        """A frame's stream values need the sample after it, which often comes just after the frame."""
+        for span in self._rejoins_in_hand:
+            if not (self._live and self._live.has_all_of(span)):
+                self._sink.mark_pending(self._instrument, span)
+            elif computed := common_span(span, (self._live.earliest_ms, self._live.head_ms + 1)):
+                if frames := await asyncio.to_thread(self._builder.frames_in, computed):
+                    self._submit(self._live, frames)
+
+    def _mark_stale(self) -> None:
+        if self._live:
+            self._live.is_stale = True
+        if self._rebuild:
+            self._rebuild.is_outdated = True
+
+    def _start_rebuild(self) -> None:
+        live = self._live
+        if live and live.is_stale and not self._rebuild and time.monotonic() >= self._rebuild_after:
+            task = asyncio.create_task(asyncio.to_thread(self._builder.rebuilt, live.head_ms, live.rewind_ms))
+            task.add_done_callback(lambda _: self._wake.set())
+            self._rebuild = _Rebuild(task)
+
+    def _adopt_rebuilt(self) -> None:
+        if self._live and self._rebuild and self._rebuild.task.done():
+            rebuild, self._rebuild, self._rebuild_after = self._rebuild, None, time.monotonic() + REBUILD_PAUSE_S
+            rebuilt = rebuild.task.result()
+            if rebuilt.catch_up_with(self._live, list(rebuild.added.values())):
+                rebuilt.is_stale, self._live = rebuild.is_outdated, rebuilt
+
+    def _drop_timeline(self) -> None:
+        if self._rebuild:
+            self._rebuild.task.cancel()
+        self._live = self._rebuild = None

@@ -15,15 +15,17 @@ from typing import Any
 
 from streamer.daemon import systemd
 from streamer.daemon.core import Daemon
-from streamer.daemon.housekeeping import check_files
-from streamer.daemon.logbook_watcher import check_calibrations
+from streamer.daemon.housekeeping import check_logbook
+from streamer.daemon.logbook_watcher import check_calibrations, check_settings
 from streamer.daemon.problems import Problems
+from streamer.inputs.streams import streams_for
+from streamer.inputs.udp import listening_on_udp
+from streamer.journal.formats import refuse_newer_format
 from streamer.journal.lock import exclusive
 from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
 from streamer.model.times import now_ms
-from streamer.outputs.influx.client import InfluxClient
-from streamer.replay.history import History
+from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -63,19 +65,23 @@ async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> Asyn
     """A daemon whose ports and files are open. `supervise` sets it to work."""
     _prepare_threads()
     async with AsyncExitStack() as stack:
+        refuse_newer_format(settings.data_dir)
         stack.enter_context(exclusive(settings.data_dir))
         problems = Problems()
-        check_files(settings.data_dir, problems)
-        history = stack.enter_context(History(settings, create=True))
-        check_calibrations(history, problems)
-        client = await stack.enter_async_context(InfluxClient(settings.influxdb)) if settings.influxdb else None
-        daemon = Daemon(history, client, problems, clock)
+        check_logbook(settings.data_dir, problems)
+        store = stack.enter_context(Store(settings, create=True))
+        check_calibrations(store, problems)
+        check_settings(store, problems)
+        daemon = Daemon(store, problems, clock)
         stack.callback(daemon.intake.close)
+        for output in daemon.runner.outputs:
+            await stack.enter_async_context(output)
         if settings.broker.embedded:
             from streamer.inputs.embedded_broker import embedded_broker
 
             await stack.enter_async_context(embedded_broker(settings.broker))
-        await stack.enter_async_context(daemon.broker.navigation_port())
+        for stream in streams_for(settings):
+            stack.enter_context(listening_on_udp(stream, daemon.broker.take_packet))
         await stack.enter_async_context(daemon.web)
         yield daemon
 
@@ -102,7 +108,7 @@ async def supervise(daemon: Daemon, until: Coroutine[Any, Any, object]) -> None:
                 task.cancel()
             await asyncio.wait(running, timeout=1)
     await daemon.save_checkpoints()
-    await daemon.archive.finish()
+    await daemon.runner.finish()
     stop.result()
 
 

@@ -16,6 +16,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from streamer.inputs.mqtt import connect, describe_failure
+from streamer.model.backoff import Backoff
 from streamer.model.settings.connections import Broker
 from streamer.model.times import now_ms
 
@@ -88,7 +89,7 @@ class Subscriber:
         """Set to False to take no more messages, before stopping."""
 
     async def run(self) -> None:
-        pause, reported = _FIRST_RETRY_S, False
+        backoff, reported = Backoff(_FIRST_RETRY_S, _LAST_RETRY_S), False
         while True:
             before = self.connections
             try:
@@ -98,12 +99,12 @@ class Subscriber:
                     raise asyncio.CancelledError from None  # a failed goodbye must not undo the stop
                 self.problem = describe_failure(self._broker, error)
                 if self.connections > before:
-                    pause, reported = _FIRST_RETRY_S, False
+                    backoff.reset()
+                    reported = False
                 if not reported:
                     log.warning("%s. Trying again.", self.problem[0].upper() + self.problem[1:].rstrip("."))
                     reported = True
-            await asyncio.sleep(pause)
-            pause = min(2 * pause, _LAST_RETRY_S)
+            await asyncio.sleep(backoff.next_pause())
 
     async def _session(self) -> None:
         client = connect(self._broker, self._client_id, persistent=self._client_id is not None)

@@ -1,13 +1,16 @@
 """Opening the SQLite files: durable, and with a format version."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from streamer.model.errors import InputError, StreamerError
 
-FORMAT = 1
-"""The version of the journal's and the logbook's layout, kept as SQLite's `user_version`."""
+JOURNAL_FORMAT = 1
+LOGBOOK_FORMAT = 2
+"""The versions of the files' layouts, kept as SQLite's `user_version`."""
+
+LOGBOOK_NAME = "logbook.sqlite"
 
 
 class JournalError(StreamerError):
@@ -39,13 +42,13 @@ def remove_logs(path: Path) -> None:
         path.with_name(path.name + ending).unlink(missing_ok=True)
 
 
-def create(path: Path, schema: str, page_size: int = 4096) -> None:
+def create(path: Path, schema: str, page_size: int = 4096, version: int = JOURNAL_FORMAT) -> None:
     """Make a new file. It gets its name only when whole, so a power cut can't leave one without its tables."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft)) as database:
-        database.executescript(f"PRAGMA page_size={page_size}; BEGIN; {schema}; PRAGMA user_version={FORMAT}; COMMIT")
+        database.executescript(f"PRAGMA page_size={page_size}; BEGIN; {schema}; PRAGMA user_version={version}; COMMIT")
     draft.replace(path)
 
 
@@ -66,12 +69,18 @@ def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
     return database
 
 
+def check_format(path: Path) -> None:
+    """Raise NewerFormatError for a file from a newer release, without touching it. Other faults are left to readers."""
+    with suppress(sqlite3.Error):
+        _checked(path, "immutable=1").close()
+
+
 def _checked(path: Path, mode: str) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?{mode}"
     database = sqlite3.connect(uri, uri=True, timeout=10, isolation_level=None, check_same_thread=False)
     try:
         (version,) = database.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT:
+        if version > (LOGBOOK_FORMAT if path.name == LOGBOOK_NAME else JOURNAL_FORMAT):
             raise NewerFormatError(path, version)
     except BaseException:
         database.close()

@@ -1,22 +1,26 @@
-"""The small file beside the journal: notes, marks, calibrations, alerts, and each output's place.
+"""The small file beside the journal: notes, marks, calibrations, alerts, and each output's checkpoint.
 
 The daemon and the commands may all write to it at once.
+
+Format 2 has the tables of format 1, and adds the entries about settings, which a release of format 1 can't read. So a
+logbook stays at 1 until the first of those is added, and its version is raised in that same transaction.
 """
 
 import sqlite3
 import threading
 from collections.abc import Iterable, Sequence
 from functools import cache
+from math import nan
 from pathlib import Path
 from typing import Annotated, Any
 
 import orjson
 from pydantic import Field, TypeAdapter
 
-from streamer.journal.database import JournalError, create, open_database
+from streamer.journal.database import LOGBOOK_FORMAT, LOGBOOK_NAME, JournalError, create, open_database
 from streamer.model.alert import Alert
-from streamer.model.entries import Entry
-from streamer.model.frame import Position
+from streamer.model.entries import Entry, Reprocessing, SettingsChange
+from streamer.model.streams import Sample
 from streamer.model.times import Span, now_ms
 
 SCHEMA = """
@@ -32,7 +36,7 @@ CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL)
 
 
 def logbook_path(data_dir: Path) -> Path:
-    return data_dir / "logbook.sqlite"
+    return data_dir / LOGBOOK_NAME
 
 
 @cache
@@ -48,7 +52,7 @@ class Logbook:
         self._lock = threading.Lock()
         try:
             if not self.path.exists():
-                create(self.path, SCHEMA)
+                create(self.path, SCHEMA, version=LOGBOOK_FORMAT)
             # No write-ahead log: writes are rare, and without one the file can be read on a full disk.
             self._database = open_database(self.path)
         except (OSError, sqlite3.Error) as error:
@@ -65,18 +69,22 @@ class Logbook:
             except sqlite3.Error as error:
                 raise JournalError(self.path, error) from None
 
-    def _write(self, *statements: tuple[str, Iterable[Sequence[object]]]) -> None:
+    def _write(self, *statements: tuple[str, Iterable[Sequence[object]]], upgrade: bool = False) -> None:
         with self._lock:
             try:
                 with self._database:
                     self._database.execute("BEGIN IMMEDIATE")
                     for sql, rows in statements:
                         self._database.executemany(sql, rows)
+                    if upgrade:
+                        self._database.execute(f"PRAGMA user_version={LOGBOOK_FORMAT}")
             except sqlite3.Error as error:
                 raise JournalError(self.path, error) from None
 
     def add(self, *entries: Entry) -> None:
-        self._write(_entries(*entries))
+        """Append entries, all or none."""
+        upgrade = any(isinstance(entry, SettingsChange | Reprocessing) for entry in entries)
+        self._write(_entries(*entries), upgrade=upgrade)
 
     def entries(self, after: int = 0) -> list[tuple[int, Entry]]:
         """Numbered, in the order of writing."""
@@ -121,17 +129,19 @@ class Logbook:
         )
         return [(revision, Alert.model_validate_json(alert)) for revision, alert in rows]
 
-    def put_fixes(self, fixes: Sequence[tuple[int, Position]], entry: Entry) -> None:
+    def put_fixes(self, fixes: Sequence[Sample], entry: Entry) -> None:
         """Store a navigation file's fixes, in time order, in place of earlier files' for that time."""
+        (first_ms, _), (last_ms, _) = fixes[0], fixes[-1]
         self._write(
-            ("DELETE FROM fixes WHERE time_ms BETWEEN ? AND ?", [(fixes[0][0], fixes[-1][0])]),
+            ("DELETE FROM fixes WHERE time_ms BETWEEN ? AND ?", [(first_ms, last_ms)]),
             ("REPLACE INTO fixes VALUES (?, ?, ?, ?, ?, ?)", ((time_ms, *position) for time_ms, position in fixes)),
             _entries(entry),
         )
 
-    def fixes(self, span: Span) -> list[tuple[float | None, ...]]:
-        """Rows of a time and a `Position`."""
-        return self._read("SELECT * FROM fixes WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms", *span)
+    def fixes(self, span: Span) -> list[Sample]:
+        """Return the imported fixes in a span, in time order."""
+        rows = self._read("SELECT * FROM fixes WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms", *span)
+        return [(time_ms, tuple(nan if value is None else value for value in values)) for time_ms, *values in rows]
 
 
 def _entries(*entries: Entry) -> tuple[str, list[tuple[int, str]]]:

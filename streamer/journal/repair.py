@@ -13,7 +13,16 @@ from typing import Any, NamedTuple
 import orjson
 
 from streamer.journal import logbook, segments
-from streamer.journal.database import JournalError, create, is_damage, log_of, open_database, remove_logs
+from streamer.journal.database import (
+    JOURNAL_FORMAT,
+    LOGBOOK_FORMAT,
+    JournalError,
+    create,
+    is_damage,
+    log_of,
+    open_database,
+    remove_logs,
+)
 from streamer.journal.reader import Journal
 from streamer.model.alert import Alert
 from streamer.model.entries import Repair
@@ -27,22 +36,35 @@ _PAGE_COUNT = slice(28, 32)  # in SQLite's header; where it is 0, the file's siz
 class _Layout(NamedTuple):
     schema: str
     page_size: int
+    version: int
     tables: dict[str, Callable[[Row], object]]  # each with a test of a row, which is false or raises for a bad one
+
+
+def _has_its_checksum(message: Row) -> bool:
+    *_, checksum, payload = message
+    return bool(zlib.crc32(payload) == checksum)
+
+
+def _ending_in(parse: Callable[[Any], object]) -> Callable[[Row], object]:
+    """Return a test that parses a row's last column, which holds its content."""
+    return lambda row: parse(row[-1])
 
 
 _SEGMENT = _Layout(
     segments.SCHEMA,
     segments.PAGE_SIZE,
-    {"messages": lambda row: zlib.crc32(row[-1]) == row[-2], "ion_lists": lambda row: orjson.loads(row[-1])},
+    JOURNAL_FORMAT,
+    {"messages": _has_its_checksum, "ion_lists": _ending_in(orjson.loads)},
 )
 _LOGBOOK = _Layout(
     logbook.SCHEMA,
     4096,
+    LOGBOOK_FORMAT,
     {
-        "entries": lambda row: logbook.entry_reader().validate_json(row[-1]),
-        "alerts": lambda row: Alert.model_validate_json(row[-1]),
+        "entries": _ending_in(lambda text: logbook.entry_reader().validate_json(text)),
+        "alerts": _ending_in(Alert.model_validate_json),
         "fixes": lambda row: True,
-        "state": lambda row: [orjson.loads(row[-1])],
+        "state": _ending_in(lambda text: [orjson.loads(text)]),
     },
 )
 
@@ -83,7 +105,7 @@ def repair(path: Path) -> str:
     try:
         with TemporaryDirectory(dir=path.parent, prefix=".repair-") as scratch:
             copy, fresh = Path(scratch, "copy.sqlite"), Path(scratch, "fresh.sqlite")
-            create(fresh, layout.schema, layout.page_size)
+            create(fresh, layout.schema, layout.page_size, layout.version)
             _copy_with_good_header(path, copy, fresh.read_bytes()[: layout.page_size])
             with closing(sqlite3.connect(copy)) as old, closing(sqlite3.connect(fresh)) as new, new:
                 saved = [_copy_rows(old, new, table, test) for table, test in layout.tables.items()]
@@ -145,8 +167,9 @@ def _readable_rows(database: sqlite3.Connection, table: str) -> Iterator[Row]:
     number = 0
     while number < _HIGHEST_NUMBER and (found := first_from(number)) != []:
         if found:
-            number = max(number, found[0][0]) + 1
-            yield found[0][1:]
+            ((rowid, *columns),) = found
+            number = max(number, rowid) + 1
+            yield tuple(columns)
             continue
         # Step over the damage in growing strides, then find its far edge.
         bad, beyond = number, number + 1

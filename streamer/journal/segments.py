@@ -34,7 +34,7 @@ class Kind(IntEnum):
     FRAME = 0
     CONFLICT = 1  # another frame with a time that is taken
     REJECTED = 2  # its time is that of its arrival
-    NAVIGATION = 3  # its instrument is empty
+    SAMPLE = 3  # one line of a stream; its instrument is the stream's `journal_name`
 
 
 class Message(NamedTuple):

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from streamer.model.choices import MarkState
 from streamer.model.frame import check_instrument
 from streamer.model.limits import MAX_NOTE_CHARS
+from streamer.model.settings.results import ResultSettings
 from streamer.model.times import EARLIEST_MS, LATEST_MS, Span
 
 
@@ -27,6 +28,8 @@ class _Entry(BaseModel):
 
 
 class Note(_Entry):
+    """The operator's text about a moment."""
+
     kind: Literal["note"] = "note"
     instrument: Instrument
     time_ms: Time
@@ -49,6 +52,7 @@ class _Period(_Entry):
 
     @property
     def span(self) -> Span:
+        """The period's times."""
         return self.start_ms, self.end_ms
 
     @model_validator(mode="after")
@@ -107,4 +111,24 @@ class Repair(_Period):
     file: str
 
 
-Entry = Note | FlightMark | Mark | Shift | CalibrationCopy | Withdrawal | NavigationImport | Repair
+class SettingsChange(_Entry):
+    """New frames get these settings from now on. It changes no result."""
+
+    kind: Literal["settings"] = "settings"
+    settings: ResultSettings
+    kept: dict[str, list[Span]]  # by instrument: the times of the results that keep the settings before these
+
+
+class Reprocessing(_Entry):
+    """The results at these times are made with these settings, in place of those that they had."""
+
+    kind: Literal["reprocessing"] = "reprocessing"
+    instrument: Instrument
+    spans: list[Span]
+    settings: ResultSettings
+
+
+Entry = (
+    Note | FlightMark | Mark | Shift | CalibrationCopy | Withdrawal | NavigationImport | Repair
+    | SettingsChange | Reprocessing
+)  # fmt: skip

@@ -1,1 +1,1 @@
-"""The journal read back through the engine."""
+"""The past: the stored frames, their results, and which results a change affects."""

@@ -1,4 +1,4 @@
-"""What the logbook says about the frames: their calibrations, marked states and time shifts."""
+"""What the logbook says about the frames: their calibrations, settings, marked states and time shifts."""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -9,9 +9,21 @@ from typing import Generic, TypeVar
 
 from streamer.model.calibration import Calibration, parse_calibration
 from streamer.model.choices import MarkState
-from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, Repair, Shift, Withdrawal
+from streamer.model.entries import (
+    CalibrationCopy,
+    Entry,
+    Mark,
+    NavigationImport,
+    Repair,
+    Reprocessing,
+    SettingsChange,
+    Shift,
+    Withdrawal,
+)
 from streamer.model.frame import Frame
 from streamer.model.schedule import Schedule
+from streamer.model.settings.results import ResultSettings
+from streamer.model.streams import NAVIGATION
 from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span
 
 T = TypeVar("T")
@@ -48,7 +60,11 @@ class Amendments:
         self.last = entries[-1][0] if entries else 0
         self.calibrations: dict[tuple[str | None, str], Calibration] = {}
         self.withdrawn: dict[tuple[str | None, str], Calibration] = {}
-        self.imported = Periods(False)
+        self.latest_settings: ResultSettings | None = None
+        """The settings that new frames get; None until some are recorded."""
+        self.all_settings: set[ResultSettings] = set()
+        self._settings: dict[str, Periods[ResultSettings | None]] = defaultdict(lambda: Periods(None))
+        self._imported = Periods(False)
         self._marks: dict[str, Periods[MarkState | None]] = defaultdict(lambda: Periods(None))
         self._shifts: dict[str, Periods[int]] = defaultdict(lambda: Periods(0))
         self.changed: list[tuple[int, str | None, Span]] = []
@@ -70,8 +86,19 @@ class Amendments:
                 for _, by_ms in self.shifts(entry.instrument):
                     yield entry.instrument, (entry.start_ms + by_ms, entry.end_ms + by_ms)
             case NavigationImport():
-                self.imported.set((entry.start_ms, entry.end_ms), True)
+                self._imported.set((entry.start_ms, entry.end_ms), True)
                 yield None, (max(entry.start_ms - 3_600_000, EARLIEST_MS), entry.end_ms + 3_600_000)
+            case SettingsChange():
+                for instrument, spans in entry.kept.items():
+                    for span in spans:
+                        self._settings[instrument].set(span, self.latest_settings)
+                self.latest_settings = entry.settings
+                self.all_settings.add(entry.settings)
+            case Reprocessing():
+                self.all_settings.add(entry.settings)
+                for span in entry.spans:
+                    self._settings[entry.instrument].set(span, entry.settings)
+                    yield entry.instrument, span
             case CalibrationCopy():
                 calibration = parse_calibration(entry.text, Path(entry.file))
                 key = calibration.instrument, calibration.id
@@ -102,7 +129,20 @@ class Amendments:
 
     def shifts(self, instrument: str) -> list[tuple[Span, int]]:
         """All of the instrument's own time, in pieces that each move by so many ms. Unmoved pieces come first."""
-        return sorted(self._shifts.get(instrument) or Periods(0), key=lambda piece: piece[1] != 0)
+        pieces = list(self._shifts.get(instrument) or Periods(0))
+        return [(span, by_ms) for moved in (False, True) for span, by_ms in pieces if bool(by_ms) == moved]
+
+    def shift_entries(self, instrument: str) -> list[Shift]:
+        """Return every shift that was ever made of an instrument's frames, also those since replaced."""
+        return [entry for _, entry in self.entries if isinstance(entry, Shift) and entry.instrument == instrument]
+
+    def imports(self, stream: str) -> Periods[bool]:
+        """Return whether a stream's samples come from an imported file, for every time."""
+        return self._imported if stream == NAVIGATION else Periods(False)
+
+    def kept_settings(self, instrument: str) -> Periods[ResultSettings | None]:
+        """Return the settings that an instrument's results keep, for every time. None stands for the latest."""
+        return self._settings.get(instrument) or Periods(None)
 
     def apply(self, instrument: str, frame: Frame) -> Frame:
         """The frame as the engine is to see it."""

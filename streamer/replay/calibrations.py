@@ -2,16 +2,14 @@
 
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from streamer.model.calibration import Calibration, parse_calibration
 from streamer.model.entries import CalibrationCopy
 from streamer.model.errors import InputError
 from streamer.model.times import LATEST_MS
 from streamer.model.toml_file import read_text
-
-if TYPE_CHECKING:
-    from streamer.replay.history import History
+from streamer.replay.store import Store
 
 
 class CalibrationFile(NamedTuple):
@@ -40,16 +38,16 @@ def read_folder(folder: Path) -> tuple[list[CalibrationFile], list[str]]:
     return list(files.values()), problems
 
 
-def record(history: "History", files: list[CalibrationFile]) -> tuple[list[Calibration], list[str]]:
+def record(store: Store, files: list[CalibrationFile]) -> tuple[list[Calibration], list[str]]:
     """Copy new calibrations to the logbook. Gives those, and a sentence for each that was edited after its use."""
-    history.refresh()
-    known = history.amendments.withdrawn | history.amendments.calibrations
+    store.refresh()
+    known = store.amendments.withdrawn | store.amendments.calibrations
     new, problems = [], []
     for file in files:
         recorded = known.get((file.calibration.instrument, file.calibration.id))
         if recorded == file.calibration:
             continue
-        if recorded and _has_served(history, recorded):
+        if recorded and _has_served(store, recorded):
             problems.append(
                 f"{file.path}: was edited after frames had used it, so the recorded {recorded.id!r} stays as it was. "
                 "Give the file a new 'id' to use it."
@@ -57,12 +55,11 @@ def record(history: "History", files: list[CalibrationFile]) -> tuple[list[Calib
         else:
             new.append(file)
     if new:
-        history.logbook.add(*(CalibrationCopy(file=file.path.name, text=file.text) for file in new))
-        history.refresh()
+        store.add(*(CalibrationCopy(file=file.path.name, text=file.text) for file in new))
     return [file.calibration for file in new], problems
 
 
-def _has_served(history: "History", calibration: Calibration) -> bool:
-    instruments = [calibration.instrument] if calibration.instrument else history.instruments()
+def _has_served(store: Store, calibration: Calibration) -> bool:
+    instruments = [calibration.instrument] if calibration.instrument else store.instruments()
     since = (calibration.valid_from_ms, LATEST_MS)
-    return any(history.frames(instrument).first_time(since) is not None for instrument in instruments)
+    return any(store.frames(instrument).first_time(since) is not None for instrument in instruments)

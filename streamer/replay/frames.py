@@ -1,25 +1,24 @@
 """The journal's frames, decoded, with their marks and shifts applied."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, islice
 from operator import attrgetter
 
 from streamer.inputs.messages import decode_frame, ion_list_id
 from streamer.inputs.messages.ion_lists import Ions, unpack_ions
-from streamer.journal.reader import Journal
+from streamer.journal.reader import Journal, Stored
 from streamer.journal.segments import Kind
 from streamer.model.errors import InputError
 from streamer.model.frame import Frame
-from streamer.model.quality import Quality
 from streamer.model.times import ALL_TIME, Span, common_span
 from streamer.replay.amendments import Amendments
+from streamer.replay.precedence import MOST_COMPARED, frame_that_counts, without_repeats
 
 _TIME = attrgetter("time_ms")
-_CONFLICT = int(Quality.CONFLICT)
 
 
 class StoredFrames:
@@ -43,21 +42,32 @@ class StoredFrames:
             return None
 
     def read(self, instrument: str, span: Span) -> Iterator[Frame]:
-        """For each time, the first frame received."""
-        conflicts = set(self.journal.times(instrument, span, Kind.CONFLICT))
-        previous = None
-        for stored in self.journal.read(instrument, span):
-            if stored.time_ms != previous:
-                try:
-                    frame = decode_frame(stored.payload, self.find_ions)
-                except InputError as error:
-                    self.journal.damage[self.journal.folder] = f"a stored frame can't be read: {error}"
-                    continue
-                if frame.time_ms != stored.time_ms:  # the checksum covers the payload, not the index
-                    self.journal.damage[self.journal.folder] = "a stored frame is filed under another time"
-                    continue
-                previous, flags = stored.time_ms, stored.flags | _CONFLICT * (stored.time_ms in conflicts)
-                yield replace(frame, flags=frame.flags | flags) if flags else frame
+        """Give the frame that counts at each time, in time order."""
+        return map(frame_that_counts, self.rivals(instrument, span))
+
+    def rivals(self, instrument: str, span: Span) -> Iterator[list[Frame]]:
+        """Give the different frames of each time in the order of their arrival, time after time."""
+        contested = set(self.journal.times(instrument, span, Kind.CONFLICT))
+        for time_ms, messages in groupby(self.journal.read(instrument, span), _TIME):
+            frames = without_repeats(self._decode(messages))
+            if frames and time_ms in contested:
+                later = self.journal.read(instrument, (time_ms, time_ms + 1), Kind.CONFLICT)
+                frames += self._decode(islice(later, MOST_COMPARED - 1))
+            if frames:
+                yield frames
+
+    def _decode(self, messages: Iterable[Stored]) -> Iterator[Frame]:
+        """What can't be read is left out, and reported as damage."""
+        for stored in messages:
+            try:
+                frame = decode_frame(stored.payload, self.find_ions)
+            except InputError as error:
+                self.journal.damage[self.journal.folder] = f"a stored frame can't be read: {error}"
+                continue
+            if frame.time_ms != stored.time_ms:  # the checksum covers the payload, not the index
+                self.journal.damage[self.journal.folder] = "a stored frame is filed under another time"
+                continue
+            yield replace(frame, flags=frame.flags | stored.flags) if stored.flags else frame
 
 
 class Frames:
@@ -74,16 +84,16 @@ class Frames:
         return [(part, by) for piece, by in pieces if (part := common_span(piece, (start - by, end - by)))]
 
     def read(self, span: Span) -> Iterator[Frame]:
-        """In time order. Where a shift puts two frames at one time, the unmoved one is used, and flagged."""
-        streams = [
+        """Give the frames in time order. Where a shift puts two at one time, the unmoved one ranks first."""
+        pieces = [
             (self._amendments.apply(self._instrument, frame) for frame in self._stored.read(self._instrument, source))
             for source, _ in self._sources(span)
         ]
-        if len(streams) == 1:
-            yield from streams[0]
+        if len(pieces) == 1:
+            yield from pieces[0]
             return
-        for _, (first, *others) in groupby(heapq.merge(*streams, key=_TIME), _TIME):
-            yield replace(first, flags=first.flags | _CONFLICT) if others else first
+        for _, rivals in groupby(heapq.merge(*pieces, key=_TIME), _TIME):
+            yield frame_that_counts(list(rivals))
 
     def first_time(self, span: Span = ALL_TIME) -> int | None:
         found = ((self._journal.first_time(self._instrument, source), by) for source, by in self._sources(span))
@@ -101,6 +111,29 @@ class Frames:
         return sorted(
             {time_ms + by for source, by in sources for time_ms in self._journal.times(self._instrument, source)}
         )
+
+    def vacated_times(self, span: Span) -> list[int]:
+        """Return the times in a span at which a frame once stood, and which a shift has left empty.
+
+        Only these may be retracted from an output. Where frames are merely gone from the journal, as after
+        retention or damage, the output's copy may be the only one.
+        """
+        (start_ms, end_ms), former = span, set[int]()
+        for shift in self._amendments.shift_entries(self._instrument):
+            for by_ms in (0, shift.by_ms):
+                if source := common_span(shift.span, (start_ms - by_ms, end_ms - by_ms)):
+                    former.update(time_ms + by_ms for time_ms in self._journal.times(self._instrument, source))
+        return sorted(former.difference(self.times((min(former), max(former) + 1)))) if former else []
+
+    def stamped_spans(self, span: Span) -> list[Span]:
+        """Return where the frames in a span lie by the instrument's own clock. No shift changes this."""
+        found = []
+        for source, _ in self._sources(span):
+            first = self._journal.first_time(self._instrument, source)
+            last = self._journal.last_time(self._instrument, source)
+            if first is not None and last is not None:
+                found.append((first, last + 1))
+        return sorted(found)
 
     def filter_times(self, span: Span) -> list[int]:
         """The times of the frames whose state is `filter`, their own or by a mark."""

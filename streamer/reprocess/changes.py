@@ -12,8 +12,9 @@ from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span, iso
 from streamer.model.toml_file import read_text
 from streamer.replay import calibrations
 from streamer.replay.calibrations import CalibrationFile
-from streamer.replay.history import History
 from streamer.replay.ranges import no_frames
+from streamer.replay.recorded_settings import apply_settings
+from streamer.replay.store import Store
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Changes:
             raise InputError(f"--shift: {self.shift} s would not leave the range between 1970 and 2100.")
 
     @property
+    def result_span(self) -> Span:
+        """The times of the range's results, once the changes are made."""
+        (start_ms, end_ms), by_ms = self.span, round(1000 * (self.shift or 0))
+        return start_ms + by_ms, end_ms + by_ms
+
+    @property
     def _undoes(self) -> bool:
         return self.unmark or self.shift == 0
 
@@ -46,26 +53,26 @@ class Changes:
 class CheckedChanges:
     """Raises InputError for whatever can't be done."""
 
-    def __init__(self, history: History, changes: Changes) -> None:
-        self._history, self._changes = history, changes
+    def __init__(self, store: Store, changes: Changes) -> None:
+        self._store, self._changes = store, changes
         instrument, span = changes.instrument, changes.span
         shifting = changes.shift is not None
-        if not (history.journal.count(instrument, span) if shifting else history.frames(instrument).count(span)):
-            error = no_frames(history, instrument, span)
-            if shifting and any(by_ms for _, by_ms in history.amendments.shifts(instrument)):
+        if not (store.journal.count(instrument, span) if shifting else store.frames(instrument).count(span)):
+            error = no_frames(store, instrument, span)
+            if shifting and any(by_ms for _, by_ms in store.amendments.shifts(instrument)):
                 error = InputError(f"{error}\nThose are shifted times, but --shift takes the instrument's own.")
             raise error
-        self._in_folder, self.warnings = calibrations.read_folder(history.settings.calibration_dir)
+        self._in_folder, self.warnings = calibrations.read_folder(store.settings.calibration_dir)
         self._given = [self._read_calibration(path) for path in changes.calibrations]
         self._entries: list[Entry] = [*map(self._withdrawal, changes.withdrawals), *self._period()]
         self._fixes, problems = read_navigation(changes.navigation) if changes.navigation else ([], [])
         self.warnings += problems
-        if self._fixes and not history.frames(instrument).count((self._fixes[0][0], self._fixes[-1][0] + 1)):
+        if self._fixes and not store.frames(instrument).count((self._fixes[0][0], self._fixes[-1][0] + 1)):
             covered = f"{iso(self._fixes[0][0])} to {iso(self._fixes[-1][0])}"
             raise InputError(f"{changes.navigation}: runs from {covered}, and {instrument} has no frames then.")
 
     def _read_calibration(self, path: Path) -> CalibrationFile:
-        text, amendments = read_text(path), self._history.amendments
+        text, amendments = read_text(path), self._store.amendments
         calibration = parse_calibration(text, path)
         if not calibration.model_fields_set - {"id"}:
             raise InputError(f"{path}: is empty.")
@@ -77,7 +84,7 @@ class CheckedChanges:
         return CalibrationFile(path, text, calibration)
 
     def _withdrawal(self, name: str) -> Withdrawal:
-        amendments, owners = self._history.amendments, (self._changes.instrument, None)
+        amendments, owners = self._store.amendments, (self._changes.instrument, None)
         known = amendments.calibrations | amendments.withdrawn
         for owner in owners:
             if (owner, name) in known:
@@ -88,7 +95,7 @@ class CheckedChanges:
     def _period(self) -> list[Entry]:
         changes, (start_ms, end_ms) = self._changes, self._changes.span
         if changes.shift is not None:
-            marks = self._history.amendments.marks(changes.instrument)
+            marks = self._store.amendments.marks(changes.instrument)
             if any(common_span(marked, changes.span) for marked, _ in marks):
                 self.warnings.append("The range has marks. They stay at their times, and don't move with the frames.")
             by_ms = round(1000 * changes.shift)
@@ -97,29 +104,30 @@ class CheckedChanges:
             return [Mark(instrument=changes.instrument, start_ms=start_ms, end_ms=end_ms, state=changes.mark)]
         return []
 
-    def record(self) -> None:
-        """Write them in the logbook. Doing so twice has the effect of once."""
-        history, changes = self._history, self._changes
-        self.warnings += calibrations.record(history, self._in_folder)[1]
-        in_use = history.amendments.calibrations.values()
+    def record(self) -> bool:
+        """Write them in the logbook, and tell whether the range had other settings. Twice has the effect of once."""
+        store, changes = self._store, self._changes
+        self.warnings += calibrations.record(store, self._in_folder)[1]
+        in_use = store.amendments.calibrations.values()
         new = [
             CalibrationCopy(file=each.path.name, text=each.text)
             for each in self._given
             if each.calibration not in in_use
         ]
-        history.logbook.add(*new, *self._entries)
+        store.logbook.add(*new, *self._entries)
         if changes.navigation:
             start_ms, end_ms = self._fixes[0][0], self._fixes[-1][0] + 1
             entry = NavigationImport(file=changes.navigation.name, start_ms=start_ms, end_ms=end_ms)
-            history.logbook.put_fixes(self._fixes, entry)
-        history.refresh()
+            store.logbook.put_fixes(self._fixes, entry)
+        store.refresh()
         self.warnings += [self._why_unused(each) for each in self._given if not self._serves(each)]
+        return apply_settings(store, changes.instrument, changes.result_span)
 
     def _serves(self, file: CalibrationFile) -> bool:
         instrument = self._changes.instrument
         span = max(file.calibration.valid_from_ms, self._changes.span[0]), self._changes.span[1]
-        first_ms = self._history.frames(instrument).first_time(span)
-        return first_ms is not None and self._history.amendments.schedule(instrument).at(first_ms) == file.calibration
+        first_ms = self._store.frames(instrument).first_time(span)
+        return first_ms is not None and self._store.amendments.schedule(instrument).at(first_ms) == file.calibration
 
     @staticmethod
     def _why_unused(file: CalibrationFile) -> str:

@@ -1,80 +1,84 @@
-"""Redoing a range: the logbook, then the archives, then the alerts and InfluxDB."""
+"""Redoing a range: the changes go into the logbook, and every output replaces the results that they affect."""
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-
-from filelock import Timeout
+from collections.abc import Awaitable, Iterable
+from contextlib import AsyncExitStack
 
 from streamer.model.errors import StreamerError
-from streamer.model.times import Span, merge_spans, now_ms
-from streamer.outputs.alerts.review import review
-from streamer.outputs.archive.job import ArchiveJob, ArchiveOutcome, archive_lock
+from streamer.model.times import Span, merge_spans
 from streamer.outputs.archive.provenance import damage_warnings
-from streamer.outputs.archive.series import Progress
-from streamer.outputs.archive.updating import update_archives
-from streamer.outputs.influx.rewrite import rewrite
-from streamer.replay.history import History
+from streamer.outputs.context import CommandContext
+from streamer.outputs.locks import acquire_saying
+from streamer.outputs.output import Output
+from streamer.outputs.registry import reprocess_outputs
+from streamer.outputs.shared_replay import ReplayReader, SharedReplay
+from streamer.replay.change_tracker import ChangeTracker
+from streamer.replay.checkpoint import InstrumentSpan
+from streamer.replay.replayer import Replayer
+from streamer.replay.rewrites import record_rewrites, rewrite_lock, unfinished_rewrites
 from streamer.reprocess.changes import Changes, CheckedChanges
 
-Bar = Callable[[str, int | None], AbstractContextManager[Progress]]
-"""Shows a stage by its name and its number of frames, where that is known."""
 
-Say = Callable[[str], None]
+async def reprocess(context: CommandContext, changes: Changes) -> None:
+    """Record changes, and redo their range and all else that they affect. The context gets what there is to report.
 
-
-def reprocess(history: History, changes: Changes, bar: Bar, say: Say) -> ArchiveOutcome:
-    """An output that fails does not hold back the other: the outcome has the problems."""
-    checked, archiving, outcome = CheckedChanges(history, changes), history.settings.archive.enabled, ArchiveOutcome()
-    # While the lock is held, the daemon can't make a revision of half of the changes.
-    with _archives_locked(history, say):
-        earlier = ArchiveOutcome()
-        if archiving:
-            # Files that were still owed are written first, so that the new revision has an old one beside it.
-            with bar("Catching up", None) as progress:
-                earlier = update_archives(history, ArchiveJob(now_ms()), progress=progress)
-        known = history.amendments.last
-        checked.record()
-        spans = _affected(history, changes, known)
-        total = sum(history.frames(name).count(span) for name, own in spans.items() for span in own)
-        if archiving:
-            with bar("Archives", total) as progress:
-                outcome = update_archives(history, ArchiveJob(now_ms()), spans, progress)
-            outcome.written = list(dict.fromkeys(earlier.written + outcome.written))
-            outcome.warnings = outcome.warnings or earlier.warnings
-            if not (outcome.written or outcome.problems):
-                say("The archives were up to date already.")
-    try:
-        with bar("InfluxDB" if history.settings.influxdb else "Alerts", total) as progress:
-            for instrument, own in spans.items():
-                for span in own:
-                    review(history, instrument, span)
-                    if history.settings.influxdb:
-                        asyncio.run(rewrite(history, instrument, span, progress))
-        if history.settings.influxdb:
-            say(f"Wrote the results of {total:,} frames to InfluxDB.")
-    except StreamerError as error:
-        outcome.problems.append(str(error))
-    outcome.warn(checked.warnings + damage_warnings(history))
-    return outcome
+    An output that fails does not hold back the others.
+    """
+    store, checked = context.store, CheckedChanges(context.store, changes)
+    async with AsyncExitStack() as stack:
+        lock = rewrite_lock(store)
+        acquire_saying(lock, context.say, "Waiting for another `reprocess` to end.")
+        stack.callback(lock.release)
+        outputs = [await stack.enter_async_context(output) for output in reprocess_outputs(context)]
+        store.refresh()
+        known = store.amendments.last
+        if checked.record():
+            context.say("The range had been made with other settings. It now gets those of the settings file.")
+        affected = ChangeTracker(store).affected_by_entries(known, store.amendments.last)
+        await _Rewrite(context, outputs).run([(changes.instrument, changes.span), *affected])
+    context.warnings.extend(checked.warnings + damage_warnings(store))
 
 
-@contextmanager
-def _archives_locked(history: History, say: Say) -> Iterator[None]:
-    lock = archive_lock(history.settings)
-    try:
-        held = lock.acquire(blocking=False)
-    except Timeout:
-        say("Waiting for the archives that are being written.")
-        held = lock.acquire()
-    with held:
-        yield
+class _Rewrite:
+    def __init__(self, context: CommandContext, outputs: list[Output]) -> None:
+        self._context, self._store, self._working = context, context.store, list(outputs)
+        # An output that takes no replay keeps its own record of what is pending.
+        self._recorded = {output: name for output in outputs if output.replay and (name := output.checkpoint_name)}
+
+    async def run(self, asked: list[InstrumentSpan]) -> None:
+        store, replayer = self._store, Replayer(self._store)
+        spans = _merged([*asked, *(s for name in self._recorded.values() for s in unfinished_rewrites(store, name))])
+        for name in self._recorded.values():
+            record_rewrites(store, name, spans)
+        frames = sum(store.frames(instrument).count(span) for instrument, span in spans)
+        with self._context.progress_bar("Results", frames) as progress:
+            for instrument, span in spans:
+                replay = SharedReplay(replayer, instrument, span)
+                jobs = [self._replace(each, instrument, span, replay.reader(each.replay)) for each in self._working]
+                await asyncio.gather(replay.run(patient=True, progress=progress), *jobs)
+        for output in list(self._working):
+            if await self._succeeds(output, output.flush()) and output in self._recorded:
+                record_rewrites(store, self._recorded[output], [])
+
+    async def _replace(self, output: Output, instrument: str, span: Span, reader: ReplayReader) -> None:
+        try:
+            await self._succeeds(output, output.replace(instrument, span, reader.results()))
+        finally:
+            reader.close()
+
+    async def _succeeds(self, output: Output, work: Awaitable[None]) -> bool:
+        try:
+            await work
+        except (StreamerError, OSError) as error:
+            self._context.problems.append(str(error))
+            self._working.remove(output)
+            return False
+        return True
 
 
-def _affected(history: History, changes: Changes, after: int) -> dict[str, list[Span]]:
-    """The range asked for, and all results that the entries after a number change."""
-    spans = defaultdict(list, {changes.instrument: [changes.span]})
-    for instrument, span in history.amended(after, history.amendments.last):
-        spans[instrument].append(span)
-    return {instrument: merge_spans(own) for instrument, own in spans.items()}
+def _merged(spans: Iterable[InstrumentSpan]) -> list[InstrumentSpan]:
+    by_instrument: dict[str, list[Span]] = defaultdict(list)
+    for instrument, span in spans:
+        by_instrument[instrument].append(span)
+    return [(instrument, span) for instrument, own in by_instrument.items() for span in merge_spans(own)]

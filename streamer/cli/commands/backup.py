@@ -13,9 +13,9 @@ def command(
     """Copy the journal and the logbook, safely while the daemon runs. A second run copies only what is new."""
     from streamer.configuration import load_settings
     from streamer.journal.backup import back_up
-    from streamer.replay.history import History
+    from streamer.replay.store import Store
 
     check_output_folder(out)
-    with History(load_settings(config)) as history:
-        for path in back_up(history.settings.data_dir, out):
+    with Store(load_settings(config)) as store:
+        for path in back_up(store.settings.data_dir, out):
             print(path)

@@ -40,8 +40,8 @@ def command(
     from streamer.outputs.archive.export import export
     from streamer.outputs.archive.series import Request
     from streamer.replay import calibrations
-    from streamer.replay.history import History
     from streamer.replay.ranges import no_frames, parse_span
+    from streamer.replay.store import Store
 
     if average is not None and round(average, 3) != average:
         raise InputError(f"--average: {average} s is not a whole number of milliseconds.")
@@ -51,15 +51,15 @@ def command(
         raise InputError("A report chooses its own averages and is per standard m³: leave out --average and --volume.")
     check_output_folder(out)
     span, settings = parse_span(start, end), load_settings(config)
-    with History(settings) as history:
+    with Store(settings) as store:
         files, problems = calibrations.read_folder(settings.calibration_dir)
-        for problem in (*problems, *calibrations.record(history, files)[1]):
+        for problem in (*problems, *calibrations.record(store, files)[1]):
             warn(problem)
-        if not (total := history.frames(instrument).count(span)):
-            raise no_frames(history, instrument, span)
+        if not (total := store.frames(instrument).count(span)):
+            raise no_frames(store, instrument, span)
         request = Request(instrument, span, average, volume or settings.archive.volume, ions)
         with progress_bar("Frames", total) as progress:
-            outcome = export(history, request, form, out, progress)
+            outcome = export(store, request, form, out, progress)
     for warning in outcome.warnings:
         warn(warning)
     print(*outcome.written, sep="\n")

@@ -12,11 +12,11 @@ def command(
     """Show the latest messages that the daemon refused, each with its reason and its first bytes."""
     from streamer.configuration import load_settings
     from streamer.model.times import iso
-    from streamer.replay.history import History
+    from streamer.replay.store import Store
 
-    with History(load_settings(config)) as history:
-        rejected = history.journal.rejected(last)
+    with Store(load_settings(config)) as store:
+        rejected = store.journal.rejected(last)
     for received_ms, instrument, reason, start in rejected:
-        print(f"{iso(received_ms)} {instrument or 'navigation'!r}: {reason}\n    {start!r}")
+        print(f"{iso(received_ms)} {instrument or 'a stream'!r}: {reason}\n    {start!r}")
     if not rejected:
         print("No message was refused.")

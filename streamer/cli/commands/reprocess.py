@@ -39,25 +39,30 @@ def command(
 ) -> None:
     """Redo a range, by default all: correct or refill InfluxDB, and write the archives' next revision.
 
-    New files in the calibration folder are taken first. Whatever else a change affects is redone too. It works
-    while the daemon runs, and sounds no alarm. Prints the paths of the files that it writes.
+    New files in the calibration folder are taken first, and the range gets the settings of the settings file.
+    Whatever else a change affects is redone too. It works while the daemon runs, and sounds no alarm. Prints the
+    paths of the files that it writes.
     """
+    import asyncio
+
     from streamer.cli.progress import progress_bar
     from streamer.configuration import load_settings
-    from streamer.replay.history import History
+    from streamer.outputs.context import CommandContext
     from streamer.replay.ranges import parse_span
+    from streamer.replay.store import Store
     from streamer.reprocess.changes import Changes
     from streamer.reprocess.procedure import reprocess
 
     changes = Changes(
         instrument, parse_span(start, end), calibration or [], withdraw or [], shift, mark, unmark, navigation
     )
-    with History(load_settings(config)) as history:
-        outcome = reprocess(history, changes, progress_bar, lambda text: typer.echo(text, err=True))
-    for warning in outcome.warnings:
+    with Store(load_settings(config)) as store:
+        context = CommandContext(store, progress_bar, lambda text: typer.echo(text, err=True))
+        asyncio.run(reprocess(context, changes))
+    for warning in dict.fromkeys(context.warnings):
         warn(warning)
-    for path in outcome.written:
+    for path in context.written:
         print(path)
-    if outcome.problems:
+    if context.problems:
         advice = "The changes are recorded. When that is mended, run the same command again."
-        raise StreamerError("\n".join([*outcome.problems, advice]))
+        raise StreamerError("\n".join([*dict.fromkeys(context.problems), advice]))

@@ -17,6 +17,8 @@ from streamer.model.variables import FRAME_WINDOW, window_name
 
 
 class Settings(Table):
+    """The whole settings file."""
+
     data_dir: FilePath = Field(default=Path("data"), validate_default=True)
     """Where the journal is kept. Paths are relative to the settings file."""
     calibration_dir: FilePath = Field(default=Path("calibrations"), validate_default=True)
@@ -50,6 +52,14 @@ class Settings(Table):
         """The part of these settings that shapes results."""
         timing = StreamTiming(delay=self.navigation.inlet_delay, max_gap=self.navigation.max_gap)
         return ResultSettings(processing=self.processing, navigation=timing)
+
+    def with_results(self, results: ResultSettings) -> Self:
+        """Return these settings with another part that shapes results."""
+        timing = {"inlet_delay": results.navigation.delay, "max_gap": results.navigation.max_gap}
+        processing = results.processing.model_copy(update={"windows": self.processing.windows})
+        return self.model_copy(
+            update={"processing": processing, "navigation": self.navigation.model_copy(update=timing)}
+        )
 
     @model_validator(mode="after")
     def _nothing_unarchived_goes(self) -> Self:

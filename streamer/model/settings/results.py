@@ -12,6 +12,16 @@ class StreamTiming(Table):
     delay: float = 0.0  # a frame is joined with the stream's value this long before the frame's middle
     max_gap: float = 30.0  # values are never interpolated across a longer gap
 
+    @property
+    def delay_ms(self) -> float:
+        """The delay in ms."""
+        return 1000 * self.delay
+
+    @property
+    def max_gap_ms(self) -> int:
+        """The longest gap in ms."""
+        return round(1000 * self.max_gap)
+
 
 class ResultSettings(Table):
     """All that the engine may know of the settings: equal ones give equal values."""

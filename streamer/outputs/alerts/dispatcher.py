@@ -6,22 +6,20 @@ import time
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import orjson
 
-from streamer.engine.events import overlaps
-from streamer.engine.timeline import Update
 from streamer.inputs.topics import DAEMON
 from streamer.model.alert import Alert
 from streamer.model.errors import StreamerError
-from streamer.model.times import Span, common_span
-from streamer.outputs.alerts import review
+from streamer.outputs.alerts.findings import as_event
 from streamer.outputs.alerts.gaps import Gaps
 from streamer.outputs.alerts.notifiers import notifiers
 from streamer.outputs.alerts.outbox import Announcement, Channel, Send
+from streamer.outputs.alerts.review import AlertReviewer, alert_id
 from streamer.outputs.alerts.wording import ENDINGS
-from streamer.replay.backlog import Backlog
-from streamer.replay.history import History
+from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -31,34 +29,40 @@ ANNOUNCE_WITHIN_MS = 120_000
 _REMEMBER_S = 900.0  # longer than a live frame may be late, so that the logbook need not be read for those
 
 
+class Condition(NamedTuple):
+    """How one thing about the system stands, which is worth an alert while it has a text."""
+
+    instrument: str  # empty for the daemon itself
+    kind: str
+    text: str | None
+
+
 class AlertDispatcher:
+    """Stores alerts, shows them on the page, and announces the start and the end of each once."""
+
     def __init__(
         self,
-        history: History,
+        store: Store,
         instrument_clock: Callable[[str], int],
         publish: Send,
         show: Callable[[Alert], None],
     ) -> None:
-        self._history, self._settings, self._clock, self._show = (
-            history,
-            history.settings.alerts,
-            instrument_clock,
-            show,
-        )
-        self.backlog = Backlog(history, "alerts")
-        self._recent = {alert.id: alert for alert in history.logbook.open_alerts()}
+        self._store, self._clock, self._show = store, instrument_clock, show
+        self._reviewer = AlertReviewer(store.settings)
+        self._recent = {alert.id: alert for alert in store.logbook.open_alerts()}
         self._touched = dict.fromkeys(self._recent, time.monotonic())
-        self._gaps = Gaps(lambda instrument, time_ms: history.frames(instrument).last_time((0, time_ms)))
+        self.gaps = Gaps(lambda instrument, time_ms: store.frames(instrument).last_time((0, time_ms)))
         for alert in self._recent.values():
             if alert.held:
-                self._gaps.expect(alert.instrument)
+                self.gaps.expect(alert.instrument)
         self._unsaved: dict[str, Alert] = {}
-        self._reviewing: tuple[str, Span] | None = None
         self._new: list[Announcement] = []
-        self._urgent, self._saving = asyncio.Event(), asyncio.Lock()
-        self._outbox = history.logbook.get("outbox") or {}
+        self._urgent = asyncio.Event()
+        self.saving = asyncio.Lock()
+        """Held while alerts are written. Whoever holds it finds each alert in the logbook or among the recent ones."""
+        self._outbox = store.logbook.get("outbox") or {}
         senders: dict[str, Send] = {"MQTT": publish} | {
-            each.label: each.send_apart for each in notifiers(self._settings)
+            each.label: each.send_apart for each in notifiers(store.settings.alerts)
         }
         self.channels = {
             name: Channel(name, send, list(self._outbox.get(name, [])), self._urgent.set)
@@ -74,43 +78,19 @@ class AlertDispatcher:
             message = orjson.loads(payload)
             self.channels["MQTT"].confirm(message["id"], message["state"])
 
-    def submit(self, instrument: str, update: Update) -> None:
-        """Take the events of live results."""
-        if self._reviewing and self._reviewing[0] == instrument and common_span(self._reviewing[1], update.span):
-            self._reviewing = None
-        self._gaps.see(instrument, update.results["frame"])
-        known = [alert for alert in self._recent.values() if alert.instrument == instrument]
-        if update.events or known:
-            strangers = [e for e in update.events if not any(overlaps(review.as_event(a), e) for a in known)]
-            if strangers:
-                with suppress(StreamerError):
-                    span = min(event.start_ms for event in strangers), max(event.last_ms for event in strangers)
-                    known += [a for a in self._history.logbook.alerts(instrument, span) if a.id not in self._recent]
-            found = review.Findings(instrument, update.span, update.events, review.is_simulated(update))
-            self._take(review.revise(known, found, self._settings, live_until_ms=review.end_of(update)))
+    def recent(self, instrument: str) -> list[Alert]:
+        """Return an instrument's alerts that go on, or have lately changed."""
+        return [alert for alert in self._recent.values() if alert.instrument == instrument]
 
-    async def _catch_up(self, instrument: str, span: Span) -> None:
-        near = span[0] - self._history.horizon_ms, span[1]
-        self._reviewing = instrument, near
-        found = await asyncio.to_thread(review.find, self._history, instrument, span)
-        async with self._saving:
-            stored = await asyncio.to_thread(self._history.logbook.alerts, instrument, near)
-        overtaken, self._reviewing = self._reviewing is None, None
-        if overtaken:  # live frames came that this replay may have missed, so it must not undo what they showed
-            self.backlog.owe(instrument, span)
-            return
-        known = {alert.id: alert for alert in (*stored, *self._recent.values()) if alert.instrument == instrument}
-        self._take(review.revise(list(known.values()), found, self._settings))
-
-    def conditions(self, now_ms: int, found: Iterable[tuple[str, str, str | None]], expected: Container[str]) -> None:
+    def follow_conditions(self, now_ms: int, found: Iterable[Condition], expected: Container[str]) -> None:
         """Start, reword or (without a text) end alerts about the system, each given by its instrument and kind."""
         going_on = {(alert.instrument, alert.kind): alert for alert in self.open_alerts() if alert.kind in ENDINGS}
         for instrument, kind, text in found:
             alert = going_on.pop((instrument, kind), None)
             if alert is None and text:
                 times = {"stamp_ms": now_ms, "start_ms": now_ms, "last_ms": now_ms}
-                new_id = review.alert_id(instrument or DAEMON, kind, now_ms)
-                self._take([Alert(id=new_id, instrument=instrument, kind=kind, text=text, late=True, **times)])
+                new_id = alert_id(instrument or DAEMON, kind, now_ms)
+                self.take([Alert(id=new_id, instrument=instrument, kind=kind, text=text, late=True, **times)])
             elif alert and text != alert.text:
                 self._reword(alert, now_ms, text or ENDINGS[kind], ended=not text)
         for alert in going_on.values():
@@ -118,29 +98,29 @@ class AlertDispatcher:
                 self._reword(alert, now_ms, "It is no longer expected.", ended=True)
 
     def _reword(self, alert: Alert, now_ms: int, text: str, *, ended: bool) -> None:
-        self._take([alert.model_copy(update={"text": text, "ended": ended, "last_ms": max(now_ms, alert.start_ms)})])
+        self.take([alert.model_copy(update={"text": text, "ended": ended, "last_ms": max(now_ms, alert.start_ms)})])
 
     def tick(self, is_silent: Callable[[str], bool], has_backlog: Callable[[str], bool]) -> None:
         """Release what waited for a gap to fill, and end the events that nothing else would end."""
-        self._gaps.tick(lambda instrument: has_backlog(instrument) or self.backlog.owes(instrument))
-        self._take(alert for alert in self._recent.values() if alert.held and alert.instrument not in self._gaps)
+        self.gaps.tick(has_backlog)
+        self.take(alert for alert in self._recent.values() if alert.held and alert.instrument not in self.gaps)
         for alert in self.open_alerts():
             quiet = time.monotonic() - self._touched[alert.id] > (5 if alert.late else ANNOUNCE_WITHIN_MS / 1000)
-            if review.is_event(alert, self._settings):
+            if self._reviewer.is_event(alert):
                 if quiet and (alert.late or is_silent(alert.instrument)):
-                    self._take([review.ended(alert, self._settings)])
+                    self.take([self._reviewer.ended(alert)])
             elif alert.kind not in ENDINGS:
                 text = f"Its rule is no longer in the settings. It said: {alert.text}"
-                self._take([alert.model_copy(update={"ended": True, "text": text})])
+                self.take([alert.model_copy(update={"ended": True, "text": text})])
 
-    async def acknowledge(self, alert_id: str) -> bool:
-        alert = self._recent.get(alert_id) or await asyncio.to_thread(self._history.logbook.alert, alert_id)
+    async def acknowledge(self, wanted_id: str) -> bool:
+        alert = self._recent.get(wanted_id) or await asyncio.to_thread(self._store.logbook.alert, wanted_id)
         if alert:
-            self._take([self._recent.get(alert_id, alert).model_copy(update={"acknowledged": True})])
+            self.take([self._recent.get(wanted_id, alert).model_copy(update={"acknowledged": True})])
             await self.save()
         return alert is not None
 
-    def _take(self, alerts: Iterable[Alert]) -> None:
+    def take(self, alerts: Iterable[Alert]) -> None:
         for revised in list(alerts):
             alert = self._recent[revised.id] = self._unsaved[revised.id] = self._decide(revised)
             self._touched[alert.id] = time.monotonic()
@@ -149,7 +129,7 @@ class AlertDispatcher:
     def _decide(self, alert: Alert) -> Alert:
         """Announce what is due. While a gap may fill, an end waits, and so does a second start of one kind."""
         is_event = alert.kind not in ENDINGS
-        in_doubt, held = is_event and alert.instrument in self._gaps, False
+        in_doubt, held = is_event and alert.instrument in self.gaps, False
         timely = alert.held or not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
         if alert.late and timely and not alert.withdrawn:
             alike = (
@@ -158,8 +138,8 @@ class AlertDispatcher:
             held = in_doubt and any(not (each.late or each.end_announced) for each in alike)
             if not held:
                 alert = alert.model_copy(update={"late": False})
-                going_on = replace(review.as_event(alert), ended=False)
-                self._announce(review.with_event(alert, going_on, self._settings) if alert.ended else alert)
+                going_on = replace(as_event(alert), ended=False)
+                self._announce(self._reviewer.with_event(alert, going_on) if alert.ended else alert)
         if alert.ended and not (alert.late or alert.end_announced):
             held = in_doubt
             if not held:
@@ -176,13 +156,13 @@ class AlertDispatcher:
 
     async def save(self) -> bool:
         """Store what has changed, and only then release what is to be announced. A full disk holds no alert back."""
-        async with self._saving:
+        async with self.saving:
             alerts, new = dict(self._unsaved), list(self._new)
             outbox = {name: waiting for name, each in self.channels.items() if (waiting := each.waiting + new)}
             saved = True
             if alerts or outbox != self._outbox:
                 try:
-                    await asyncio.to_thread(self._history.logbook.put_alerts, alerts.values(), outbox)
+                    await asyncio.to_thread(self._store.logbook.put_alerts, alerts.values(), outbox)
                 except StreamerError:
                     saved = False
                 else:
@@ -200,7 +180,6 @@ class AlertDispatcher:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self.backlog.run(self._catch_up))
             for channel in self.channels.values():
                 tasks.create_task(channel.run())
             while True:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from streamer.model.backoff import Backoff
 from streamer.model.status import OutputStatus
 
 log = logging.getLogger(__name__)
@@ -47,7 +48,7 @@ class Channel:
 
     async def run(self) -> None:
         while True:
-            pause = _FIRST_RETRY_S
+            backoff = Backoff(_FIRST_RETRY_S, _LAST_RETRY_S)
             while self.waiting:
                 first = self.waiting[0]
                 sent = await self._send(first)
@@ -58,8 +59,7 @@ class Channel:
                 if self._failing_since is None:
                     self._failing_since = time.monotonic()
                     log.warning("An alert could not be sent through %s. It will be tried again.", self.name)
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, _LAST_RETRY_S)
+                await asyncio.sleep(backoff.next_pause())
             self._failing_since = None
             self.wake.clear()
             await self.wake.wait()

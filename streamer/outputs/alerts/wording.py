@@ -1,8 +1,10 @@
 """The words of alerts."""
 
+from collections.abc import Sequence
+
 from streamer.model.results import Event
-from streamer.model.settings.processing import Alerts
-from streamer.model.variables import BY_NAME, MASS
+from streamer.model.settings.processing import Rule
+from streamer.model.variables import MASS, VariableSet
 
 ENDINGS = {
     "silent": "Frames are coming again.",
@@ -37,9 +39,10 @@ def duration_text(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 10_800 else f"{seconds / 3600:.1f} h"
 
 
-def describe(event: Event, alerts: Alerts) -> str:
-    if rule := next((rule for rule in alerts.rules if rule.name == event.kind), None):
-        variable = BY_NAME[rule.variable]
+def describe(event: Event, rules: Sequence[Rule], variables: VariableSet) -> str:
+    """Say what an event is, with those of its figures that are known."""
+    if rule := next((rule for rule in rules if rule.name == event.kind), None):
+        variable = variables[rule.variable]
         unit = f" {variable.unit}".rstrip()
         bounds = {"above": rule.above, "below": rule.below}
         limits = " or ".join(f"{side} {bound:g}{unit}" for side, bound in bounds.items() if bound is not None)

@@ -1,54 +1,77 @@
 """What has been decided about a flight since its files were written, in the words of a revision note."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from streamer import __version__
 from streamer.model.calibration import parse_calibration
-from streamer.model.entries import CalibrationCopy, Entry, FlightMark, Mark, NavigationImport, Repair, Shift, Withdrawal
+from streamer.model.entries import (
+    CalibrationCopy,
+    Entry,
+    FlightMark,
+    Mark,
+    NavigationImport,
+    Repair,
+    Reprocessing,
+    Shift,
+    Withdrawal,
+)
 from streamer.model.settings import Settings
 from streamer.model.times import Span, common_span, iso
 from streamer.outputs.archive.catalogue import Record
-from streamer.replay.history import History
+from streamer.replay.change_tracker import ChangeTracker
+from streamer.replay.recorded_settings import SettingsPeriod
+from streamer.replay.replayer import Replayer
 
 NEW_SETTINGS = "Settings changed."
 LOST_FRAMES = "The journal no longer holds all of the flight's frames."
 
 
-def recipe(settings: Settings) -> str:
-    """Equal for settings that give the same files."""
-    parts = (
-        settings.processing.model_dump_json(exclude={"windows"}, exclude_defaults=True),
-        settings.navigation.model_dump_json(include={"inlet_delay", "max_gap"}, exclude_defaults=True),
-        settings.archive.model_dump_json(
-            exclude={"enabled", "directory", "formats", "interval"}, exclude_defaults=True
-        ),
-    )
+def recipe(settings: Settings, periods: Sequence[SettingsPeriod]) -> str:
+    """Return a text that is equal for settings that give the same files, given the periods of a flight's results."""
+    parts: list[str] = []
+    previous = None
+    for (first_ms, _), results in periods:
+        if results != previous:
+            used = settings.with_results(results)
+            parts += [str(first_ms)] if previous else []
+            parts.append(used.processing.model_dump_json(exclude={"windows"}, exclude_defaults=True))
+            parts.append(used.navigation.model_dump_json(include={"inlet_delay", "max_gap"}, exclude_defaults=True))
+        previous = results
+    unrelated = {"enabled", "directory", "formats", "interval"}
+    parts.append(settings.archive.model_dump_json(exclude=unrelated, exclude_defaults=True))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
 
-def changes_since(history: History, instrument: str, record: Record, span: Span) -> list[str]:
-    """Everything but late frames that may alter the files of a flight that now lies in `span`."""
+def changes_since(replayer: Replayer, instrument: str, record: Record, span: Span) -> list[str]:
+    """Return a sentence for everything but late frames that may alter the files of a flight that now lies in `span`."""
+    store = replayer.store
+    tracker = ChangeTracker(store)
     found = [
         _describe(entry)
-        for number, entry in history.amendments.entries
-        if number > record.entry and _touches(history, instrument, record.span, span, number, entry)
+        for number, entry in store.amendments.entries
+        if number > record.entry and _touches(tracker, instrument, record.span, span, number, entry)
     ]
-    if record.recipe != recipe(history.settings):
+    periods = replayer.periods(instrument, record.span) or replayer.periods(instrument, span)
+    if periods and record.recipe != recipe(store.settings, periods):
         found.append(NEW_SETTINGS)
     if record.version != __version__:
         found.append(f"Computed again by version {__version__}.")
-    if sum(history.journal.count(instrument, span) for span in record.stamped) < record.frames:
+    if sum(store.journal.count(instrument, span) for span in record.stamped) < record.frames:
         found.append(LOST_FRAMES)
     return list(dict.fromkeys(found))
 
 
-def _touches(history: History, instrument: str, before: Span, now: Span, number: int, entry: Entry) -> bool:
+def _touches(tracker: ChangeTracker, instrument: str, before: Span, now: Span, number: int, entry: Entry) -> bool:
+    if isinstance(entry, Reprocessing):  # the recipe tells whether this flight's settings are among those changed
+        return False
     if isinstance(entry, FlightMark):
-        return entry.instrument == instrument and before[0] < entry.time_ms < before[1]
+        start_ms, end_ms = before
+        return entry.instrument == instrument and start_ms < entry.time_ms < end_ms
     # A shift can bring frames to a flight. Whatever else concerns only its newer frames revises nothing.
     targets = (before, now) if isinstance(entry, Shift) else (before,)
-    affected = [span for name, span in history.amended(number - 1, number) if name == instrument]
+    affected = [span for name, span in tracker.affected_by_entries(number - 1, number) if name == instrument]
     return any(common_span(span, target) for span in affected for target in targets)
 
 

@@ -10,7 +10,6 @@ from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
 from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
-from streamer.model.variables import BY_NAME
 
 _PARTS = {"so4_as": "#8c2d04", "so4_os": "#009e73", "so4_msa": "#56b4e9"}
 # The species have the colours that the field gives them.
@@ -43,7 +42,9 @@ def time_series(averages: Results, step_ms: int, plumes: list[Event]) -> Any:
             values = np.insert(values, gaps, np.nan).astype(np.float32)
             style = {"mode": "lines+markers", "line": {"color": colour, "width": 1.3}, "marker": {"size": 2}}
             figure.add_trace(
-                go.Scatter(x=time, y=values, name=BY_NAME[name].label, legend=legend, **style), row=row, col=1
+                go.Scatter(x=time, y=values, name=averages.variables[name].label, legend=legend, **style),
+                row=row,
+                col=1,
             )
     shade = {
         "type": "rect",
@@ -65,13 +66,13 @@ def _scatter(averages: Results, x: str, y: str, colour: str, along: Array | None
     shown = np.isfinite(across) & np.isfinite(averages[y])
     if not shown.any():
         return None
-    variable, shades = BY_NAME[colour], averages[colour][shown]
+    variable, shades = averages.variables[colour], averages[colour][shown]
     marker: dict[str, Any] = {"size": 6, "opacity": 0.8}
     if np.isfinite(shades).any():
         marker |= {"color": shades, "colorscale": "Viridis", "colorbar_title": f"{variable.label},<br>{variable.unit}"}
     times = np.datetime_as_string(averages.time_ms[shown].astype("datetime64[ms]"), "s", "UTC")
     points = go.Scatter(x=across[shown], y=averages[y][shown], mode="markers", marker=marker, text=times, name="")
-    titles = {"xaxis_title": BY_NAME[x].label, "yaxis_title": BY_NAME[y].label}
+    titles = {"xaxis_title": averages.variables[x].label, "yaxis_title": averages.variables[y].label}
     return go.Figure(points).update_layout(height=480, showlegend=False, **titles, **_LAYOUT)
 
 

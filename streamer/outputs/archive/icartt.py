@@ -7,14 +7,13 @@ import numpy as np
 from streamer.engine.states import AMBIENT
 from streamer.model.quality import Absent, Quality
 from streamer.model.times import DAY_MS, to_datetime
-from streamer.model.variables import BY_NAME, COLUMN, MASS, VARIABLES, Variable
+from streamer.model.variables import MASS, Variable, VariableSet
 from streamer.outputs.archive.provenance import INSTRUMENT, Edition, cautions, statements
 from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import in_ascii, inert
 
 _UNITS = {MASS: "ug m-3", "": "none", "σ": "none", "s": "seconds"}
 _TIMES = {"Time_Start": "start", "Time_Stop": "end", "Time_Mid": "middle"}
-_MEASURED = slice(COLUMN["acid_plume"] + 1)  # the columns after these are context, and hold in any state
 
 # NASA's Atmospheric Composition Variable Standard Names. It has none for the other columns.
 _SPECIES_NAMES = {
@@ -32,14 +31,15 @@ _OTHER_NAMES = {
 
 def write_icartt(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     midnight_ms = series.first_ms // DAY_MS * DAY_MS
+    ambient_only = np.array([variable.ambient_only for variable in series.variables])
     # A flag must be ten times as negative as any value.
     digits = max(4, len(f"{-series.lowest:.0f}") + 1)
-    template = ",".join([*["%.14g"] * len(_TIMES), *map(_cell, VARIABLES)]) + "\n"
+    template = ",".join([*["%.14g"] * len(_TIMES), *map(_cell, series.variables)]) + "\n"
     with path.open("w", encoding="utf-8", newline="") as file:
         file.writelines(f"{line}\n" for line in _header(series, edition, digits))
         for results, stop_ms in series.blocks():
             values = results.values.copy()
-            values[results["state"] != AMBIENT, _MEASURED] = np.nan
+            values[np.ix_(results["state"] != AMBIENT, ambient_only)] = np.nan
             start, stop = results.time_ms - midnight_ms, stop_ms - midnight_ms
             table = np.column_stack([start / 1000, stop / 1000, (start + stop) / 2000, values])
             file.write("".join([template % tuple(row) for row in table.tolist()]).replace("nan", "-" + "9" * digits))
@@ -54,13 +54,16 @@ def _given(text: str | None) -> str:
 
 
 def _header(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
-    campaign, request = series.history.settings.archive.campaign, series.request
+    campaign, request = series.store.settings.archive.campaign, series.request
     dates = [to_datetime(time_ms) for time_ms in (series.first_ms, max(series.first_ms, edition.made_ms))]
     times = [
         f"{name}, seconds, {name}, UTC at the {word} of the row from 00:00 on the first date"
         for name, word in _TIMES.items()
     ]
-    columns = [*times[1:], *(_definition(variable, request.volume == "standard") for variable in VARIABLES)]
+    columns = [
+        *times[1:],
+        *(_definition(variable, series.variables, request.volume == "standard") for variable in series.variables),
+    ]
     special, normal = cautions(series, edition), _normal_comments(series, edition, digits)
     lines = [
         _given(campaign.pi_name),
@@ -89,13 +92,13 @@ def _interval_ms(series: ArchiveSeries) -> int:
     return min(spacings) if len(spacings) == 1 and min(spacings) <= 1000 else 0
 
 
-def _definition(variable: Variable, standard_volume: bool) -> str:
+def _definition(variable: Variable, variables: VariableSet, standard_volume: bool) -> str:
     standard_name = _OTHER_NAMES.get(variable.name, "none")
     if species := _SPECIES_NAMES.get(variable.name):
         standard_name = f"AerComp_{species}_InSitu_VacuumAerodynamic_PM1_Mass{'STP' if standard_volume else 'AMB'}"
     meaning = variable.meaning
-    if variable.role != "value":
-        value = BY_NAME[variable.name.rpartition("_")[0]]
+    if variable.of:
+        value = variables[variable.of]
         meaning = meaning.replace(f"of {value.name}", f"of {value.archive_name}")
     if variable.codes:
         meaning += ": " + "; ".join(f"{code} {word}" for code, word in enumerate(variable.codes))
@@ -106,10 +109,11 @@ def _definition(variable: Variable, standard_volume: bool) -> str:
 
 
 def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
-    campaign, said = series.history.settings.archive.campaign, statements(series)
-    limits = [BY_NAME.get(f"{variable.name}_dl") for variable in VARIABLES]
+    campaign, said = series.store.settings.archive.campaign, statements(series)
+    limits = [series.variables.limit_of(variable.name) for variable in series.variables]
     bits = ". ".join(
-        f"Bits of {BY_NAME[name].archive_name}: " + "; ".join(f"{bit.value} {str(bit.name).lower()}" for bit in flags)
+        f"Bits of {series.variables[name].archive_name}: "
+        + "; ".join(f"{bit.value} {str(bit.name).lower()}" for bit in flags)
         for name, flags in (("quality", Quality), ("absent", Absent))
     )
     keywords = {
@@ -137,4 +141,4 @@ def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> li
         **{f"R{number}": note for number, note in reversed(list(enumerate(edition.notes)))},
     }
     lines = [inert(f"{keyword}: {(text or '').strip() or 'N/A'}") for keyword, text in keywords.items()]
-    return [*lines, ",".join([*_TIMES, *(variable.archive_name for variable in VARIABLES)])]
+    return [*lines, ",".join([*_TIMES, *(variable.archive_name for variable in series.variables)])]

@@ -5,14 +5,14 @@ from streamer.model.errors import StreamerError
 from streamer.model.times import DAY_MS, Span, common_span, merge_spans
 from streamer.outputs.archive.catalogue import FIRST_NOTE, Catalogue, Record
 from streamer.outputs.archive.changes import LOST_FRAMES, NEW_SETTINGS, changes_since, recipe
-from streamer.outputs.archive.flights import LONGEST_MS, Flight, find_flights, stamped_spans
 from streamer.outputs.archive.job import ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.names import SUFFIXES, archive_folder, date_of, file_stem
 from streamer.outputs.archive.overview import flight_notes
 from streamer.outputs.archive.provenance import Edition, shortcomings
 from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
 from streamer.outputs.archive.writing import DRAFTS, computed, write_files
-from streamer.replay.history import History
+from streamer.replay.flights import LONGEST_MS, FlightPeriod, find_flights
+from streamer.replay.replayer import Replayer
 
 
 def _overlap(some: list[Span], others: list[Span]) -> bool:
@@ -24,26 +24,30 @@ def _widened(spans: list[Span], by_ms: int) -> list[Span]:
 
 
 class InstrumentArchive:
-    """Every step may be cut short and taken again. Use it only while holding the archives' lock."""
+    """Keeps one instrument's files up to date.
 
-    def __init__(self, history: History, instrument: str, job: ArchiveJob, outcome: ArchiveOutcome) -> None:
-        self._history, self._instrument, self._job, self._outcome = history, instrument, job, outcome
-        self._folder = archive_folder(history.settings, instrument)
-        self.catalogue = Catalogue.load(history.logbook, instrument)
+    Every step may be cut short and taken again. Use it only while holding the archives' lock.
+    """
 
-    def update(self, owed: list[Span], progress: Progress) -> None:
+    def __init__(self, replayer: Replayer, instrument: str, job: ArchiveJob, outcome: ArchiveOutcome) -> None:
+        self._replayer, self._instrument, self._job, self._outcome = replayer, instrument, job, outcome
+        self._store = store = replayer.store
+        self._folder = archive_folder(store.settings, instrument)
+        self.catalogue = Catalogue.load(store.logbook, instrument)
+
+    def update(self, pending: list[Span], progress: Progress) -> None:
         """Bring up to date the flights that have results in these spans, and those whose edges these have moved."""
         for draft in self._folder.glob(DRAFTS):
             draft.unlink()
-        near = _widened(owed, LONGEST_MS)
+        near = _widened(pending, LONGEST_MS)
         # Far enough out that the flights cut by the edges of the search can't move those that are near.
         searched = _widened(near, 2 * LONGEST_MS)
         flights = {
-            flight: stamped_spans(self._history, self._instrument, flight.span)
+            flight: self._store.frames(self._instrument).stamped_spans(flight.span)
             for span in searched
-            for flight in find_flights(self._history, self._instrument, span)
+            for flight in find_flights(self._store, self._instrument, span)
             # A lone frame is a wild clock's, not a flight.
-            if flight.span[1] - flight.span[0] > 1 and _overlap([flight.span], near)
+            if flight.end_ms - flight.start_ms > 1 and _overlap([flight.span], near)
         }
         records, unclaimed = self._match(flights)
         for record in unclaimed:
@@ -53,7 +57,7 @@ class InstrumentArchive:
         failures = []
         for flight, stamped in flights.items():
             old = records.get(flight)
-            if _overlap([flight.span], owed) or self._has_moved(flight, old):
+            if _overlap([flight.span], pending) or self._has_moved(flight, old):
                 try:
                     self._write(flight, stamped, old, progress)
                 except StreamerError as error:  # yesterday's file, open in Excel, must not hold back today's
@@ -62,43 +66,43 @@ class InstrumentArchive:
             raise failures[0]
         self._delete_obsolete()
 
-    def _match(self, flights: dict[Flight, list[Span]]) -> tuple[dict[Flight, Record], list[Record]]:
+    def _match(self, flights: dict[FlightPeriod, list[Span]]) -> tuple[dict[FlightPeriod, Record], list[Record]]:
         """Each flight's record, found by the frames that they share; and the records that are left."""
         left, matched = self.catalogue.current, {}
         for flight in sorted(flights, key=lambda flight: flight.unmarked):
             if sharing := [record for record in left if _overlap(record.stamped, flights[flight])]:
-                date = date_of(flight.span[0])
+                date = date_of(flight.start_ms)
                 matched[flight] = min(sharing, key=lambda record: (record.date != date, record.unmarked, record.launch))
                 left.remove(matched[flight])
         return matched, left
 
-    def _has_moved(self, flight: Flight, record: Record | None) -> bool:
+    def _has_moved(self, flight: FlightPeriod, record: Record | None) -> bool:
         if record is None:
             return True
         if (record.span, record.unmarked) == (flight.span, flight.unmarked):
             return False
         # Files outlive the journal's retention: what is left of a flight must not take their place.
-        return LOST_FRAMES not in changes_since(self._history, self._instrument, record, flight.span)
+        return LOST_FRAMES not in changes_since(self._replayer, self._instrument, record, flight.span)
 
     def _retire(self, record: Record) -> None:
         """Its frames are now part of another flight."""
-        if record.complete and changes_since(self._history, self._instrument, record, record.span):
+        if record.complete and changes_since(self._replayer, self._instrument, record, record.span):
             record.superseded = True
         else:
             self.catalogue.drop(record)
 
-    def _write(self, flight: Flight, stamped: list[Span], old: Record | None, progress: Progress) -> None:
-        history, archive = self._history, self._history.settings.archive
+    def _write(self, flight: FlightPeriod, stamped: list[Span], old: Record | None, progress: Progress) -> None:
+        store, archive = self._store, self._store.settings.archive
         request = Request(
             self._instrument, flight.span, archive.average, archive.volume, archive.ions, "report" in archive.formats
         )
-        # Counted first: a frame that comes later is owed anyway, but one counted and not written would seem lost.
-        frames = sum(history.journal.count(self._instrument, span) for span in stamped)
-        with computed(history, request, self._folder, progress) as series:
+        # Counted first: a frame that comes later is pending anyway, but one counted and not written would seem lost.
+        frames = sum(store.journal.count(self._instrument, span) for span in stamped)
+        with computed(self._replayer, request, self._folder, progress) as series:
             if not series.rows:
                 return
             new = self._record(flight, stamped, frames, series, old)
-            stem = self._place(new, old)
+            stem = self._enter(new, old)
             same = old and all(
                 getattr(old, key) == getattr(new, key) for key in ("digest", "files", "recipe", "complete")
             )
@@ -107,29 +111,29 @@ class InstrumentArchive:
                 # written, the files are as complete as those that they replace.
                 digest, complete = new.digest, new.complete
                 new.digest, new.complete = "", bool(old and old.complete and not old.superseded)
-                self.catalogue.save(history.logbook)
+                self.catalogue.save(store.logbook)
                 edition = Edition(tuple(new.notes), self._job.now_ms, complete)
                 self._outcome.written += map(str, write_files(series, edition, self._folder, stem, archive.formats))
                 self._outcome.warn(shortcomings(series, archive.formats))
                 new.digest, new.complete = digest, complete
-            self.catalogue.save(history.logbook)
+            self.catalogue.save(store.logbook)
 
     def _record(
-        self, flight: Flight, stamped: list[Span], frames: int, series: ArchiveSeries, old: Record | None
+        self, flight: FlightPeriod, stamped: list[Span], frames: int, series: ArchiveSeries, old: Record | None
     ) -> Record:
         """What the flight's files are to be, but for their names."""
-        history, job, last_ms = self._history, self._job, flight.span[1] - 1
-        digest = f"{series.digest} {len(flight_notes(history, self._instrument, flight.span))}"
+        store, job, last_ms = self._store, self._job, flight.end_ms - 1
+        digest = f"{series.digest} {len(flight_notes(store, self._instrument, flight.span))}"
         # By the daemon's clock too, so that a flight ends even if the instrument's clock is far ahead.
-        ends_ms = min(last_ms, job.now_ms) + round(1000 * history.settings.archive.gap)
-        if history.settings.archive.period == "day":
+        ends_ms = min(last_ms, job.now_ms) + round(1000 * store.settings.archive.gap)
+        if store.settings.archive.period == "day":
             ends_ms = max(ends_ms, min(last_ms, job.now_ms) // DAY_MS * DAY_MS + DAY_MS)
         complete = flight.closed or last_ms < job.ended_before_ms
         notes = [FIRST_NOTE]
         if old:
-            if stamped[-1][1] <= old.stamped[-1][1]:  # no newer frame has come
+            if max(end for _, end in stamped) <= max(end for _, end in old.stamped):  # no newer frame has come
                 ends_ms, complete = min(ends_ms, old.ends_ms), complete or old.complete
-            notes, changes = list(old.notes), changes_since(history, self._instrument, old, flight.span)
+            notes, changes = list(old.notes), changes_since(self._replayer, self._instrument, old, flight.span)
             if changes and (digest != old.digest or NEW_SETTINGS in changes):
                 if old.complete or LOST_FRAMES in changes:
                     notes.append(" ".join(changes))
@@ -144,15 +148,15 @@ class InstrumentArchive:
             unmarked=flight.unmarked,
             notes=notes,
             files=[],
-            entry=history.amendments.last,
-            recipe=recipe(history.settings),
+            entry=store.amendments.last,
+            recipe=recipe(store.settings, series.periods),
             version=__version__,
             digest=digest,
             ends_ms=ends_ms,
             complete=complete or job.now_ms >= ends_ms,
         )
 
-    def _place(self, new: Record, old: Record | None) -> str:
+    def _enter(self, new: Record, old: Record | None) -> str:
         """Name a record's files, and put it in the catalogue beside the old one or in its place. Gives the stem."""
         if old and len(new.notes) > len(old.notes):
             old.superseded = True
@@ -170,7 +174,7 @@ class InstrumentArchive:
         return stem
 
     def _name(self, record: Record, launch: int) -> str:
-        archive, comment = self._history.settings.archive, "unmarked" if record.unmarked else ""
+        archive, comment = self._store.settings.archive, "unmarked" if record.unmarked else ""
         stem = file_stem(archive, self._instrument, record.date, len(record.notes) - 1, launch, comment)
         record.launch, record.files = launch, [stem + SUFFIXES[form] for form in archive.formats]
         return stem
@@ -180,4 +184,4 @@ class InstrumentArchive:
         for name in set(self.catalogue.obsolete) - in_use:
             (self._folder / name).unlink(missing_ok=True)
         self.catalogue.obsolete = []
-        self.catalogue.save(self._history.logbook)
+        self.catalogue.save(self._store.logbook)

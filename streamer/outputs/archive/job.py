@@ -6,8 +6,8 @@ from filelock import FileLock
 
 from streamer.model.settings import Settings
 
-PLACE = "archive"
-"""The name of the archives' place in the journal."""
+CHECKPOINT_NAME = "archive"
+"""The name of the archives' checkpoint in the logbook."""
 
 
 @dataclass(frozen=True)

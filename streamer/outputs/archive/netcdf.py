@@ -5,16 +5,26 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import orjson
 
 from streamer.model.quality import Absent, Quality
 from streamer.model.times import DAY_MS, iso, to_datetime
-from streamer.model.variables import BY_NAME, MASS, VARIABLES, Variable
+from streamer.model.variables import MASS, Variable
 from streamer.outputs.archive.netcdf_ions import write_ions
-from streamer.outputs.archive.provenance import INSTRUMENT, SOFTWARE, VOLUMES, Edition, cautions, statements
+from streamer.outputs.archive.provenance import (
+    INSTRUMENT,
+    SOFTWARE,
+    VOLUMES,
+    Edition,
+    cautions,
+    settings_changes,
+    statements,
+)
 from streamer.outputs.archive.series import BLOCK_ROWS, ArchiveSeries
 from streamer.outputs.archive.text import in_ascii, one_line
 
 _UNITS = {MASS: "ug m-3", "": "1", "σ": "1"}
+_MISSING_INTEGER = netCDF4.default_fillvals["i4"]
 _COORDINATES = ("lat", "lon", "alt")
 _BITS = {"quality": Quality, "absent": Absent}
 _YES_OR_NO = ("acidic", "acid_plume")
@@ -46,7 +56,7 @@ def write_netcdf(series: ArchiveSeries, edition: Edition, path: Path) -> None:
 
 
 def _global_attributes(series: ArchiveSeries, edition: Edition) -> dict[str, str]:
-    campaign, instrument = series.history.settings.archive.campaign, series.request.instrument
+    campaign, instrument = series.store.settings.archive.campaign, series.request.instrument
     simulated = "SIMULATED " * bool(series.quality & Quality.SIMULATED)
     attributes = {
         "Conventions": "CF-1.8",
@@ -63,10 +73,23 @@ def _global_attributes(series: ArchiveSeries, edition: Edition) -> dict[str, str
         "time_coverage_end": iso(series.last_ms),
         **statements(series),
         "calibration_constants": f"[{','.join(each.model_dump_json() for each in series.calibrations.values())}]",
-        "processing_settings": series.history.settings.processing.model_dump_json(exclude={"windows"}),
+        "processing_settings": _processing_settings(series),
         **campaign.model_dump(exclude={"pi_affiliation", "mass_accuracy"}),
     }
     return {name: one_line(text or "") or "N/A" for name, text in attributes.items()}
+
+
+def _processing_settings(series: ArchiveSeries) -> str:
+    """As JSON: one object, or where they change within the file, a list of them with the time `from` which each holds."""
+    changes = [
+        {"from": iso(first_ms), **settings.processing.model_dump(exclude={"windows"})}
+        for first_ms, settings in settings_changes(series)
+    ]
+    if len(changes) > 1:
+        return orjson.dumps(changes).decode()
+    (only,) = changes
+    del only["from"]
+    return orjson.dumps(only).decode()
 
 
 def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
@@ -92,12 +115,13 @@ def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
     about = {"long_name": "Calibration of the row's newest frame", "_Encoding": "utf-8"}
     calibration = create("calibration", "S1", about, "calibration_length")
     calibration.set_auto_chartostring(False)
-    columns = {
-        each.name: create(each.name, "i4", _attributes(each, series))
-        if each.kind == "integer"
-        else create(each.name, "f8", _attributes(each, series), fill=np.nan)
-        for each in VARIABLES
-    }
+    columns = {}
+    for each in series.variables:
+        # The released integers always have a value, so readers may go on taking them as integers.
+        kind, fill = ("f8", np.nan) if each.kind != "integer" else ("i4", None)
+        if each.kind == "integer" and each in series.variables.added:
+            fill = _MISSING_INTEGER
+        columns[each] = create(each.name, kind, _attributes(each, series), fill=fill)
     rows = slice(0, 0)
     for results, stop_ms in series.blocks():
         rows = slice(rows.stop, rows.stop + len(results))
@@ -105,8 +129,9 @@ def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
         bounds[rows] = np.column_stack([results.time_ms, stop_ms]) - midnight_ms
         names = np.array([name.encode() for name in results.calibration], f"S{width}")
         calibration[rows] = names.view("S1").reshape(-1, width)
-        for name, column in columns.items():
-            column[rows] = results[name]
+        for each, column in columns.items():
+            values = results[each.name]
+            column[rows] = np.nan_to_num(values, nan=_MISSING_INTEGER) if each.kind == "integer" else values
 
 
 def _attributes(variable: Variable, series: ArchiveSeries) -> dict[str, Any]:
@@ -123,8 +148,8 @@ def _attributes(variable: Variable, series: ArchiveSeries) -> dict[str, Any]:
         attributes["units"] = _UNITS.get(variable.unit, variable.unit)
     if variable.unit == MASS:
         attributes["comment"] = VOLUMES[volume]
-    if f"{name}_err" in BY_NAME:
-        beside = [each for each in (f"{name}_err", f"{name}_dl") if each in BY_NAME]
+    if error := series.variables.error_of(name):
+        beside = [each.name for each in (error, series.variables.limit_of(name)) if each]
         attributes["ancillary_variables"] = " ".join([*beside, "state", "quality"])
     if name == "alt":
         attributes["positive"] = "up"

@@ -6,10 +6,9 @@ from itertools import groupby, islice
 import netCDF4
 import numpy as np
 
-from streamer.engine.batch import BLOCK_FRAMES
-from streamer.engine.ion_matrices import IonColumn, Spectrum, mean_spectrum, spectra
+from streamer.engine.spectra import IonColumn, Spectrum, mean_spectrum
 from streamer.model.frame import Array
-from streamer.model.variables import FRAME_WINDOW, SPECIES
+from streamer.model.variables import SPECIES
 from streamer.outputs.archive.provenance import VOLUMES
 from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import one_line
@@ -48,13 +47,7 @@ def write_ions(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
 
 
 def _spectra(series: ArchiveSeries) -> Iterator[Spectrum]:
-    history, request = series.history, series.request
-    processing = history.settings.processing.model_copy(update={"windows": ()})
-    schedule, frames = history.amendments.schedule(request.instrument), history.frames(request.instrument)
-    timeline = history.timeline(request.instrument, request.span[0], processing=processing)
-    remaining = frames.read(request.span)
-    while block := list(islice(remaining, BLOCK_FRAMES)):
-        yield from spectra(block, timeline.add(block).results[FRAME_WINDOW], schedule, processing)
+    return series.replayer.spectra(series.request.instrument, series.request.span)
 
 
 def _all_columns(series: ArchiveSeries) -> dict[Ion | int, IonColumn]:

@@ -12,7 +12,7 @@ from streamer.model.entries import Note
 from streamer.model.results import Event, Results
 from streamer.model.times import Span
 from streamer.model.variables import FRAME_WINDOW, RESULT_STATES
-from streamer.replay.history import History
+from streamer.replay.store import Store
 
 COVERED = ("org", "so4", "no3", "nh4", "o_to_c", "nh4_balance", "so4_as", "lat")
 GAPS_LISTED = 10
@@ -23,8 +23,8 @@ _MOST_POINTS = 3000
 _LEAST_STEP_MS = 10_000  # one second's point in the triangle is mostly noise
 
 
-def flight_notes(history: History, instrument: str, span: Span) -> list[Note]:
-    return history.notes(instrument, (span[0] - NOTE_MARGIN_MS, span[1] + NOTE_MARGIN_MS))
+def flight_notes(store: Store, instrument: str, span: Span) -> list[Note]:
+    return store.notes(instrument, (span[0] - NOTE_MARGIN_MS, span[1] + NOTE_MARGIN_MS))
 
 
 class Overview:
@@ -40,9 +40,8 @@ class Overview:
         self.longest_gaps: list[Span] = []
         self._newest = np.empty((0, 2))
 
-    def add(self, update: Update, averages: Results) -> None:
-        """Take the next block of frames, and the averages that it completes."""
-        self.averages.append(averages)
+    def add(self, update: Update) -> None:
+        """Take the next block of frames."""
         collect_events(self.events, update)
         own = update.results[FRAME_WINDOW]
         seconds, state = own["duration"], own["state"].astype(np.intp)

@@ -1,17 +1,18 @@
 """What every file says about itself: how it was made, and what a reader must be warned of."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 from streamer import __version__
 from streamer.model.calibration import UNCALIBRATED, Calibration
 from streamer.model.entries import NavigationImport
 from streamer.model.quality import MEANINGS, Quality
 from streamer.model.settings.archive import Archive, Format
+from streamer.model.settings.results import ResultSettings
 from streamer.model.times import common_span, iso
-from streamer.model.variables import BY_NAME
 from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import in_ascii
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from streamer.science.elemental import accuracy
 
 SOFTWARE = f"AMS Streamer {__version__}"
@@ -56,23 +57,40 @@ def cautions(series: ArchiveSeries, edition: Edition) -> list[str]:
         if series.quality & flag
     ]
     found += [f"In some or all rows: {MEANINGS[flag]}." for flag in _ALSO_NAMED if series.quality & flag]
-    if series.history.journal.damage:
+    if later := [iso(first_ms) for first_ms, _ in settings_changes(series)][1:]:
+        found.append(f"MIXED SETTINGS: the settings that shape results change at {', '.join(later)}.")
+    if series.store.journal.damage:
         found.append("DAMAGED JOURNAL: some frames could not be read, so rows may be missing.")
     if not edition.complete:
         found.append("IN PROGRESS: the flight had not ended when this file was written.")
     return [in_ascii(text) for text in found]
 
 
+def settings_changes(series: ArchiveSeries) -> list[tuple[int, ResultSettings]]:
+    """Return the settings of the series' first row and of each row at which they change, with that row's time."""
+    changes = groupby(series.periods, lambda period: period.settings)
+    return [(min(first_ms for (first_ms, _), _ in periods), settings) for settings, periods in changes]
+
+
+def _methods(series: ArchiveSeries) -> str:
+    changes, described = settings_changes(series), []
+    for first_ms, settings in changes:
+        processing = settings.processing
+        h_plus = ", with the H+ fragment" if processing.h_plus else ""
+        since = f" from {iso(first_ms)}" if len(changes) > 1 else ""
+        described.append(f"{processing.method}{_SOURCES.get(processing.method, '')}{h_plus}{since}")
+    return ", then by ".join(described)
+
+
 def statements(series: ArchiveSeries) -> dict[str, str]:
-    """Sentences by topic. They may hold users' text."""
-    request, processing = series.request, series.history.settings.processing
-    h_plus = ", with the H+ fragment" if processing.h_plus else ""
+    """Return sentences on how the series was made, by topic. They may hold users' text."""
+    request = series.request
     averaged = f"Averages of the ambient frames over {request.step_ms / 1000:g} s on the clock, weighted by duration"
     return {
         "software": SOFTWARE,
         "volume": VOLUMES[request.volume],
         "averaging": averaged if request.step_ms else "A row for each frame",
-        "method": f"Elemental ratios by {processing.method}{_SOURCES.get(processing.method, '')}{h_plus}; "
+        "method": f"Elemental ratios by {_methods(series)}; "
         "sulfate apportioned after Chen 2019, which does not hold where the quality bit too_acidic is set",
         "accuracy": _accuracy(series),
         "calibration": ". ".join(map(_describe, series.calibrations.values())),
@@ -81,9 +99,14 @@ def statements(series: ArchiveSeries) -> dict[str, str]:
 
 
 def _accuracy(series: ArchiveSeries) -> str:
-    settings = series.history.settings
-    stated = [accuracy(settings.processing.method, calibration) for calibration in series.calibrations.values()]
-    ratios = ", ".join(f"{BY_NAME[name].label} {max(each[name] for each in stated):.0%}" for name in stated[0])
+    settings = series.store.settings
+    methods = dict.fromkeys(period.settings.processing.method for period in series.periods)
+    worst: dict[str, float] = {}
+    for stated in (accuracy(method, calibration) for method in methods for calibration in series.calibrations.values()):
+        worst |= {name: max(share, worst.get(name, 0)) for name, share in stated.items()}
+    ratios = ", ".join(f"{series.variables[name].label} {share:.0%}" for name, share in worst.items())
+    if ratios and "raw" in methods:
+        ratios += ", and N/A where they are raw"
     return (
         f"Ratios, for single compounds: {ratios or 'N/A, as they are raw'}. "
         f"Masses: {settings.archive.campaign.mass_accuracy or 'N/A'}"
@@ -107,7 +130,7 @@ def _describe(calibration: Calibration) -> str:
 
 
 def _adjustments(series: ArchiveSeries) -> list[str]:
-    amendments, instrument, span = series.history.amendments, series.request.instrument, series.request.span
+    amendments, instrument, span = series.store.amendments, series.request.instrument, series.request.span
     found = [
         f"times from {iso(part[0])} to {iso(part[1])} were shifted by {by_ms / 1000:+.13g} s"
         for (start, end), by_ms in amendments.shifts(instrument)
@@ -126,15 +149,20 @@ def _adjustments(series: ArchiveSeries) -> list[str]:
 def shortcomings(series: ArchiveSeries, formats: tuple[Format, ...]) -> list[str]:
     """Warnings for whoever asked for the files."""
     found = [f"{MEANINGS[flag]}. The files say so." for flag in LABELS if series.quality & flag]
+    if len(settings_changes(series)) > 1:
+        found.append(
+            f"The flight of {iso(series.first_ms)} has rows that were made with different settings, and its files say "
+            "so. To give all the same ones, `reprocess` the whole flight."
+        )
     if series.unconverted:
         found.append("Some rows have no pressure or temperature, so their masses per ambient m³ are missing.")
-    if {"icartt", "netcdf"} & set(formats) and (absent := _absent(series.history.settings.archive, series.located)):
+    if {"icartt", "netcdf"} & set(formats) and (absent := _absent(series.store.settings.archive, series.located)):
         found.append(f"These settings under [archive] are absent, so the files say N/A: {', '.join(absent)}.")
-    return found + damage_warnings(series.history)
+    return found + damage_warnings(series.store)
 
 
-def damage_warnings(history: History) -> list[str]:
-    return [f"{path}: is damaged ({cause}). Frames may be missing." for path, cause in history.journal.damage.items()]
+def damage_warnings(store: Store) -> list[str]:
+    return [f"{path}: is damaged ({cause}). Frames may be missing." for path, cause in store.journal.damage.items()]
 
 
 def _absent(archive: Archive, located: bool) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
 from streamer.model.times import iso
-from streamer.model.variables import BY_NAME, RESULT_STATES
+from streamer.model.variables import RESULT_STATES, VariableSet
 from streamer.outputs.archive import figures
 from streamer.outputs.archive.overview import GAPS_LISTED, Overview, flight_notes
 from streamer.outputs.archive.provenance import VOLUMES, Edition, cautions, statements
@@ -25,11 +25,11 @@ _NOTHING = "This flight has no such values."
 
 def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     overview, request = series.overview, series.request
-    averages = Results.join(overview.averages)
+    averages = Results.join(overview.averages, series.variables)
     events = sorted(overview.events, key=lambda event: event.start_ms)
     plumes = [event for event in events if event.kind == "acid_plume"]
     others = [{"Kind": event.kind, **_when(event)} for event in events if event.kind != "acid_plume"]
-    notes = flight_notes(series.history, request.instrument, request.span)
+    notes = flight_notes(series.store, request.instrument, request.span)
     placeholder = " (placeholder corners)" * bool(series.quality & Quality.PLACEHOLDER_TRIANGLE)
     about = {topic: text for topic, text in statements(series).items() if topic not in ("volume", "averaging")}
     about["revisions"] = " ".join(f"R{number}: {note}" for number, note in enumerate(edition.notes))
@@ -48,7 +48,7 @@ def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
         (f"Sulfate triangle{placeholder}", figures.triangle(averages, [*series.calibrations.values()]) or _NOTHING),
         ("Van Krevelen plot", figures.van_krevelen(averages) or _NOTHING),
         ("Track", figures.track(averages) or _NOTHING),
-        *_coverage(overview),
+        *_coverage(overview, series.variables),
         ("How this was made", f"{about.pop('software')}."),
         *(("", f"{topic.capitalize()}: {text.rstrip('.')}.") for topic, text in about.items()),
     ]
@@ -77,7 +77,7 @@ def _share(part: float, whole: float) -> str:
     return f"{part / whole:.1%}" if whole else ""
 
 
-def _coverage(overview: Overview) -> list[Section]:
+def _coverage(overview: Overview, variables: VariableSet) -> list[Section]:
     spent = dict(zip(RESULT_STATES, overview.state_seconds.tolist(), strict=True)) | {"no frames": overview.gap_seconds}
     whole = sum(spent.values())
     states: list[dict[str, object]] = [
@@ -86,7 +86,7 @@ def _coverage(overview: Overview) -> list[Section]:
         if seconds
     ]
     valid: list[dict[str, object]] = [
-        {"Result": BY_NAME[name].label, "Share of ambient time with a value": _share(seconds, spent["ambient"])}
+        {"Result": variables[name].label, "Share of ambient time with a value": _share(seconds, spent["ambient"])}
         for name, seconds in overview.valid_seconds.items()
     ]
     gaps: list[dict[str, object]] = [

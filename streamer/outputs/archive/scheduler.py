@@ -16,9 +16,9 @@ from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
 from streamer.model.status import OutputStatus
 from streamer.model.times import LATEST_MS
-from streamer.outputs.archive.job import PLACE, ArchiveJob, ArchiveOutcome
+from streamer.outputs.archive.job import CHECKPOINT_NAME, ArchiveJob, ArchiveOutcome
 from streamer.replay.checkpoint import Checkpoint
-from streamer.replay.history import History
+from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +34,8 @@ _WORKER = [sys.executable, "-P", "-m", "streamer.outputs.archive.worker"]
 
 
 class ArchiveScheduler:
-    def __init__(self, settings: Settings, history: History, now_ms: Callable[[], int]) -> None:
-        self._settings, self._history, self._now_ms = settings, history, now_ms
+    def __init__(self, store: Store, now_ms: Callable[[], int]) -> None:
+        self._settings, self._store, self._now_ms = store.settings, store, now_ms
         self._started_ms = now_ms()
         self._outcome = ArchiveOutcome()
         self._failing_since: float | None = None
@@ -43,8 +43,6 @@ class ArchiveScheduler:
 
     async def run(self) -> None:
         """Keep the files up to date, for ever."""
-        if not self._settings.archive.enabled:
-            await asyncio.Event().wait()
         await asyncio.sleep(START_DELAY_S)
         # What a power cut left open has ended, unless frames have come since the start.
         ended_before_ms, updated_ms = self._started_ms, None
@@ -61,7 +59,7 @@ class ArchiveScheduler:
 
     async def finish(self) -> None:
         """Complete every open flight. What does not fit in the time is done at the next start."""
-        if self._settings.archive.enabled and await asyncio.to_thread(self._is_due, self._now_ms(), None):
+        if await asyncio.to_thread(self._is_due, self._now_ms(), None):
             try:
                 async with asyncio.timeout(FINISH_S):
                     await self._update(ArchiveJob(self._now_ms(), LATEST_MS), urgent=True)
@@ -75,21 +73,21 @@ class ArchiveScheduler:
         return OutputStatus(problem=self._outcome.problems[0], failing_for=failing_for, backlog=self._outcome.backlog)
 
     def _is_due(self, now_ms: int, updated_ms: int | None) -> bool:
-        """Without the time of a last update, anything at all that is owed is due."""
-        history, outcome = self._history, self._outcome
+        """Without the time of a last update, anything at all that is pending is due."""
+        store, outcome = self._store, self._outcome
         try:
-            history.refresh()
-            place = Checkpoint.load(history.logbook, PLACE)
-            end = history.journal.end()
+            store.refresh()
+            checkpoint = Checkpoint.load(store.logbook, CHECKPOINT_NAME)
+            end = store.journal.end()
         except StreamerError:
             return True  # the worker will meet the same fault, and report it
         if not end:
             return False
-        arrived = end > place.position
-        if outcome.problems or history.amendments.last > place.entry:
+        arrived = end > checkpoint.position
+        if outcome.problems or store.amendments.last > checkpoint.entry:
             return True
         if updated_ms is None:
-            return arrived or bool(place.owed)
+            return arrived or bool(checkpoint.pending)
         # The clock may also have been set back.
         waited = abs(now_ms - updated_ms) >= 1000 * self._settings.archive.interval
         return (arrived and waited) or (outcome.due_ms is not None and now_ms >= outcome.due_ms)

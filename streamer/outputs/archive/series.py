@@ -8,24 +8,20 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.engine import batch
-from streamer.engine.flags import flag_missing
 from streamer.model.calibration import Calibration
+from streamer.model.choices import Method
 from streamer.model.results import Results
 from streamer.model.settings.archive import Volume
 from streamer.model.times import Span
-from streamer.model.variables import COLUMN, FRAME_WINDOW, MASS, VARIABLES
+from streamer.model.variables import FRAME_WINDOW, MASS
 from streamer.outputs.archive.overview import Overview
-from streamer.replay.history import History
+from streamer.replay.replayer import Replayer
 from streamer.science.mass import ambient_per_standard
 
 BLOCK_ROWS = 2048
 
 Progress = Callable[[int], None]
 """Is told of each further count of frames that are done."""
-
-_ROW = np.dtype([("time", np.int64), ("calibration", np.int64), ("values", np.float64, (len(VARIABLES),))])
-_MASSES = [COLUMN[variable.name] for variable in VARIABLES if variable.unit == MASS]
 
 
 @dataclass(frozen=True)
@@ -45,8 +41,12 @@ class Request:
 class ArchiveSeries:
     """The results of a span that has frames. Headers need facts about all rows, so the rows wait in `spool`."""
 
-    def __init__(self, history: History, request: Request, spool: IO[bytes], progress: Progress) -> None:
-        self.history, self.request, self._spool = history, request, spool
+    def __init__(self, replayer: Replayer, request: Request, spool: IO[bytes], progress: Progress) -> None:
+        self.replayer, self.store, self.request, self._spool = replayer, replayer.store, request, spool
+        self.variables = replayer.variables
+        self.periods = replayer.periods(request.instrument, request.span)
+        """The settings that its results are made with, in time order."""
+        self._row = np.dtype([("time", np.int64), ("calibration", np.int64), ("values", float, len(self.variables))])
         self.rows = self.first_ms = self.last_ms = 0
         self.quality = 0
         """Each bit that any frame has."""
@@ -67,46 +67,45 @@ class ArchiveSeries:
         return hashlib.sha256(self._hash.digest() + repr(list(self.calibrations)).encode()).hexdigest()[:32]
 
     def _compute(self, progress: Progress) -> None:
-        history, request, overview = self.history, self.request, self.overview
-        frames, schedule = history.frames(request.instrument), history.amendments.schedule(request.instrument)
-        start_ms = frames.first_time(request.span) or request.span[0]
-        # Rolling windows are in no file, but the user's rules for events may need them.
-        bare = history.settings.processing.model_copy(update={"windows": ()})
-        timeline = history.timeline(
-            request.instrument,
-            start_ms,
-            processing=None if request.overview and history.settings.alerts.rules else bare,
-            events=request.overview,
-            keep_ms=max(request.step_ms, overview.step_ms if request.overview else 0),
-        )
-        clock = batch.ClockAverages(timeline, request.step_ms, start_ms) if request.step_ms else None
-        plotted = batch.ClockAverages(timeline, overview.step_ms, start_ms)
-        for update in batch.updates(timeline, frames.read(request.span)):
-            own = update.results[FRAME_WINDOW]
-            self.quality |= int(np.bitwise_or.reduce(own["quality"].astype(np.int64)))
-            self.calibrations |= {name: schedule.named(name) for name in dict.fromkeys(own.calibration)}
+        request, overview = self.request, self.overview
+        schedule = self.store.amendments.schedule(request.instrument)
+        steps_ms = [step for step in (request.step_ms, overview.step_ms if request.overview else 0) if step]
+        blocks = self.replayer.averaged(request.instrument, request.span, steps_ms, events=request.overview)
+        for update, averages in blocks:
+            if update:
+                own = update.results[FRAME_WINDOW]
+                self.quality |= int(np.bitwise_or.reduce(own["quality"].astype(np.int64)))
+                self.calibrations |= {name: schedule.named(name) for name in dict.fromkeys(own.calibration)}
+                if request.overview:
+                    overview.add(update)
+                if not request.step_ms:
+                    self._append(own)
+                progress(len(own))
+            if request.step_ms:
+                self._append(averages[request.step_ms])
             if request.overview:
-                overview.add(update, plotted.take())
-            self._append(clock.take() if clock else own)
-            progress(len(own))
-        if clock:
-            self._append(clock.take(final=True))
-        if request.overview:
-            overview.averages.append(plotted.take(final=True))
+                overview.averages.append(averages[overview.step_ms])
+
+    def methods(self, time_ms: NDArray[np.int64]) -> list[Method]:
+        """Return the elemental method of each row, by its time. An average has that of its newest frame."""
+        starts = [first_ms - first_ms % (self.request.step_ms or 1) for (first_ms, _), _ in self.periods]
+        chosen = np.maximum(np.searchsorted(starts, time_ms, side="right") - 1, 0)
+        return [self.periods[index].settings.processing.method for index in chosen.tolist()]
 
     def _append(self, results: Results) -> None:
         if not len(results):
             return
         numbers = {name: number for number, name in enumerate(self.calibrations)}
-        rows = np.empty(len(results), _ROW)
+        rows = np.empty(len(results), self._row)
         rows["time"], rows["values"] = results.time_ms, results.values
         rows["calibration"] = [numbers[name] for name in results.calibration]
         values = rows["values"]
         if self.request.volume == "ambient":
+            masses = self.variables.columns([each.name for each in self.variables if each.unit == MASS])
             factor = ambient_per_standard(results["pressure"], results["temperature"])
-            self.unconverted += int((np.isnan(factor) & np.isfinite(values[:, _MASSES]).any(axis=1)).sum())
-            values[:, _MASSES] *= factor[:, None]
-            flag_missing(values)
+            self.unconverted += int((np.isnan(factor) & np.isfinite(values[:, masses]).any(axis=1)).sum())
+            values[:, masses] *= factor[:, None]
+            self.variables.flag_missing(values)
         times = np.append(self.last_ms, results.time_ms) if self.rows else results.time_ms
         if len(self.spacings_ms) < 2:
             self.spacings_ms.update(np.unique(np.diff(times))[:2].tolist())
@@ -121,9 +120,9 @@ class ArchiveSeries:
         """The rows, and the time at which each ends. A frame ends at the latest where the next begins."""
         names = np.array(list(self.calibrations), object)
         for first in range(0, self.rows, BLOCK_ROWS):
-            self._spool.seek(first * _ROW.itemsize)
-            rows = np.frombuffer(self._spool.read((BLOCK_ROWS + 1) * _ROW.itemsize), _ROW)
-            results = Results(rows["time"], rows["values"], names[rows["calibration"]])
+            self._spool.seek(first * self._row.itemsize)
+            rows = np.frombuffer(self._spool.read((BLOCK_ROWS + 1) * self._row.itemsize), self._row)
+            results = Results(rows["time"], rows["values"], names[rows["calibration"]], self.variables)
             length_ms = self.request.step_ms or np.maximum(np.rint(1000 * results["duration"]), 1).astype(np.int64)
             stop_ms = results.time_ms + length_ms
             stop_ms[:-1] = np.minimum(stop_ms[:-1], results.time_ms[1:])

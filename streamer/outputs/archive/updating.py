@@ -6,43 +6,46 @@ from streamer.model.entries import FlightMark, Note
 from streamer.model.errors import StreamerError
 from streamer.model.times import Span
 from streamer.outputs.archive.instrument_archive import InstrumentArchive
-from streamer.outputs.archive.job import PLACE, ArchiveJob, ArchiveOutcome
+from streamer.outputs.archive.job import CHECKPOINT_NAME, ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.overview import NOTE_MARGIN_MS
 from streamer.outputs.archive.series import Progress
+from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import Checkpoint
-from streamer.replay.history import History
+from streamer.replay.flights import flight_gap_ms
+from streamer.replay.replayer import Replayer
+from streamer.replay.store import Store
 
 
 def update_archives(
-    history: History, job: ArchiveJob, redo: Mapping[str, list[Span]] | None = None, progress: Progress = lambda _: None
+    store: Store, job: ArchiveJob, redo: Mapping[str, list[Span]] | None = None, progress: Progress = lambda _: None
 ) -> ArchiveOutcome:
-    """Write what is owed, and look again at the flights in `redo`. The caller holds `archive_lock`."""
-    place, outcome = Checkpoint.load(history.logbook, PLACE), ArchiveOutcome()
-    known = place.entry
-    history.advance(place)
-    gap_ms = round(1000 * history.settings.archive.gap)
-    for number, entry in history.amendments.entries:
+    """Write what is pending, and look again at the flights in `redo`. The caller holds `archive_lock`."""
+    checkpoint, outcome = Checkpoint.load(store.logbook, CHECKPOINT_NAME), ArchiveOutcome()
+    known = checkpoint.entry
+    ChangeTracker(store).advance(checkpoint)
+    gap_ms, replayer = flight_gap_ms(store), Replayer(store)
+    for number, entry in store.amendments.entries:
         if number > known and isinstance(entry, Note | FlightMark):
             margin_ms = NOTE_MARGIN_MS if isinstance(entry, Note) else gap_ms
-            place.owe(entry.instrument, (entry.time_ms - margin_ms, entry.time_ms + margin_ms + 1))
+            checkpoint.mark_pending(entry.instrument, (entry.time_ms - margin_ms, entry.time_ms + margin_ms + 1))
     for instrument, spans in (redo or {}).items():
-        place.owe(instrument, *spans)
-    place.save(history.logbook, PLACE)
+        checkpoint.mark_pending(instrument, *spans)
+    checkpoint.save(store.logbook, CHECKPOINT_NAME)
 
     ends = []
-    for instrument, owed in list(place.owed.items()):
-        shelf = InstrumentArchive(history, instrument, job, outcome)
+    for instrument, pending in list(checkpoint.pending.items()):
+        archive = InstrumentArchive(replayer, instrument, job, outcome)
         try:
-            shelf.update(owed, progress)
+            archive.update(pending, progress)
         except (StreamerError, OSError) as error:
             outcome.problems.append(str(error))
-            outcome.backlog += sum(map(history.frames(instrument).count, owed))
+            outcome.backlog += sum(map(store.frames(instrument).count, pending))
             continue
-        # An open flight stays owed: it will be written again, so the journal must keep its frames.
-        still_open = [record for record in shelf.catalogue.current if not record.complete]
-        del place.owed[instrument]
-        place.owe(instrument, *(record.span for record in still_open))
-        place.save(history.logbook, PLACE)
+        # An open flight stays pending: it will be written again, so the journal must keep its frames.
+        still_open = [record for record in archive.catalogue.current if not record.complete]
+        del checkpoint.pending[instrument]
+        checkpoint.mark_pending(instrument, *(record.span for record in still_open))
+        checkpoint.save(store.logbook, CHECKPOINT_NAME)
         ends += [record.ends_ms for record in still_open if record.ends_ms > job.now_ms]
     outcome.due_ms = min(ends, default=None)
     return outcome

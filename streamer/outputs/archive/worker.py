@@ -13,7 +13,7 @@ import orjson
 from streamer.model.errors import StreamerError
 from streamer.outputs.archive.job import ArchiveOutcome, archive_lock
 from streamer.outputs.archive.updating import update_archives
-from streamer.replay.history import History
+from streamer.replay.store import Store
 
 
 def _end_with_the_daemon() -> None:
@@ -25,8 +25,8 @@ def main() -> None:
     settings, job = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
     try:
-        with archive_lock(settings), History(settings) as history:
-            outcome = update_archives(history, job)
+        with archive_lock(settings), Store(settings) as store:
+            outcome = update_archives(store, job)
     except (StreamerError, OSError) as error:
         outcome = ArchiveOutcome(problems=[str(error)])
     sys.stdout.buffer.write(b"\n" + orjson.dumps(outcome))

@@ -12,7 +12,7 @@ from streamer.model.settings.archive import Format
 from streamer.outputs.archive.names import SUFFIXES
 from streamer.outputs.archive.provenance import Edition
 from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
-from streamer.replay.history import History
+from streamer.replay.replayer import Replayer
 
 DRAFTS = ".*.part"
 
@@ -35,12 +35,12 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def computed(history: History, request: Request, folder: Path, progress: Progress) -> Iterator[ArchiveSeries]:
+def computed(replayer: Replayer, request: Request, folder: Path, progress: Progress) -> Iterator[ArchiveSeries]:
     """The series, spooled in the folder that it is bound for: the temporary one may be in memory."""
     with _naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, prefix=".", suffix=".part") as spool:
-            yield ArchiveSeries(history, request, spool, progress)
+            yield ArchiveSeries(replayer, request, spool, progress)
 
 
 def write_files(

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple, Self
 import aiohttp
 from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
 
-from streamer.model.errors import InputError, StreamerError
+from streamer.model.errors import InputError
 from streamer.model.settings.connections import InfluxDB
 from streamer.model.times import Span, iso, to_ms
+from streamer.outputs.errors import UnavailableError
 
 log = logging.getLogger(__name__)
 
@@ -20,27 +21,27 @@ _ABOUT_LINES = re.compile(r"partial write|pars(e|ing)|\bline|field|column|retent
 _LONGEST_WAIT_S = 60.0
 
 
-class UnavailableError(StreamerError):
-    """Nothing is wrong with the lines: try them again."""
-
-    def __init__(self, message: str, retry_after: float = 0.0) -> None:
-        super().__init__(message)
-        self.retry_after = retry_after
-
-
 class _Reply(NamedTuple):
     status: int
     text: str
     headers: Any
 
 
+class RefusedLines(NamedTuple):
+    """When lines were last set aside, by the monotonic clock, and why."""
+
+    at: float
+    reason: str
+
+
 class InfluxClient:
+    """A connection to one database or bucket, while it is entered."""
+
     def __init__(self, settings: InfluxDB) -> None:
         self._settings = settings
         self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
         self.set_aside = 0
-        self.last_refusal: tuple[float, str] | None = None
-        """When lines were last set aside, by the monotonic clock, and why."""
+        self.last_refusal: RefusedLines | None = None
 
     async def __aenter__(self) -> Self:
         settings = self._settings
@@ -114,7 +115,7 @@ class InfluxClient:
         return reply
 
     async def write(self, lines: list[bytes]) -> None:
-        """Raises UnavailableError where the lines must be written again."""
+        """Store lines. Raises UnavailableError where they must be written again."""
         if not lines:
             return
         reply = await self._post(b"\n".join(lines))
@@ -130,18 +131,19 @@ class InfluxClient:
         dropped = re.search(r"dropped=(\d+)", reply.text)
         self.set_aside += max(int(dropped[1]), 1) if dropped else 1
         reason = f"InfluxDB refused points ({reply.status}): {reply.text[:300]} They stay in the journal."
-        if self.last_refusal is None or time.monotonic() - self.last_refusal[0] > 10:
+        if self.last_refusal is None or time.monotonic() - self.last_refusal.at > 10:
             log.error("%s", reason)
-            self.last_refusal = time.monotonic(), reason
+            self.last_refusal = RefusedLines(time.monotonic(), reason)
 
     async def delete(self, instrument: str, span: Span) -> bool:
         """Remove an instrument's results. False where the server or the login does not allow it."""
+        start_ms, end_ms = span
         if self._settings.bucket is None:
-            condition = f"instrument = '{instrument}' AND time >= {span[0]}ms AND time < {span[1]}ms"
+            condition = f"instrument = '{instrument}' AND time >= {start_ms}ms AND time < {end_ms}ms"
             reply = await self._call("POST", "/query", self._target | {"q": f"DELETE FROM ams WHERE {condition}"})
             return reply.status == 200 and ('"error"' not in reply.text or "database not found" in reply.text)
         predicate = f'_measurement="ams" AND instrument="{instrument}"'
-        body = {"start": iso(span[0]), "stop": iso(span[1] - 1), "predicate": predicate}
+        body = {"start": iso(start_ms), "stop": iso(end_ms - 1), "predicate": predicate}
         return (await self._call("POST", "/api/v2/delete", self._target, body)).status == 204
 
     async def probe(self) -> tuple[str, int | None]:

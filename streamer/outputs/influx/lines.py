@@ -6,24 +6,25 @@ from functools import lru_cache
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from streamer.inputs.topics import DAEMON
 from streamer.model.alert import Alert
 from streamer.model.calibration import Calibration
-from streamer.model.entries import Note
+from streamer.model.entries import Entry, Note
 from streamer.model.quality import Absent, Quality
 from streamer.model.results import Results
 from streamer.model.status import Status
-from streamer.model.variables import VARIABLES
+from streamer.model.times import Span
+from streamer.model.variables import PRESENT_FIELD, TRIANGLE_STATES, VariableSet
 
 FORMAT = 1
 """The version of the measurements, tags and field types."""
 
+LINES_A_REQUEST = 1000
+
 Value = float | int | bool | str | None
 
-_INTEGERS = np.array([variable.kind == "integer" for variable in VARIABLES])
-_FLOAT_NAMES = np.array([variable.name for variable in VARIABLES])[~_INTEGERS]
-_INTEGER_FIELDS = "".join(f"{variable.name}=%di," for variable in VARIABLES if variable.kind == "integer")
 _ALL_MISSING = sum(flag for flag in Quality if str(flag.name).startswith("NO_"))
 
 
@@ -50,24 +51,39 @@ def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Value]
     return f"{measurement}{series} {','.join(parts)} {time_ms * 1_000_000}".encode(errors="replace")
 
 
+@lru_cache(maxsize=16)
+def _integer_columns(variables: VariableSet) -> NDArray[np.bool_]:
+    return np.array([variable.kind == "integer" for variable in variables])
+
+
 @lru_cache(maxsize=512)
-def _template(present: bytes, calibration: str) -> bytes:
-    floats = "".join(f"{name}=%b," for name in _FLOAT_NAMES[np.frombuffer(present, bool)])
-    return f"%b {floats}{_INTEGER_FIELDS}calibration={_quoted(calibration).replace('%', '%%')} %d000000".encode()
+def _template(variables: VariableSet, has_value: bytes, calibration: str) -> bytes:
+    """The line of the rows that have the same fields. It takes the series, the floats, the integers and the time."""
+    written = [variable for variable, is_known in zip(variables, has_value, strict=True) if is_known]
+    floats = "".join(f"{variable.name}=%b," for variable in written if variable.kind != "integer")
+    integers = "".join(f"{variable.name}=%di," for variable in written if variable.kind == "integer")
+    added = "".join(f"{variable.name}," for variable in variables.added if variable in written)
+    texts = f"calibration={_quoted(calibration)},{PRESENT_FIELD}={_quoted(added and f',{added}')}"
+    return f"%b {floats}{integers}{texts.replace('%', '%%')} %d000000".encode()
 
 
 def result_lines(instrument: str, window: str, results: Results) -> list[bytes]:
-    """orjson writes the numbers: it is exact, and several times quicker than Python's own formatting."""
+    """Return a line for each row. orjson writes the numbers: it is exact, and several times quicker than Python."""
     if not len(results):
         return []
-    series = f"ams,instrument={instrument},window={window}".encode()
-    floats = np.ascontiguousarray(results.values[:, ~_INTEGERS])
-    texts = orjson.dumps(floats, option=orjson.OPT_SERIALIZE_NUMPY)[2:-2].split(b"],[")
-    integers = results.values[:, _INTEGERS].astype(np.int64).tolist()
-    rows = zip(np.isfinite(floats), texts, integers, results.calibration, results.time_ms.tolist(), strict=True)
+    series, variables = f"ams,instrument={instrument},window={window}".encode(), results.variables
+    is_integer, has_value = _integer_columns(variables), np.isfinite(results.values)
+    floats = orjson.dumps(np.ascontiguousarray(results.values[:, ~is_integer]), option=orjson.OPT_SERIALIZE_NUMPY)
+    texts = floats.removeprefix(b"[[").removesuffix(b"]]").split(b"],[")
+    integers = results.values[:, is_integer]
+    if has_value[:, is_integer].all():
+        whole_numbers = integers.astype(np.int64).tolist()
+    else:
+        whole_numbers = [row[np.isfinite(row)].astype(np.int64).tolist() for row in integers]
+    rows = zip(has_value, texts, whole_numbers, results.calibration, results.time_ms.tolist(), strict=True)
     return [
-        _template(present.tobytes(), calibration) % (series, *_numbers(text), *whole, time_ms)
-        for present, text, whole, calibration, time_ms in rows
+        _template(variables, known.tobytes(), calibration) % (series, *_numbers(text), *whole, time_ms)
+        for known, text, whole, calibration, time_ms in rows
     ]
 
 
@@ -76,9 +92,10 @@ def _numbers(row: bytes) -> list[bytes]:
 
 
 def void_lines(instrument: str, windows: Iterable[str], times: Iterable[int]) -> list[bytes]:
-    """Marks all of a point's fields as missing, where it can't be deleted."""
-    fields = {"quality": int(_ALL_MISSING), "absent": int(sum(Absent)), "n_frames": 0, "acidic": 0, "acid_plume": 0}
-    fields |= {"triangle": 3, "triangle_side": 0}
+    """Return lines that mark all of a point's fields as missing, for a server on which it can't be deleted."""
+    fields: dict[str, Value] = {"quality": int(_ALL_MISSING), "absent": int(sum(Absent)), PRESENT_FIELD: ""}
+    fields |= {"n_frames": 0, "acidic": 0, "acid_plume": 0}
+    fields |= {"triangle": TRIANGLE_STATES.index("undetermined"), "triangle_side": 0}
     tags = [{"instrument": instrument, "window": window} for window in windows]
     return [point("ams", each, fields, time_ms) for time_ms in times for each in tags]
 
@@ -108,7 +125,16 @@ def alert_line(alert: Alert) -> bytes:
     return point("ams_alert", {"instrument": alert.instrument or DAEMON, "kind": alert.kind}, fields, alert.stamp_ms)
 
 
-def note_line(number: int, note: Note) -> bytes:
+def note_lines(entries: Iterable[tuple[int, Entry]], within: tuple[str, Span] | None = None) -> list[bytes]:
+    """Return a line for each note among numbered entries, or for those `within` an instrument's span."""
+    notes = [(number, entry) for number, entry in entries if isinstance(entry, Note)]
+    if within:
+        instrument, (start_ms, end_ms) = within
+        notes = [(n, note) for n, note in notes if note.instrument == instrument and start_ms <= note.time_ms < end_ms]
+    return [_note_line(number, note) for number, note in notes]
+
+
+def _note_line(number: int, note: Note) -> bytes:
     """The entry's number goes into the nanoseconds, so that two notes with one time both stay."""
     line, _, _ = point("ams_note", {"instrument": note.instrument}, {"text": note.text}, 0).rpartition(b" ")
     return b"%b %d" % (line, note.time_ms * 1_000_000 + number % 1_000_000)

@@ -5,11 +5,15 @@ from typing import Protocol
 from streamer.model.alert import Alert
 from streamer.model.entries import FlightMark, Mark, Note
 from streamer.model.status import Status
-from streamer.replay.history import History
+from streamer.replay.replayer import Replayer
+from streamer.replay.store import Store
 
 
 class Backend(Protocol):
-    history: History
+    """The daemon, as the routes see it."""
+
+    store: Store
+    replayer: Replayer
 
     def now_ms(self) -> int:
         """The daemon's clock. The demo's runs faster than real time."""

@@ -14,15 +14,16 @@ from streamer.model.frame import Array
 from streamer.model.limits import MAX_NOTE_CHARS
 from streamer.model.quality import MEANINGS
 from streamer.model.times import ALL_TIME
-from streamer.model.variables import BY_NAME, SPECIES
+from streamer.model.variables import SPECIES
 from streamer.outputs.web.access import changes_allowed
 from streamer.outputs.web.backend import Backend
 from streamer.outputs.web.browsers import Browsers, encode
-from streamer.outputs.web.current_flight import FLIGHT_GAP_MS, newest_flight
+from streamer.outputs.web.current_flight import current_flight
 from streamer.outputs.web.parameters import Parameters, check_length
 from streamer.outputs.web.query_routes import MAX_STEPS, json_reply
 from streamer.outputs.web.replay_cache import STEPS_PER_TILE, Query, ReplayCache
 from streamer.outputs.web.thinning import GAP_MS, LEADING, TIME, Selection
+from streamer.replay.flights import flight_gap_ms
 
 _PIECE_ROWS = 200
 _PARTS = ("so4_as", "so4_os", "so4_msa")
@@ -50,9 +51,9 @@ def status_message(backend: Backend) -> dict[str, Any]:
 
 
 class Page:
-    def __init__(self, backend: Backend, past: ReplayCache, browsers: Browsers) -> None:
-        self._backend, self._past, self._browsers = backend, past, browsers
-        self._settings = backend.history.settings
+    def __init__(self, backend: Backend, cache: ReplayCache, browsers: Browsers) -> None:
+        self._backend, self._cache, self._browsers = backend, cache, browsers
+        self._settings = backend.store.settings
         folder = files("streamer.outputs.web") / "static"
         self._files = {file.name: file.read_bytes() for file in folder.iterdir() if _type(file.name)}
 
@@ -75,11 +76,11 @@ class Page:
     async def _setup(self, _: web.Request) -> web.Response:
         stored = []
         with suppress(StreamerError):  # live frames must show even if the disk has failed
-            stored = await asyncio.to_thread(self._backend.history.instruments)
+            stored = await asyncio.to_thread(self._backend.store.instruments)
         status = self._backend.status()
         ages = {name: each.data_age for name, each in status.instruments.items() if each.data_age is not None}
         names = sorted({*stored, *status.instruments, *self._settings.instruments})
-        variables = [BY_NAME[name] for name in (*SHOWN.variables, "state")]
+        variables = [self._backend.replayer.variables[name] for name in (*SHOWN.variables, "state")]
         return json_reply(
             {
                 "version": status.version,
@@ -92,7 +93,7 @@ class Page:
                 "variables": {v.name: {"label": v.label, "unit": v.unit, "codes": v.codes} for v in variables},
                 "flags": {str(bit.name).lower(): {"bit": int(bit), "meaning": text} for bit, text in MEANINGS.items()},
                 "gap_ms": GAP_MS,
-                "flight_gap_ms": FLIGHT_GAP_MS,
+                "flight_gap_ms": flight_gap_ms(self._backend.store),
                 "note_chars": MAX_NOTE_CHARS,
             }
         )
@@ -106,10 +107,10 @@ class Page:
     async def _flight(self, request: web.Request) -> web.Response:
         instrument = Parameters(request, "instrument").instrument()
         try:
-            span, problem = await newest_flight(self._backend, instrument), None
+            span, problem = await current_flight(self._backend, instrument), None
         except StreamerError as error:
             span, problem = None, str(error)  # the triangle's corners are needed all the same
-        calibrations = [UNCALIBRATED, *self._backend.history.amendments.schedule(instrument).calibrations]
+        calibrations = [UNCALIBRATED, *self._backend.store.amendments.schedule(instrument).calibrations]
         return json_reply({"span": span, "problem": problem, "calibrations": [_outline(each) for each in calibrations]})
 
     async def _rows(self, request: web.Request) -> web.StreamResponse:
@@ -121,13 +122,13 @@ class Page:
         # Whole tiles, which the next browser can use too.
         tile_ms = step_ms * STEPS_PER_TILE
         span = start - start % tile_ms, end + -end % tile_ms
-        table = await self._past.table(Query(instrument, window, SHOWN, step_ms, span))
+        table = await self._cache.table(Query(instrument, window, SHOWN, step_ms, span))
         # In pieces, because encoding ten hours at once would keep live frames waiting.
         reply = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         await reply.prepare(request)
         await reply.write(encode(span))
         for first in range(0, len(table), _PIECE_ROWS):
-            await self._backend.history.pacer.wait_turn()
+            await self._backend.replayer.pacer.wait_turn()
             await reply.write(b"\n" + encode(page_rows(table[first : first + _PIECE_ROWS])))
         return reply
 

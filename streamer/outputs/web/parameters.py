@@ -6,7 +6,7 @@ from streamer.model.errors import InputError
 from streamer.model.frame import check_instrument
 from streamer.model.times import LATEST_MS, Span, parse_time
 from streamer.model.toml_file import did_you_mean
-from streamer.model.variables import BY_NAME, FRAME_WINDOW
+from streamer.model.variables import FRAME_WINDOW, VariableSet
 
 MAX_SPAN_HOURS = 48
 
@@ -31,13 +31,13 @@ class Parameters:
             raise InputError(f"'window': {window[:80]!r} is not one of {', '.join(windows)}.")
         return window
 
-    def variables(self) -> list[str]:
+    def variables(self, known: VariableSet) -> list[str]:
         if not self._query.get("variables"):
             raise InputError("'variables' is missing. Write it like variables=o_to_c,so4.")
         names = list(dict.fromkeys(name.strip() for name in self._query["variables"].split(",")))
         for name in names:
-            if name not in BY_NAME:
-                hint = did_you_mean(name[:80], list(BY_NAME))
+            if name not in known:
+                hint = did_you_mean(name[:80], list(known.names))
                 raise InputError(f"'variables': there is no variable {name[:80]!r}.{hint}")
         return names
 

@@ -12,9 +12,8 @@ from cachetools import LRUCache
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Array
 from streamer.model.times import Span, common_span
-from streamer.model.variables import FRAME_WINDOW
 from streamer.outputs.web.thinning import TIME, Selection
-from streamer.replay.history import History
+from streamer.replay.replayer import Replayer
 
 CACHE_BYTES = 16_000_000
 MAX_WAITING = 100
@@ -46,8 +45,8 @@ class _Tile:
 
 
 class ReplayCache:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, replayer: Replayer) -> None:
+        self._replayer = replayer
         self._tiles: LRUCache[Query, _Tile] = LRUCache(
             CACHE_BYTES, lambda tile: tile.table.nbytes + _TILE_OVERHEAD_BYTES
         )
@@ -114,8 +113,9 @@ class ReplayCache:
 
     def _replay(self, query: Query) -> Array:
         selection, parts = query.selection, []
-        windows = () if query.window == FRAME_WINDOW else (int(query.window.removesuffix("s")),)
-        for update in self._history.updates(query.instrument, query.span, windows=windows):
+        lengths = self._replayer.store.settings.rolling_windows
+        windows = [lengths[query.window]] if query.window in lengths else []
+        for update in self._replayer.updates(query.instrument, query.span, windows=windows):
             if self._closed.is_set():
                 raise StreamerError("The daemon is stopping.")
             parts.append(selection.thin(selection.table(update.results[query.window]), query.step_ms))

@@ -40,15 +40,15 @@ class WebServer:
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self._web, self._backend = settings.web, backend
-        self._browsers, self._past = Browsers(), ReplayCache(backend.history)
+        self._browsers, self._cache = Browsers(), ReplayCache(backend.replayer)
         self._revised: dict[str, Span] = {}
         self.url = ""
 
     async def __aenter__(self) -> Self:
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.add_routes([web.get("/health", self._health), web.get("/metrics", self._metrics)])
-        app.add_routes(Page(self._backend, self._past, self._browsers).routes())
-        app.add_routes(QueryRoutes(self._backend, self._past).routes())
+        app.add_routes(Page(self._backend, self._cache, self._browsers).routes())
+        app.add_routes(QueryRoutes(self._backend, self._cache).routes())
         app.add_routes(CommandRoutes(self._backend).routes())
         app.on_response_prepare.append(_add_headers)
         self._runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
@@ -68,20 +68,20 @@ class WebServer:
 
     async def __aexit__(self, *_: object) -> None:
         self._ticker.cancel()
-        self._past.close()
+        self._cache.close()
         self._browsers.drop_all()
         await self._runner.cleanup()
 
     def publish(self, instrument: str, update: Update) -> None:
         """Live rows from `update.since_ms` on, in place of any there."""
-        self._past.changed(instrument, (update.since_ms, LATEST_MS))
+        self._cache.changed(instrument, (update.since_ms, LATEST_MS))
         for window in self._browsers.windows(instrument):
             rows = page_rows(SHOWN.table(update.results[window]))
             self._browsers.tell(instrument, {"type": "rows", "since": update.since_ms, "rows": rows}, window)
 
     def revised(self, instrument: str, span: Span) -> None:
         """The stored results in a span have changed. Pages hear of it once a tick."""
-        self._past.changed(instrument, span)
+        self._cache.changed(instrument, span)
         if self._browsers.windows(instrument):
             start, end = self._revised.get(instrument, span)
             self._revised[instrument] = min(start, span[0]), max(end, span[1])

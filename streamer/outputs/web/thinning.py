@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from streamer.model.frame import Array
 from streamer.model.results import Results
-from streamer.model.variables import COLUMN, RESULT_STATES, TRIANGLE_STATES
+from streamer.model.variables import RESULT_STATES, TRIANGLE_STATES
 
 LEADING = ("time", "until", "judged", "outside", "state")
 """The first columns of a table. A row speaks for those left out after it: `until` is when their data end,
@@ -42,7 +42,7 @@ class Selection:
         table[:, JUDGED] = ambient & (triangle != TRIANGLE_STATES.index("undetermined"))
         table[:, OUTSIDE] = ambient & (triangle == TRIANGLE_STATES.index("outside"))
         table[:, STATE] = results["state"]
-        table[:, len(LEADING) :] = results.values[:, [COLUMN[name] for name in self.variables]]
+        table[:, len(LEADING) :] = results.values[:, results.variables.columns(self.variables)]
         return table
 
     def join(self, tables: Sequence[Array]) -> Array:

@@ -2,7 +2,7 @@ import pytest
 
 from streamer.model.entries import FlightMark
 from streamer.model.times import ALL_TIME
-from streamer.outputs.archive.flights import find_flights
+from streamer.replay.flights import find_flights
 from streamer.replay.history import History
 from tests.support.archives import HOUR, START, sulfate
 from tests.support.journal import journal_frames

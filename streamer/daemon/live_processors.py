@@ -1,0 +1,105 @@
+"""Every instrument's processor, and what concerns them all: streams and the logbook."""
+
+import asyncio
+import math
+from collections.abc import Callable
+from functools import partial
+
+from streamer.daemon.instruments import InstrumentMonitor
+from streamer.daemon.processor import Change, InstrumentProcessor, ResultSink
+from streamer.inputs.streams import streams_for
+from streamer.journal.segments import Kind
+from streamer.model.frame import Frame
+from streamer.model.streams import Sample, Stream
+from streamer.model.times import ALL_TIME
+from streamer.replay.change_tracker import LONGEST_FRAME_MS, ChangeTracker
+from streamer.replay.checkpoint import InstrumentSpan
+from streamer.replay.replayer import Replayer
+
+
+class LiveProcessors:
+    """Gives each frame, sample and change to the processors that it concerns, and makes them as instruments appear."""
+
+    def __init__(
+        self, replayer: Replayer, sink: ResultSink, instruments: InstrumentMonitor, clock: Callable[[], int]
+    ) -> None:
+        self._replayer, self._sink, self._instruments, self._clock = replayer, sink, instruments, clock
+        store = replayer.store
+        self._tracker = ChangeTracker(store)
+        self._processors: dict[str, InstrumentProcessor] = {}
+        self._to_start: asyncio.Queue[InstrumentProcessor] = asyncio.Queue()
+        self._retained: set[tuple[str, int]] = set()
+        self._stored_instruments = store.instruments()  # a sample may concern these though they have no processor
+        self._heard_streams = {
+            stream.name
+            for stream in streams_for(store.settings)
+            if store.journal.last_time(stream.journal_name, ALL_TIME, Kind.SAMPLE) is not None
+        }
+        self._latest_sample_ms: dict[str, int] = {}  # by field, while its samples come in order
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether every processor has handed on all that it was given."""
+        return all(processor.is_idle for processor in self._processors.values())
+
+    async def run(self) -> None:
+        """Run each processor, for ever."""
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                tasks.create_task((await self._to_start.get()).run())
+
+    def add_frame(self, instrument: str, frame: Frame, *, retained: bool) -> None:
+        """Have a frame computed. One that the broker had `retained` says nothing of the present."""
+        if instrument not in self._processors:
+            on_live_frame = partial(self._on_live_frame, instrument)
+            self._processors[instrument] = InstrumentProcessor(
+                instrument, self._replayer, self._sink, self._clock, on_live_frame, self._heard_streams
+            )
+            self._to_start.put_nowait(self._processors[instrument])
+        if retained:
+            self._retained.add((instrument, frame.time_ms))
+        self._processors[instrument].add(frame)
+
+    def _on_live_frame(self, instrument: str, frame: Frame) -> None:
+        retained = (instrument, frame.time_ms) in self._retained
+        self._retained.discard((instrument, frame.time_ms))
+        self._instruments.heard(instrument, frame, retained=retained)
+
+    def add_sample(self, stream: Stream, sample: Sample) -> None:
+        """Revise the results that a stream's new sample is joined to."""
+        time_ms, values = sample
+        self._heard_streams.add(stream.name)
+        fields = [field.name for field, value in zip(stream.fields, values, strict=True) if not math.isnan(value)]
+        if not fields:
+            return
+        latest = [self._latest_sample_ms.get(name, 0) for name in fields]
+        in_order = max(latest) < time_ms
+        self._latest_sample_ms |= dict.fromkeys(fields, time_ms if in_order else 0)
+        for instrument in {*self._stored_instruments, *self._processors}:
+            processor = self._processors.get(instrument)
+            frame_ms = processor.frame_ms if processor else LONGEST_FRAME_MS
+            previous_ms = min(latest) if in_order else None
+            span = self._tracker.affected_by_samples(stream, (time_ms, time_ms + 1), frame_ms, previous_ms)
+            self.past_changed(instrument, Change(span, streams_only=True))
+
+    def past_changed(self, instrument: str, change: Change) -> None:
+        """Have an instrument's results follow a change."""
+        if processor := self._processors.get(instrument):
+            processor.past_changed(change)
+        else:
+            self._sink.mark_pending(instrument, change.span)
+
+    def reset(self) -> None:
+        """Have every timeline built again from the journal."""
+        for processor in self._processors.values():
+            processor.reset()
+
+    def unfinished(self) -> list[InstrumentSpan]:
+        """Return the results that what is still being computed may affect."""
+        busy = {name: processor for name, processor in self._processors.items() if not processor.is_idle}
+        return [(name, span) for name, processor in busy.items() for span in processor.unfinished()]
+
+    def tick(self) -> None:
+        """Let each processor do what is due by the clock."""
+        for processor in self._processors.values():
+            processor.tick()

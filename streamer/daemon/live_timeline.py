@@ -1,0 +1,112 @@
+"""An instrument's timeline in memory, and the rules for which frames it takes. Nothing here waits or reads a file."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import pairwise
+
+from streamer.engine.timeline import REWIND_MS, Timeline, Update
+from streamer.model.frame import Frame
+from streamer.model.times import Span
+
+JUMP_MS = 300_000
+"""A frame further ahead may have a wrong clock, and must not drag the head along unasked."""
+
+REWIND_FRAMES = 300
+"""A later frame would have more rows computed again than the next live one should wait for."""
+
+QUIET_S = 3.0
+"""After this long without a frame, or three frames' length, the head may move to any time."""
+
+
+@dataclass
+class LiveTimeline:
+    """An engine that is at an instrument's newest frame, its head."""
+
+    engine: Timeline
+    start_ms: int  # its results are right from this time
+    end_ms: int  # and until this one, where other settings begin
+    head_ms: int
+    frame_ms: int = 1000  # the length of the newest frame
+    stored_ahead_ms: int | None = None  # the first frame after the head that only the journal has
+    is_stale: bool = False  # the frames, marks or calibrations that it rests on have changed
+
+    @property
+    def rewind_ms(self) -> int:
+        """How far behind the head a frame may be."""
+        return min(REWIND_MS, REWIND_FRAMES * self.frame_ms)
+
+    @property
+    def earliest_ms(self) -> int:
+        """The earliest time at which it can take a frame."""
+        return max(self.start_ms, self.engine.earliest_ms, self.head_ms - self.rewind_ms)
+
+    def rests_on(self, span: Span) -> bool:
+        """Tell whether a change to the results in a span may reach its own."""
+        _, end_ms = span
+        return end_ms > self.start_ms
+
+    def has_all_of(self, span: Span) -> bool:
+        """Tell whether every stored frame in a span is one that it has, and can take again."""
+        start_ms, end_ms = span
+        return self.earliest_ms <= start_ms and (self.stored_ahead_ms is None or end_ms <= self.stored_ahead_ms)
+
+    def add(self, frames: Sequence[Frame]) -> Update:
+        """Compute frames, which may be new or replace ones that it has."""
+        newest = max(frames, key=lambda frame: frame.time_ms)
+        update = self.engine.add(frames)
+        if newest.time_ms >= self.head_ms:
+            self.head_ms, self.frame_ms = newest.time_ms, round(1000 * newest.duration)
+        return update
+
+    def note_stored(self, span: Span) -> None:
+        """Note that the journal has frames in a span which were not computed here."""
+        start_ms, end_ms = span
+        if end_ms > self.head_ms + 1:
+            first_ms = max(start_ms, self.head_ms + 1)
+            self.stored_ahead_ms = min(self.stored_ahead_ms or first_ms, first_ms)
+
+    def catch_up_with(self, old: "LiveTimeline", added: Sequence[Frame]) -> bool:
+        """Take the frames that another timeline got while this one was being built. False if it can't take all."""
+        earliest_ms = max(self.start_ms, self.engine.earliest_ms)
+        if not all(earliest_ms <= frame.time_ms < self.end_ms for frame in added):
+            return False
+        if added:
+            self.engine.add(added)
+        self.head_ms, self.frame_ms, self.stored_ahead_ms = old.head_ms, old.frame_ms, old.stored_ahead_ms
+        return True
+
+
+class Route(Enum):
+    """What is done with a run of frames."""
+
+    ADD = auto()  # the live timeline computes them
+    MOVE = auto()  # a new live timeline is built at their time
+    REPLAY = auto()  # the outputs get their results from the journal
+
+
+def split_into_runs(frames: Iterable[Frame], boundaries: Sequence[int] = ()) -> list[list[Frame]]:
+    """Sort frames, keep the last given for each time, and split them at each jump and at each boundary in ms."""
+    ordered = sorted({frame.time_ms: frame for frame in frames}.values(), key=lambda frame: frame.time_ms)
+    cuts = [
+        index
+        for index, (one, other) in enumerate(pairwise(frame.time_ms for frame in ordered), 1)
+        if other - one > JUMP_MS or bisect_right(boundaries, one) != bisect_right(boundaries, other)
+    ]
+    return [ordered[start:end] for start, end in pairwise([0, *cuts, len(ordered)]) if start < end]
+
+
+def choose_route(run: Sequence[Frame], live: LiveTimeline | None, now_ms: int, quiet_s: float) -> Route:
+    """Decide what is done with a run, `quiet_s` after the last live frame.
+
+    A right clock always wins the head back. Any other gets it only once the head has gone quiet.
+    """
+    if live is None:
+        return Route.MOVE
+    first_ms, last_ms = run[0].time_ms, run[-1].time_ms
+    if live.earliest_ms <= last_ms and first_ms <= live.head_ms + JUMP_MS:
+        return Route.ADD if last_ms < live.end_ms else Route.MOVE
+    is_nearer_to_now = abs(last_ms - now_ms) < abs(live.head_ms - now_ms)
+    is_quiet = quiet_s > max(QUIET_S, 3 * live.frame_ms / 1000)
+    return Route.MOVE if is_nearer_to_now or is_quiet else Route.REPLAY

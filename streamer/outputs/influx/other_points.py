@@ -1,0 +1,85 @@
+"""The points that are not results: alerts and notes from the logbook, the triangle's outline, and health."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+
+from streamer.model.calibration import Calibration
+from streamer.model.errors import StreamerError
+from streamer.model.status import OutputStatus
+from streamer.outputs.context import DaemonContext
+from streamer.outputs.errors import UnavailableError
+from streamer.outputs.influx.client import InfluxClient
+from streamer.outputs.influx.lines import LINES_A_REQUEST, alert_line, health_lines, note_lines, triangle_lines
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.5
+_RETRY_S = 1.0
+_HEALTH_S = 5.0
+_OUTLINE_S = 3600.0
+
+
+class OtherPoints:
+    """Writes them as they come. The logbook keeps the last alert revision and the last entry that were written."""
+
+    def __init__(self, context: DaemonContext, client: InfluxClient, checkpoint_name: str) -> None:
+        self._context, self._store, self._client = context, context.store, client
+        self._key = f"logbook in {checkpoint_name}"
+        self._written: dict[str, int] = self._store.logbook.get(self._key) or {"alerts": 0, "notes": 0}
+        self._outlined: dict[str, tuple[Calibration, float]] = {}
+        self._health_due = 0.0
+        self._failing_since = 0.0
+        self._problem: str | None = None
+        self.calibration_in_use: dict[str, str] = {}
+        """The id of the calibration of each instrument's newest live frame."""
+
+    def status(self) -> OutputStatus:
+        """Return why, and for how long, InfluxDB has not taken these points."""
+        if self._problem is None:
+            return OutputStatus()
+        return OutputStatus(problem=self._problem, failing_for=time.monotonic() - self._failing_since)
+
+    async def run(self) -> None:
+        """Write what is due, for ever."""
+        while True:
+            began = time.monotonic()
+            with suppress(StreamerError):  # the logbook's faults are reported by those who write to it
+                try:
+                    await self._write_due()
+                except UnavailableError as error:
+                    if self._problem is None:
+                        self._failing_since = began
+                        log.warning("%s. Trying again.", str(error).rstrip("."))
+                    self._problem = str(error)
+                    await asyncio.sleep(max(error.retry_after, _RETRY_S) - _POLL_S)
+            await asyncio.sleep(_POLL_S)
+
+    async def _write_due(self) -> None:
+        logbook, written = self._store.logbook, self._written
+        alerts = await asyncio.to_thread(logbook.revised_alerts, written["alerts"], LINES_A_REQUEST)
+        amendments, status, outlines = self._store.amendments, self._context.status(), self._outlines_due()
+        lines = [alert_line(alert) for _, alert in alerts]
+        if amendments.last > written["notes"]:
+            lines += note_lines((number, entry) for number, entry in amendments.entries if number > written["notes"])
+        lines += [line for name, used in outlines.items() for line in triangle_lines(name, used, status.time_ms)]
+        if self._problem or time.monotonic() >= self._health_due:
+            lines += health_lines(self._context.daemon_id, status)
+            self._health_due = time.monotonic() + _HEALTH_S
+        await self._client.write(lines)
+        self._problem = None
+        self._outlined |= {name: (used, time.monotonic()) for name, used in outlines.items()}
+        last_revision = max((revision for revision, _ in alerts), default=written["alerts"])
+        self._written = {"alerts": last_revision, "notes": amendments.last}
+        if self._written != written:
+            await asyncio.to_thread(logbook.put, self._key, self._written)
+
+    def _outlines_due(self) -> dict[str, Calibration]:
+        due = {}
+        for instrument, calibration_id in self.calibration_in_use.items():
+            calibration = self._store.amendments.schedule(instrument).named(calibration_id)
+            drawn, when = self._outlined.get(instrument, (None, 0.0))
+            if drawn is not calibration or time.monotonic() - when > _OUTLINE_S:
+                due[instrument] = calibration
+        return due

@@ -1,0 +1,114 @@
+"""Which results are affected by a new frame, a stream's sample or a logbook entry."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from streamer.inputs.streams import streams_for
+from streamer.journal.segments import Kind
+from streamer.model.settings.results import ResultSettings, StreamTiming
+from streamer.model.streams import Stream
+from streamer.model.times import LATEST_MS, Span, common_span, merge_spans
+from streamer.replay.checkpoint import Checkpoint, InstrumentSpan
+from streamer.replay.reach import Reach
+from streamer.replay.store import Store
+
+LONGEST_FRAME_MS = 600_000
+"""Where frames' length is not known, they are taken to be this long. A longer one keeps the stream values it had."""
+
+
+class _Widest(NamedTuple):
+    """What holds under any of the settings that results may have."""
+
+    reach: Reach
+    timings: dict[str, set[StreamTiming]]  # by stream
+
+
+class ChangeTracker:
+    """Turns changes to the store into spans of results. It errs on the side of a few results too many."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._widest_by_entry = lru_cache(maxsize=1)(self._find_widest)
+
+    def _find_widest(self, _last_entry: int) -> _Widest:
+        given = self._store.settings
+        every: set[ResultSettings] = {given.results, *self._store.amendments.all_settings}
+        reaches = (Reach.of(settings, given.processing.windows) for settings in every)
+        timings = defaultdict(set)
+        for settings in every:
+            for stream in streams_for(given.with_results(settings)):
+                timings[stream.name].add(stream.timing)
+        return _Widest(Reach(*map(max, zip(*reaches, strict=True))), timings)
+
+    @property
+    def _widest(self) -> _Widest:
+        return self._widest_by_entry(self._store.amendments.last)
+
+    @property
+    def reach(self) -> Reach:
+        """How far a frame affects results, under any of the settings in use."""
+        return self._widest.reach
+
+    def affected_by_frames(self, instrument: str, span: Span) -> Span:
+        """Return the results that new frames in a span affect. Near a filter period they change its blank."""
+        (start_ms, end_ms), reach = span, self.reach
+        near = (start_ms - reach.blank_making_ms, end_ms + reach.blank_making_ms)
+        changes_a_blank = bool(self._store.frames(instrument).filter_times(near))
+        return start_ms, min(end_ms + (reach.longest_ms if changes_a_blank else reach.horizon_ms), LATEST_MS)
+
+    def affected_by_samples(self, stream: Stream, span: Span, frame_ms: int, previous_ms: int | None = None) -> Span:
+        """Return the results, of frames `frame_ms` long, that new samples in a span affect.
+
+        Give the time of the sample before them if it is known, and none follows them.
+        """
+        (start_ms, end_ms), timings = span, self._widest.timings[stream.name]
+        gap_ms = max(timing.max_gap_ms for timing in timings)
+        delays = [round(timing.delay_ms) for timing in timings]
+        if previous_ms is not None and start_ms - previous_ms <= gap_ms:
+            start_ms = previous_ms
+        else:
+            start_ms, end_ms = start_ms - gap_ms, end_ms + gap_ms
+        return start_ms + min(delays) - frame_ms // 2 - 1, end_ms + max(delays)
+
+    def affected_by_entries(self, after: int, until: int) -> Iterator[InstrumentSpan]:
+        """Give the results that the logbook's entries between two numbers affect."""
+        changes = [(name, span) for number, name, span in self._store.amendments.changed if after < number <= until]
+        everyone = self._store.instruments() if any(name is None for name, _ in changes) else []
+        for name, (start_ms, end_ms) in changes:
+            for instrument in [name] if name else everyone:
+                yield instrument, (start_ms, min(end_ms + self.reach.longest_ms, LATEST_MS))
+
+    def affected_by_messages(self, after: int, until: int) -> Iterator[InstrumentSpan]:
+        """Give the results that the journal's messages between two positions affect."""
+        frames: dict[str, list[Span]] = defaultdict(list)
+        samples: dict[str, list[Span]] = defaultdict(list)
+        for kind, name, span in self._store.journal.arrivals(after, until):
+            (samples if kind == Kind.SAMPLE else frames)[name].append(span)
+        for instrument, spans in frames.items():
+            for stamped in merge_spans(spans, slack_ms=60_000):
+                for piece, by_ms in self._store.amendments.shifts(instrument):
+                    if part := common_span(stamped, piece):
+                        start_ms, end_ms = part
+                        yield instrument, self.affected_by_frames(instrument, (start_ms + by_ms, end_ms + by_ms))
+        joined = [
+            self.affected_by_samples(stream, span, LONGEST_FRAME_MS)
+            for stream in streams_for(self._store.settings)
+            for span in merge_spans(samples[stream.journal_name], slack_ms=60_000)
+        ]
+        for instrument in self._store.instruments() if joined else ():
+            yield from ((instrument, span) for span in joined)
+
+    def missed_since(self, checkpoint: Checkpoint, position: int, entry: int) -> list[InstrumentSpan]:
+        """Return the results affected by all that lies between a checkpoint and a later position and entry."""
+        return [
+            *self.affected_by_messages(checkpoint.position, position),
+            *self.affected_by_entries(checkpoint.entry, entry),
+        ]
+
+    def advance(self, checkpoint: Checkpoint) -> None:
+        """Move a checkpoint to the end of the journal and the logbook, and mark what it passes as pending."""
+        self._store.refresh()
+        position, entry = self._store.journal.end(), self._store.amendments.last
+        checkpoint.advance(position, entry, self.missed_since(checkpoint, position, entry))
