@@ -27,16 +27,20 @@ NEW_ROWS = 200
 
 
 def row(second):
+    """One line of the file: the time, then random signals and errors."""
     return f"{START + second},{VALUES[second % len(VALUES)]}\n"
 
 
 def write(path, count):
+    """Write a file with a header and `count` rows."""
     with path.open("w") as file:
         file.write(HEADER)
         file.writelines(map(row, range(count)))
 
 
-def stand_in(port, arrivals):
+def start_mock_daemon(port, arrivals):
+    """Start a subscriber that confirms each frame, and records in `arrivals` when it first came."""
+
     def confirm(client, _, message):
         arrivals.setdefault(decode_frame(message.payload, lambda _: IONS).time_ms // 1000 - START, time.monotonic())
         client.publish("ams/ams1/receipt", Receipt(stored=[message_id(message.payload)]).model_dump_json())
@@ -51,13 +55,20 @@ def stand_in(port, arrivals):
     return client
 
 
-def follow(folder, count):
+def cpu_seconds(process):
+    """The CPU time that a process has used, in user and system mode."""
+    times = process.cpu_times()
+    return times.user + times.system
+
+
+def measure_following(folder, count):
+    """Run the bridge on a file of `count` rows, append more, and print its delays, CPU time and memory."""
     folder.mkdir()
     path, config, arrivals, memory = folder / "fits.csv", folder / "bridge.toml", {}, [0]
     write(path, count)
     with Mosquitto(folder / "mosquitto") as broker:
         config.write_text(f"[broker]\nport = {broker.port}\n")
-        client = stand_in(broker.port, arrivals)
+        client = start_mock_daemon(broker.port, arrivals)
         command = [sys.executable, "-m", "streamer", "bridge", path, "--config", config, "--instrument", "ams1"]
         started = time.monotonic()
         with Process(folder, [*command, "--unit", "Hz"]) as running:
@@ -69,15 +80,15 @@ def follow(folder, count):
 
             wait_for(lambda: has(count), timeout=900)
             newest, backlog = arrivals[count - 1] - started, time.monotonic() - started
-            cpu, written = sum(bridge.cpu_times()[:2]), {}
+            cpu, written = cpu_seconds(bridge), {}
             for second in range(count, count + NEW_ROWS):
                 with path.open("a") as file:
                     file.write(row(second))
                 written[second] = time.monotonic()
-                time.sleep(0.113)  # out of step with the bridge's looks
+                time.sleep(0.113)  # out of step with the bridge's polling
                 has(0)
             wait_for(lambda: has(count + NEW_ROWS))
-            cpu = sum(bridge.cpu_times()[:2]) - cpu
+            cpu = cpu_seconds(bridge) - cpu
         client.disconnect()
     delays = [1000 * (arrivals[second] - at) for second, at in written.items()]
     print(
@@ -89,9 +100,10 @@ def follow(folder, count):
 
 
 def main():
+    """Measure the bridge on a small and a large file, and the reader on a ten-hour flight."""
     with tempfile.TemporaryDirectory() as scratch:
-        follow(Path(scratch, "small"), 100)
-        follow(Path(scratch, "large"), 10**9 // len(row(0)) + 1)
+        measure_following(Path(scratch, "small"), 100)
+        measure_following(Path(scratch, "large"), 10**9 // len(row(0)) + 1)
         write(path := Path(scratch, "flight.csv"), 36_000)
         cpu = time.process_time()
         frames = read_frames(path).frames

@@ -2,90 +2,105 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from pydantic import BaseModel, Field
 
 from streamer.inputs.tables.cells import Row
-from streamer.inputs.tables.frames import Rows
-from streamer.inputs.tables.jumps import Jumps
-from streamer.inputs.tables.names import Name
-from streamer.inputs.tables.notes import UnsettledRowError
-from streamer.inputs.tables.series import Series
+from streamer.inputs.tables.diagnostics import AmbiguousRowError
+from streamer.inputs.tables.frames import SeriesReader
+from streamer.inputs.tables.jumps import ClockJumpDetector, ForwardJump
+from streamer.inputs.tables.names import ColumnName
+from streamer.inputs.tables.series import SeriesParser
 from streamer.model.frame import Frame
 from streamer.model.settings.reading import Reading
 
-Signature = tuple[int, int, int]
-"""A file's size, time of change in ns, and inode."""
-
-_PACE_ROWS = 10  # enough to show how far apart rows are
+_SPACING_ROWS = 10  # enough to show how far apart rows are
 
 
-def signature_of(path: Path) -> Signature:
+class FileSignature(NamedTuple):
+    """What shows, without reading a file, that it has changed."""
+
+    size: int
+    mtime_ns: int
+    inode: int
+
+
+def signature_of(path: Path) -> FileSignature:
+    """The file's present signature. Raises OSError."""
     found = path.stat()
-    return found.st_size, found.st_mtime_ns, found.st_ino
+    return FileSignature(found.st_size, found.st_mtime_ns, found.st_ino)
 
 
 class Cursor(BaseModel):
-    """The next row to read, and what the rows before it have left in force."""
+    """The next row to read, and the header and clock state that apply to it."""
 
     offset: int = 0
     line: int = 1
     stop_line: int | None = None  # where a stretch of backlog ends
-    header: list[Name] | None = None
+    header: list[ColumnName] | None = None
     previous_ms: int | None = None
     step_ms: int | None = None
     latest_ms: int | None = None
-    leap: tuple[int, int] | None = None
+    leap: ForwardJump | None = None  # the clock's last jump forward
 
 
 class Bookmark(BaseModel):
-    """Part of the spool's format: a change here needs a new version there."""
+    """How far one file has been read.
 
-    reading: str = ""  # a digest of the settings. With others, the file is read afresh.
-    finished: Signature | None = None  # the file's, when it was read to its end
-    mark: str = ""  # a digest of what stands before the last cursor, which shows whether the file was replaced
+    The spool stores it as JSON, so a change to its fields needs a new version of the spool's format.
+    """
+
+    reading: str = ""  # a digest of the reading settings. If they change, the file is read again from its start.
+    finished: FileSignature | None = None  # the file's signature when it was read to its end
+    mark: str = ""  # the fingerprint of what precedes the last cursor, which shows whether the file was replaced
     cursors: list[Cursor] = Field(default_factory=list)
-    unsettled: str | None = None  # why rows were left out
+    unsettled: str | None = None  # the ambiguity for which rows were left out
 
 
-class RowReader:
-    """Turns rows into frames from a cursor on."""
+class ResumableReader:
+    """Turns rows into frames from a cursor on, and keeps the cursor from which reading can resume."""
 
-    def __init__(self, series: Series, reading: Reading, cursor: Cursor, nearby_ms: int | None = None) -> None:
-        self._rows = Rows(series, reading)
+    def __init__(
+        self, series: SeriesParser, reading: Reading, cursor: Cursor, previous_file_ms: int | None = None
+    ) -> None:
+        self._rows = SeriesReader(series, reading)
         if cursor.header:
             self._rows.change_header(cursor.header, cursor.line)
         self._clock = series.clock
         self._clock.previous_ms, self._clock.step_ms = cursor.previous_ms, cursor.step_ms
-        self._clock.nearby_ms = nearby_ms
-        self._jumps = Jumps(cursor.latest_ms, cursor.leap)
+        self._clock.previous_file_ms = previous_file_ms
+        self._jumps = ClockJumpDetector(cursor.latest_ms, cursor.leap)
         self.cursor = cursor
-        self.unsettled: str | None = None
+        self.ambiguity: str | None = None
         self.last_good: Row | None = None
         self._first_frames: list[Frame] = []
 
     @property
     def time_column(self) -> int:
+        """The index of the time column under the present header."""
         return self._rows.series.layout.roles["time"]
 
     def frames(self, rows: Iterable[Row]) -> list[Frame]:
+        """The frames of the next rows. Ambiguous rows are left out, and `ambiguity` says why."""
         frames = []
         for row in rows:
             try:
                 if frame := self._rows.frame(row):
                     frames.append(frame)
                     self.last_good = row
-            except UnsettledRowError as error:
-                # One new valve code must not end the flight's data. Mending the settings brings these rows back.
-                self.unsettled = self.unsettled or f"{error} Such rows are left out until then."
+            except AmbiguousRowError as error:
+                # One new valve code must not end the flight's data. Correcting the settings brings these rows back.
+                self.ambiguity = self.ambiguity or f"{error} Such rows are left out until then."
         self._jumps.flag(frames)
-        if wanted := _PACE_ROWS - len(self._first_frames):
+        if wanted := _SPACING_ROWS - len(self._first_frames):
             self._first_frames += frames[:wanted]
-            if len(self._first_frames) == _PACE_ROWS:
-                self._rows.check_pace(self._first_frames)
+            if len(self._first_frames) == _SPACING_ROWS:
+                self._rows.check_row_spacing(self._first_frames)
         return frames
 
     def move_to(self, offset: int, line: int) -> None:
+        """Set the cursor to the next row to read, with the present header and clock state."""
         self.cursor = Cursor(
             offset=offset,
             line=line,
@@ -94,5 +109,5 @@ class RowReader:
             previous_ms=self._clock.previous_ms,
             step_ms=self._clock.step_ms,
             latest_ms=self._jumps.latest_ms,
-            leap=self._jumps.leap,
+            leap=self._jumps.last_jump,
         )

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import orjson
 
-from streamer.bridge.link import Link
+from streamer.bridge.sender import FrameSender
 from streamer.bridge.spool import Spool, spool_path
 from streamer.configuration import load_settings
 from streamer.inputs.messages import decode_frame
@@ -20,10 +20,10 @@ from streamer.model.frame import check_instrument
 from streamer.model.toml_file import did_you_mean
 
 
-def _plain(value: Any) -> Any:
+def _to_json_types(value: Any) -> Any:
     """numpy's numbers, pandas' series and times, and sets, as JSON's types."""
     if hasattr(value, "items"):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): _to_json_types(item) for key, item in value.items()}
     if isinstance(value, datetime):
         return value.isoformat()
     if isinstance(value, set | frozenset):
@@ -42,14 +42,14 @@ class Publisher:
         settings = load_settings(Path(config))
         self._spool = Spool(spool_path(settings.data_dir, check_instrument(instrument)))
         try:
-            self._link = Link(settings.broker, instrument, self._spool)
+            self._sender = FrameSender(settings.broker, instrument, self._spool)
         except InputError:
             self._spool.close()
             raise
         self._is_closed = False
 
     def publish(self, time: datetime | float | str, ions: Mapping[str, float | None], unit: Unit, **more: Any) -> None:
-        """Return once the frame is on disk, without waiting for the network. Raises ValueError for a bad frame.
+        """Store a frame on disk for sending, without waiting for the network. Raises ValueError for a bad frame.
 
         The arguments are the keys of a JSON frame: `more` takes `errors`, `duration`, `state` and the rest.
         `time` is the start of the measurement: Unix seconds, or a datetime or ISO 8601 text with an offset.
@@ -60,11 +60,11 @@ class Publisher:
         for key in more.keys() - known:
             raise InputError(f"{key!r} is not a key of a frame.{did_you_mean(key, known)}")
         try:
-            message = orjson.dumps(_plain({"time": time, "ions": ions, "unit": unit, **more}))
+            message = orjson.dumps(_to_json_types({"time": time, "ions": ions, "unit": unit, **more}))
         except TypeError as error:
             raise InputError(f"a frame holds only numbers, text and mappings. {error}.") from None
-        self._link.send(self._spool.add([decode_frame(message)]))
-        self._link.check()
+        self._sender.notify(self._spool.add([decode_frame(message)]))
+        self._sender.check_alive()
 
     @property
     def pending(self) -> int:
@@ -75,18 +75,21 @@ class Publisher:
         """Wait until the daemon has every frame. False if `timeout` seconds pass first."""
         start = clock.monotonic()
         while self.pending and not self._is_closed and (timeout is None or clock.monotonic() - start < timeout):
-            self._link.check()
+            self._sender.check_alive()
             clock.sleep(0.02)
         return not self.pending
 
     def close(self, timeout: float = 5.0) -> None:
-        """Wait up to `timeout` seconds for the daemon. What it still lacks is sent by the next publisher or bridge."""
+        """Wait up to `timeout` seconds for the daemon, then disconnect.
+
+        Frames that it still lacks are sent by the next publisher or bridge.
+        """
         if not self._is_closed:
             try:
                 self.flush(timeout)
             finally:
                 self._is_closed = True
-                self._link.close()
+                self._sender.close()
                 self._spool.close()
 
     def __enter__(self) -> Self:

@@ -1,4 +1,4 @@
-"""The bridge's memory on disk: frames that no receipt covers yet, and its place in each file."""
+"""The bridge's queue on disk: frames that no receipt covers yet, and a bookmark for each file."""
 
 import sqlite3
 import threading
@@ -15,7 +15,7 @@ from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
 
 VERSION = 1
-REMEMBERED = 500_000  # rows, and files. One that is forgotten may be sent again, and still counts once.
+MAX_REMEMBERED = 500_000  # rows, and files. One that is forgotten may be sent again, and still counts once.
 
 # A payload is a binary frame without its ion list, and its id is its message id.
 _SCHEMA = f"""
@@ -34,33 +34,40 @@ class SpoolInUseError(StreamerError):
     """Another process has this instrument's spool."""
 
 
-class Spooled(NamedTuple):
+class SpooledFrame(NamedTuple):
+    """A binary frame without its ion list, and that list's id."""
+
     list_id: str
     payload: bytes
 
 
 def spool_path(data_dir: Path, instrument: str) -> Path:
+    """The file that holds an instrument's spool."""
     return data_dir / "bridge" / f"spool-{instrument}.sqlite"
 
 
 class Spool:
-    """Safe to use from several threads. Without a path it lasts only as long as it is open."""
+    """An SQLite store of unconfirmed frames and of bookmarks.
+
+    It is safe to use from several threads. Without a path it lasts only as long as it is open.
+    """
 
     def __init__(self, path: Path | None) -> None:
         self._name = str(path or "the temporary spool")
         self._mutex = threading.RLock()
-        self._lock = _claim(path) if path else None
+        self._lock = _acquire_lock(path) if path else None
         try:
-            with self._explained():
+            with self._guarded():
                 self._db = sqlite3.connect(path or "", check_same_thread=False)
                 self._prepare()
-                self.count: int = self._db.execute("SELECT count(*) FROM frames").fetchone()[0]
+                (count,) = self._db.execute("SELECT count(*) FROM frames").fetchone()
+                self.count: int = count
         except StreamerError:
             self.close()
             raise
 
     def _prepare(self) -> None:
-        version = self._db.execute("PRAGMA user_version").fetchone()[0]
+        (version,) = self._db.execute("PRAGMA user_version").fetchone()
         if version > VERSION:
             raise StreamerError(f"{self._name}: has format {version}, which needs a newer AMS Streamer.")
         if version == 0:
@@ -70,7 +77,8 @@ class Spool:
             self._db.executescript(_SCHEMA)
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _guarded(self) -> Iterator[None]:
+        """Hold the mutex, and turn SQLite's errors into messages for the user."""
         try:
             with self._mutex:
                 yield
@@ -80,25 +88,25 @@ class Spool:
             raise StreamerError(f"{self._name}: {error}. Move it away: the files are then sent again.") from None
 
     def _transaction(self, *, sync: bool) -> sqlite3.Connection:
-        """A power cut may undo a commit without `sync`, but only as a whole."""
+        """The connection, set up for one commit. A power cut may undo one without `sync`, but only as a whole."""
         self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
         return self._db
 
     def add(self, frames: Sequence[Frame], bookmark: tuple[str, str] | None = None, *, sync: bool = True) -> list[str]:
-        """Store frames and, in the same commit, a file's path and bookmark. Gives the ids of the frames that are new.
+        """Store frames and, in the same commit, a file's path and bookmark. Returns the ids of the new frames.
 
         A file's rows that were spooled before are passed over, so a file that is renamed or saved again costs nothing.
         """
         payloads = [encode_binary(frame, with_ions=False) for frame in frames]
         added = []
         lists: dict[str, Ions] = {}
-        with self._explained():
+        with self._guarded():
             with self._transaction(sync=sync):
                 for frame, payload in zip(frames, payloads, strict=True):
-                    name, list_id = message_id(payload), ion_list_id(frame.ions)
-                    is_new = not bookmark or self._insert("seen", name)
-                    if is_new and self._insert("frames", name, frame.time_ms, list_id, payload):
-                        added.append(name)
+                    frame_id, list_id = message_id(payload), ion_list_id(frame.ions)
+                    is_new = not bookmark or self._insert("seen", frame_id)
+                    if is_new and self._insert("frames", frame_id, frame.time_ms, list_id, payload):
+                        added.append(frame_id)
                         lists[list_id] = frame.ions
                 for list_id, ions in lists.items():
                     self._insert("ion_lists", list_id, pack_ions(ions))
@@ -106,46 +114,59 @@ class Spool:
                     self._db.execute("INSERT OR REPLACE INTO bookmarks VALUES (?, ?)", bookmark)
                     for table in ("seen", "bookmarks"):
                         newest = f"(SELECT max(rowid) FROM {table})"
-                        self._db.execute(f"DELETE FROM {table} WHERE rowid < {newest} - {REMEMBERED}")
+                        self._db.execute(f"DELETE FROM {table} WHERE rowid < {newest} - {MAX_REMEMBERED}")
             self.count += len(added)
         return added
 
     def _insert(self, table: str, *values: object) -> bool:
-        marks = ", ".join("?" * len(values))
-        return self._db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({marks})", values).rowcount > 0
+        placeholders = ", ".join("?" * len(values))
+        return self._db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({placeholders})", values).rowcount > 0
 
     def remove(self, ids: Iterable[str]) -> int:
-        with self._explained():
+        """Delete frames by their ids, and return how many were there."""
+        with self._guarded():
             with self._transaction(sync=False):  # a frame that comes back is sent again, and counts once
                 removed = self._db.executemany("DELETE FROM frames WHERE id = ?", zip(ids)).rowcount
             self.count -= removed
         return removed
 
     def oldest(self, count: int) -> list[str]:
-        return [name for (name,) in self._select("SELECT id FROM frames ORDER BY time_ms LIMIT ?", count)]
+        """The ids of the `count` frames with the earliest times."""
+        return [frame_id for (frame_id,) in self._select("SELECT id FROM frames ORDER BY time_ms LIMIT ?", count)]
 
-    def frame(self, name: str) -> Spooled | None:
-        found = self._select("SELECT list_id, payload FROM frames WHERE id = ?", name)
-        return Spooled(*found[0]) if found else None
+    def frame(self, frame_id: str) -> SpooledFrame | None:
+        """The frame with this id, or None if it has been removed."""
+        found = self._select_one("SELECT list_id, payload FROM frames WHERE id = ?", frame_id)
+        return SpooledFrame(*found) if found else None
 
     def ion_list(self, list_id: str) -> bytes:
-        """What a payload needs at its end to carry its list."""
-        return bytes(self._select("SELECT packed FROM ion_lists WHERE id = ?", list_id)[0][0])
+        """The packed ion list. Appending it to a payload gives a frame that carries its list."""
+        [(packed,)] = self._select("SELECT packed FROM ion_lists WHERE id = ?", list_id)
+        return bytes(packed)
 
     def bookmark(self, path: str) -> str | None:
-        found = self._select("SELECT bookmark FROM bookmarks WHERE path = ?", path)
-        return found[0][0] if found else None
+        """A file's bookmark as JSON, or None if it has none."""
+        found = self._select_one("SELECT bookmark FROM bookmarks WHERE path = ?", path)
+        if found is None:
+            return None
+        (bookmark,) = found
+        return str(bookmark)
+
+    def _select_one(self, query: str, value: object) -> tuple[Any, ...] | None:
+        return next(iter(self._select(query, value)), None)
 
     def _select(self, query: str, value: object) -> list[Any]:
-        with self._explained():
+        with self._guarded():
             return self._db.execute(query, (value,)).fetchall()
 
     def forget_files(self) -> None:
-        with self._explained(), self._db:
+        """Forget which files and rows were read, so that all are sent again."""
+        with self._guarded(), self._db:
             self._db.execute("DELETE FROM seen")
             self._db.execute("DELETE FROM bookmarks")
 
     def close(self) -> None:
+        """Close the database, and let another process use it."""
         with self._mutex:
             if hasattr(self, "_db"):
                 self._db.close()
@@ -153,7 +174,7 @@ class Spool:
                 self._lock.release()
 
 
-def _claim(path: Path) -> FileLock:
+def _acquire_lock(path: Path) -> FileLock:
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = FileLock(path.with_suffix(".lock"), thread_local=False)
     try:

@@ -16,16 +16,17 @@ CORNER_OF = {
 _MIN_SEPARATION = 0.01
 
 
-def corner_values(found: Measurement) -> dict[str, float | None]:
-    values: dict[str, float | None] = {"hso_share": min(found.signals["hso"] / found.anion, 1.0)}
-    for name, value, error in zip(("f_hso3", "f_h2so4"), found.point, found.point_errors, strict=True):
+def corner_values(measurement: Measurement) -> dict[str, float | None]:
+    """A corner's values from its standard: `hso_share`, and `f_hso3` and `f_h2so4` with their errors."""
+    values: dict[str, float | None] = {"hso_share": min(measurement.signals["hso"] / measurement.anion, 1.0)}
+    for name, value, error in zip(("f_hso3", "f_h2so4"), measurement.point, measurement.point_errors, strict=True):
         # An ion that the standard does not give scatters about 0.
         values |= {name: max(value, 0.0), f"{name}_err": None if np.isnan(error) else error}
     return values
 
 
 def is_placeholder(before: Triangle, measured: set[str]) -> bool:
-    """Whether AS or MSA is still a guess. They may be measured on different days."""
+    """Whether the AS or MSA corner is still a placeholder. The two may be measured on different days."""
 
     def point(triangle: Triangle, name: str) -> tuple[float, float]:
         corner = getattr(triangle, name)
@@ -37,7 +38,10 @@ def is_placeholder(before: Triangle, measured: set[str]) -> bool:
 
 
 def check_corners(triangle: Triangle) -> None:
-    """Only ammonium sulfate gives much H2SO4, and MSA gives HSO3 where organosulfates don't (Chen 2019)."""
+    """Raise InputError if the corners are swapped, too close together or too uncertain.
+
+    Only ammonium sulfate gives much H2SO4, and MSA gives HSO3 where organosulfates don't (Chen 2019).
+    """
     sulfate, organic, msa = triangle.corners
     points = ", ".join(
         f"{name} ({corner.f_hso3:.3f}, {corner.f_h2so4:.3f})"

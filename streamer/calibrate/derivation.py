@@ -23,6 +23,8 @@ _CAVEATS = (Quality.LOW_AIRBEAM, Quality.AIRBEAM_UNCORRECTED, Quality.KEY_ION_AB
 
 
 class Derivation:
+    """A new calibration derived from standards, with their measurements and any warnings."""
+
     def __init__(self, before: Calibration, standards: list[tuple[Run, list[Frame]]]) -> None:
         """Ammonium nitrate must come first, because the others are measured on the scale that it sets."""
         self.before = self.calibration = before
@@ -36,18 +38,22 @@ class Derivation:
                     f"{run.option}: a counter can be compared only with signals in Hz or no3eq, and these are "
                     f"{frames[0].unit}. Give their --unit, or leave the counter out."
                 )
-            found = self._nitrate(run, frames) if run.name == "ammonium_nitrate" else self._sulfate(run, frames)
-            self.measurements.append(found)
-            self._note_caveats(found)
+            measurement = (
+                self._derive_from_nitrate(run, frames)
+                if run.name == "ammonium_nitrate"
+                else self._derive_from_sulfate(run, frames)
+            )
+            self.measurements.append(measurement)
+            self._warn_of_caveats(measurement)
         # The corners change together: between old ones and new ones there may be no triangle.
         corners = {CORNER_OF[run.name] for run, _ in standards if run.name in CORNER_OF}
-        self._change(triangle=self._triangle | {"placeholder": is_placeholder(before.triangle, corners)})
+        self._update(triangle=self._triangle | {"placeholder": is_placeholder(before.triangle, corners)})
         if corners:
             check_corners(self.calibration.triangle)
         if self.calibration.triangle.placeholder:
             self.warnings.append("The triangle stays a placeholder until ammonium sulfate and MSA have both been run.")
 
-    def _change(self, **values: Any) -> None:
+    def _update(self, **values: Any) -> None:
         try:
             self.calibration = Calibration.model_validate(self.calibration.model_dump() | values)
         except ValidationError as error:
@@ -55,31 +61,32 @@ class Derivation:
             raise InputError(f"These standards give no usable calibration: {faults} Check which is which.") from None
 
     def _set_rie(self, run: Run, species: str, rie: float) -> None:
-        rie = _plausible(run, species, rie, getattr(UNCALIBRATED.rie, species))
-        self._change(rie=self.calibration.rie.model_dump() | {species: rie})
+        rie = _check_rie(run, species, rie, getattr(UNCALIBRATED.rie, species))
+        self._update(rie=self.calibration.rie.model_dump() | {species: rie})
 
-    def _nitrate(self, run: Run, frames: list[Frame]) -> Measurement:
+    def _derive_from_nitrate(self, run: Run, frames: list[Frame]) -> Measurement:
         if run.counter and frames[0].unit == "Hz":
-            self._ionization_efficiency(run, frames, run.counter.flow)
-        found = measure(run, frames, self.calibration)
-        if run.counter and found.unit != "Hz":
+            self._set_ionization_efficiency(run, frames, run.counter.flow)
+        measurement = measure(run, frames, self.calibration)
+        if run.counter and measurement.unit != "Hz":
+            factor = measurement.anion / self.calibration.rie.no3 / run.collected_anion
             self.warnings.append(
                 f"{run.option}: only signals in Hz give an ionization efficiency. The one that these were exported "
-                f"with should be multiplied by {found.anion / self.calibration.rie.no3 / run.collected_anion:.3f}."
+                f"with should be multiplied by {factor:.3f}."
             )
-        if ammonium := self._ammonium_signal(found):
-            self._set_rie(run, "nh4", ammonium / (found.anion / self.calibration.rie.no3))
+        if ammonium := self._ammonium_signal(measurement):
+            self._set_rie(run, "nh4", ammonium / (measurement.anion / self.calibration.rie.no3))
             self._ammonium_measured = True
-        return found
+        return measurement
 
-    def _ionization_efficiency(self, run: Run, frames: list[Frame], flow: float | None) -> None:
-        """The efficiency, the flow and the air beam belong to one moment, so they are set together."""
+    def _set_ionization_efficiency(self, run: Run, frames: list[Frame], flow: float | None) -> None:
+        """Set the ionization efficiency, the flow and the air beam together, because they belong to one moment."""
         flows = [frame.flow for frame in frames if frame.flow and frame.flow > 0]
         flow = flow or (float(np.mean(flows)) if flows else self.calibration.flow)
         guess = self.before.ionization_efficiency or DEFAULT_IONIZATION_EFFICIENCY
-        self._change(ionization_efficiency=guess, flow=flow, airbeam=None)
-        found = measure(run, [replace(frame, flow=None) for frame in frames], self.calibration)
-        efficiency = guess * found.anion / self.calibration.rie.no3 / run.collected_anion
+        self._update(ionization_efficiency=guess, flow=flow, airbeam=None)
+        measurement = measure(run, [replace(frame, flow=None) for frame in frames], self.calibration)
+        efficiency = guess * measurement.anion / self.calibration.rie.no3 / run.collected_anion
         if not 2e-9 < efficiency < 5e-6:
             raise InputError(
                 f"{run.option}: gives an ionization efficiency of {efficiency:.2g}, far from the usual 1e-7. "
@@ -87,50 +94,53 @@ class Derivation:
             )
         if self.before.ionization_efficiency and not 0.5 < efficiency / guess < 2:
             self.warnings.append(f"The ionization efficiency is {efficiency / guess:.2g} times the one before.")
-        airbeam = found.airbeam if found.airbeam > 0 else None
+        airbeam = measurement.airbeam if measurement.airbeam > 0 else None
         if any("airbeam" in frame.corrected for frame in frames):
             airbeam = self.before.airbeam
             self.warnings.append(f"{run.option}: is corrected for the air beam already, so the reference stays.")
         elif airbeam is None:
             self.warnings.append(f"{run.option}: has no N2 and no air beam, so drift will not be corrected.")
-        self._change(ionization_efficiency=efficiency, airbeam=airbeam)
+        self._update(ionization_efficiency=efficiency, airbeam=airbeam)
 
-    def _ammonium_signal(self, found: Measurement) -> float | None:
-        """Over the ammonium that neutralises 1 µg of the anion. Divided by the anion's mass, it is ammonium's RIE."""
-        signal, option = found.signals["nh4"], found.run.option
-        if found.unit == "ug/m3" or np.isnan(signal):
+    def _ammonium_signal(self, measurement: Measurement) -> float | None:
+        """The ammonium signal over the ammonium that neutralises 1 µg of the anion.
+
+        Divided by the anion's mass, it is ammonium's RIE.
+        """
+        signal, option = measurement.signals["nh4"], measurement.run.option
+        if measurement.unit == "ug/m3" or np.isnan(signal):
             cause = "ammonium was not fitted" if np.isnan(signal) else "signals in ug/m3 have their RIEs already"
             self.warnings.append(f"{option}: gives no ion balance, because {cause}.")
             return None
-        if signal <= 0 or signal < MIN_SIGMAS * found.errors["nh4"]:
+        if signal <= 0 or signal < MIN_SIGMAS * measurement.errors["nh4"]:
             raise InputError(f"{option}: too weak: nh4 is under {MIN_SIGMAS:.0f} times its σ. Is it this standard?")
-        return signal / AMMONIUM_TO_NEUTRALISE[found.run.anion]
+        return signal / AMMONIUM_TO_NEUTRALISE[measurement.run.anion]
 
-    def _sulfate(self, run: Run, frames: list[Frame]) -> Measurement:
+    def _derive_from_sulfate(self, run: Run, frames: list[Frame]) -> Measurement:
         if run.counter and frames[0].unit == "Hz" and self.calibration.ionization_efficiency is None:
             raise InputError(
                 f"{run.option}: an RIE from a counter needs the ionization efficiency. Add --ammonium-nitrate with "
                 "its counter, or start from a calibration that has one."
             )
-        found, name = measure(run, frames, self.calibration), CORNER_OF[run.name]
-        rie = found.anion / run.collected_anion if run.counter else None
-        if run.name == "ammonium_sulfate" and (rie := self._balance_sulfate(found, rie)):
+        measurement, name = measure(run, frames, self.calibration), CORNER_OF[run.name]
+        rie = measurement.anion / run.collected_anion if run.counter else None
+        if run.name == "ammonium_sulfate" and (rie := self._balance_sulfate(measurement, rie)):
             self._set_rie(run, "so4", rie)
-        self._triangle[name] |= corner_values(found)
+        self._triangle[name] |= corner_values(measurement)
         if rie:
-            self._triangle[name]["rie"] = _plausible(run, "so4", rie, getattr(UNCALIBRATED.triangle, name).rie)
+            self._triangle[name]["rie"] = _check_rie(run, "so4", rie, getattr(UNCALIBRATED.triangle, name).rie)
         if run.name == "msa":
-            self._signature(found)
+            self._set_msa_signature(measurement)
         if run.name == "sodium_sulfate" and rie:
             self.warnings.append(f"{run.option}: its RIE will serve organosulfates, which may vaporize more readily.")
-        return found
+        return measurement
 
-    def _balance_sulfate(self, found: Measurement, counted: float | None) -> float | None:
+    def _balance_sulfate(self, measurement: Measurement, counted: float | None) -> float | None:
         """Sulfate's RIE: the counter's, or else the one that balances the ammonium, whatever the CE."""
-        run, ammonium = found.run, self._ammonium_signal(found)
+        run, ammonium = measurement.run, self._ammonium_signal(measurement)
         if ammonium is None:
             return counted
-        balanced = found.anion / (ammonium / self.calibration.rie.nh4)
+        balanced = measurement.anion / (ammonium / self.calibration.rie.nh4)
         if not (counted and run.counter):
             if not self._ammonium_measured and self.calibration.rie.nh4 == UNCALIBRATED.rie.nh4:
                 self.warnings.append(f"{run.option}: its RIE rests on ammonium's default. Add --ammonium-nitrate.")
@@ -150,28 +160,28 @@ class Derivation:
             )
         return counted
 
-    def _signature(self, found: Measurement) -> None:
-        if not found.signals["CH3SO2"] > 0:
-            self.warnings.append(f"{found.run.option}: has no CH3SO2, so it gives no MSA signature.")
+    def _set_msa_signature(self, measurement: Measurement) -> None:
+        if not measurement.signals["CH3SO2"] > 0:
+            self.warnings.append(f"{measurement.run.option}: has no CH3SO2, so it gives no MSA signature.")
             return
-        whole = found.anion + found.signals["org"]
+        whole = measurement.anion + measurement.signals["org"]
         signature = (self.before.msa_signature or MsaSignature(share=1)).model_dump()
-        signature["share"] = found.signals["CH3SO2"] / whole
-        if found.run.counter:
-            signature["rie"] = whole / found.run.collected_mass
-        self._change(msa_signature=signature)
+        signature["share"] = measurement.signals["CH3SO2"] / whole
+        if measurement.run.counter:
+            signature["rie"] = whole / measurement.run.collected_mass
+        self._update(msa_signature=signature)
 
-    def _note_caveats(self, found: Measurement) -> None:
-        option = found.run.option
-        self.warnings += [f"{option}: {MEANINGS[flag]}." for flag in _CAVEATS if found.quality & flag]
-        if found.run.counter and found.unsteadiness > _MAX_UNSTEADINESS:
+    def _warn_of_caveats(self, measurement: Measurement) -> None:
+        option = measurement.run.option
+        self.warnings += [f"{option}: {MEANINGS[flag]}." for flag in _CAVEATS if measurement.quality & flag]
+        if measurement.run.counter and measurement.unsteadiness > _MAX_UNSTEADINESS:
             self.warnings.append(
-                f"{option}: part of the run is {found.unsteadiness:.0%} off its mean. The counter's reading must be "
-                "the mean of the same time."
+                f"{option}: part of the run is {measurement.unsteadiness:.0%} off its mean. The counter's reading must "
+                "be the mean of the same time."
             )
 
 
-def _plausible(run: Run, species: str, rie: float, usual: float) -> float:
+def _check_rie(run: Run, species: str, rie: float, usual: float) -> float:
     if not usual / _MAX_RIE_FACTOR < rie < usual * _MAX_RIE_FACTOR:
         raise InputError(
             f"{run.option}: gives {species} an RIE of {rie:.3g}, far from the usual {usual:g}. Check that it is this "

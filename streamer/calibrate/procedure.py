@@ -17,7 +17,9 @@ from streamer.model.times import iso, now_ms, to_datetime
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class CalibrationResult:
+    """The old and the new calibration, the files that were written, and what changed."""
+
     before: Calibration
     after: Calibration
     file: Path
@@ -35,8 +37,12 @@ def calibrate(
     before: Calibration | None,
     valid_from_ms: int | None,
     note: str,
-) -> Outcome:
-    """Nothing is written to `folder` unless every standard is good. `before` overrides the one that was valid."""
+) -> CalibrationResult:
+    """Derive a calibration from the runs, and write it and its page to `folder`.
+
+    Nothing is written unless every standard is good. It starts from `before`, or else from the calibration that was
+    valid.
+    """
     standards = [(run, sources.frames(run)) for run in runs]
     start_ms = min(sources.starts_ms, default=now_ms() // 1000 * 1000 if valid_from_ms is None else valid_from_ms)
     valid_from_ms = start_ms if valid_from_ms is None else valid_from_ms
@@ -55,9 +61,10 @@ def calibrate(
         warnings.append(f"It serves only until {iso(later[0].valid_from_ms)}, when {later[0].id!r} takes over.")
     origin = "the defaults" if before is UNCALIBRATED else repr(before.id)
     lines = [note, f"Made by AMS Streamer {__version__} from {origin} and:", *(f"{r.option} {r.text}" for r in runs)]
-    if any(found.quality & Quality.SIMULATED for found in derived.measurements):
-        warnings.append("The standards are simulated. Never use this calibration for a real instrument.")
-        lines.append(warnings[-1])
+    if any(measurement.quality & Quality.SIMULATED for measurement in derived.measurements):
+        caution = "The standards are simulated. Never use this calibration for a real instrument."
+        warnings.append(caution)
+        lines.append(caution)
 
     folder.mkdir(parents=True, exist_ok=True)
     new_id, file = saving.free_name(folder, instrument, valid_from_ms, used_ids | {before.id})
@@ -68,4 +75,4 @@ def calibrate(
     # The calibration comes last: once it is there, it is in use.
     page.write_text(report.calibration_page(before, after, derived.measurements, warnings), encoding="utf-8")
     saving.write_new(file, saving.as_toml(after))
-    return Outcome(before, after, file, page, report.changes(before, after), warnings)
+    return CalibrationResult(before, after, file, page, report.changes(before, after), warnings)

@@ -28,7 +28,7 @@ def _numbers(table: dict[str, Any], prefix: str = "") -> dict[str, float]:
 
 
 def changes(before: Calibration, after: Calibration) -> pd.DataFrame:
-    """A row for each constant that differs."""
+    """A table with a row for each constant that differs between two calibrations."""
     old, new = _numbers(before.model_dump()), _numbers(after.model_dump())
     rows = []
     for key in new | old:
@@ -42,26 +42,34 @@ def changes(before: Calibration, after: Calibration) -> pd.DataFrame:
 def calibration_page(
     before: Calibration, after: Calibration, measurements: list[Measurement], warnings: list[str]
 ) -> str:
+    """The HTML page that shows a calibration's changes, triangle and runs."""
     sections: list[Section] = [
         ("", f"Valid from {iso(after.valid_from_ms)}, for {after.instrument or 'every instrument'}."),
         *(("", f"Warning: {warning}") for warning in warnings),
         (f"Changes from {before.id}", changes(before, after)),
     ]
-    if sulfates := [found for found in measurements if found.run.anion == "so4"]:
+    if sulfates := [measurement for measurement in measurements if measurement.run.anion == "so4"]:
         sections.append(("The triangle", _triangle(before.triangle, after.triangle, sulfates)))
     sections += [("The runs", _series(measurements)), ("", _standards(measurements))]
     return html_page(f"Calibration {after.id}", sections)
 
 
-def _label(found: Measurement) -> str:
-    return "MSA" if found.run.name == "msa" else found.run.name.replace("_", " ")
+def _label(measurement: Measurement) -> str:
+    return "MSA" if measurement.run.name == "msa" else measurement.run.name.replace("_", " ")
 
 
 def _standards(measurements: list[Measurement]) -> pd.DataFrame:
     names = ["standard", "given as", "frames", "anion signal", "counter's anion × CE (µg/m³)", "air beam (Hz)"]
     rows = [
-        (_label(found), found.run.text, len(found.time_ms), found.anion, found.run.collected_anion, found.airbeam)
-        for found in measurements
+        (
+            _label(measurement),
+            measurement.run.text,
+            len(measurement.time_ms),
+            measurement.anion,
+            measurement.run.collected_anion,
+            measurement.airbeam,
+        )
+        for measurement in measurements
     ]
     return pd.DataFrame(rows, columns=names)
 
@@ -72,10 +80,10 @@ def _triangle(before: Triangle, after: Triangle, sulfates: list[Measurement]) ->
         corners = [*triangle.corners, triangle.corners[0]]
         x, y = [corner.f_hso3 for corner in corners], [corner.f_h2so4 for corner in corners]
         figure.add_scatter(x=x, y=y, mode="lines", line=line, name=name + " (placeholder)" * triangle.placeholder)
-    for found in sulfates:
-        marker = {"color": _COLOURS.get(found.run.name, _GREEN), "size": 6, "opacity": 0.7}
-        x, y = found.pieces.T
-        figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=f"{_label(found)}, in parts")
+    for measurement in sulfates:
+        marker = {"color": _COLOURS.get(measurement.run.name, _GREEN), "size": 6, "opacity": 0.7}
+        x, y = measurement.pieces.T
+        figure.add_scatter(x=x, y=y, mode="markers", marker=marker, name=f"{_label(measurement)}, in parts")
     x_errors, y_errors = zip(*(corner.errors for corner in after.corners), strict=True)
     figure.add_scatter(
         x=[corner.f_hso3 for corner in after.corners],
@@ -92,11 +100,11 @@ def _triangle(before: Triangle, after: Triangle, sulfates: list[Measurement]) ->
 
 
 def _series(measurements: list[Measurement]) -> go.Figure:
-    figure = make_subplots(cols=len(measurements), subplot_titles=[_label(found) for found in measurements])
-    for column, found in enumerate(measurements, 1):
-        seconds = (found.time_ms - found.time_ms[0]) / 1000
-        marker = {"color": _COLOURS.get(found.run.name, _GREEN), "size": 4}
-        figure.add_scatter(x=seconds, y=found.anion_series, mode="markers", marker=marker, row=1, col=column)
-        figure.update_yaxes(range=[0, 1.2 * np.nanmax(found.anion_series)], row=1, col=column)
+    figure = make_subplots(cols=len(measurements), subplot_titles=[_label(measurement) for measurement in measurements])
+    for column, measurement in enumerate(measurements, 1):
+        seconds = (measurement.time_ms - measurement.time_ms[0]) / 1000
+        marker = {"color": _COLOURS.get(measurement.run.name, _GREEN), "size": 4}
+        figure.add_scatter(x=seconds, y=measurement.anion_series, mode="markers", marker=marker, row=1, col=column)
+        figure.update_yaxes(range=[0, 1.2 * np.nanmax(measurement.anion_series)], row=1, col=column)
     figure.update_xaxes(title="Seconds").update_yaxes(title="Anion signal (nitrate-equivalent)", col=1)
     return figure.update_layout(height=340, showlegend=False, **_LAYOUT)

@@ -20,8 +20,8 @@ _RANGE = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:[^/]+)/([^/]+)")
 _BEFORE_A_KEY = re.compile(r"(?:\s*,\s*|\s+)(?=[\w-]+\s*=[^/\\]*$)")
 
 
-class Counter(Table):
-    """The limits catch a value in the wrong unit."""
+class CounterReading(Table):
+    """The particle counter's reading for a run, and its conditions. The limits catch a value in the wrong unit."""
 
     mass: Annotated[float, Field(gt=0, le=10_000)] | None = None  # µg/m³ of the whole compound
     number: Positive | None = None  # per cm³
@@ -44,17 +44,21 @@ class Counter(Table):
 
 @dataclass(frozen=True)
 class Run:
+    """One run of a standard, as the operator gave it."""
+
     name: str  # of a compound
     text: str  # as typed
     source: Path | Span
-    counter: Counter | None
+    counter: CounterReading | None
 
     @property
     def option(self) -> str:
+        """The command's option for this standard, such as `--ammonium-nitrate`."""
         return _option(self.name)
 
     @property
     def anion(self) -> str:
+        """The standard's anion: `no3` or `so4`."""
         return COMPOUNDS[self.name].anion
 
     @property
@@ -65,19 +69,19 @@ class Run:
         compound = COMPOUNDS[self.name]
         density = (counter.density or compound.density or np.nan) * (counter.shape or compound.shape)
         mass = counter.mass or counted_mass(counter.number or np.nan, counter.diameter or np.nan, density)
-        thinning = ambient_per_standard(np.array(counter.pressure), np.array(counter.temperature))
-        return mass / float(thinning) * (counter.ce or 1.0)
+        volume_ratio = ambient_per_standard(np.array(counter.pressure), np.array(counter.temperature))
+        return mass / float(volume_ratio) * (counter.ce or 1.0)
 
     @property
     def collected_anion(self) -> float:
-        """The same for its nitrate or sulfate."""
+        """The µg per standard m³ of nitrate or sulfate that the AMS should see. NaN without a counter."""
         compound = COMPOUNDS[self.name]
         molar_mass = (self.counter and self.counter.molar_mass) or compound.molar_mass or np.nan
         return self.collected_mass * compound.anion_mass / molar_mass
 
 
 def parse_run(name: str, text: str) -> Run:
-    """Read a file's name or `FROM/TO`, followed by any `,key=value`."""
+    """Parse a run: a file's name or `FROM/TO`, followed by any `,key=value`."""
     source, *pairs = _BEFORE_A_KEY.split(text.strip())
     try:
         span = _RANGE.fullmatch(source)
@@ -102,16 +106,14 @@ def _span(first: str, last: str) -> Span:
     except ValueError:
         raise InputError(f"'{first}/{last}' is not a time range. Write it like 2026-02-03T14:00/14:05.") from None
     # An offset that is written once holds for both ends.
-    span = (
-        to_ms(start.replace(tzinfo=start.tzinfo or end.tzinfo)),
-        to_ms(end.replace(tzinfo=end.tzinfo or start.tzinfo)),
-    )
-    if not 0 < span[1] - span[0] <= 6 * 3_600_000:
+    start_ms = to_ms(start.replace(tzinfo=start.tzinfo or end.tzinfo))
+    end_ms = to_ms(end.replace(tzinfo=end.tzinfo or start.tzinfo))
+    if not 0 < end_ms - start_ms <= 6 * 3_600_000:
         raise InputError(f"'{first}/{last}' must end after it starts, and within 6 hours.")
-    return span
+    return start_ms, end_ms
 
 
-def _counter(name: str, pairs: list[str]) -> Counter | None:
+def _counter(name: str, pairs: list[str]) -> CounterReading | None:
     if not pairs:
         return None
     given = {
@@ -120,9 +122,9 @@ def _counter(name: str, pairs: list[str]) -> Counter | None:
     if len(given) < len(pairs):
         raise InputError("a key is given twice.")
     try:
-        counter = Counter.model_validate(given)
+        counter = CounterReading.model_validate(given)
     except ValidationError as error:
-        raise InputError(" ".join(explain(Counter, error))) from None
+        raise InputError(" ".join(explain(CounterReading, error))) from None
     compound = COMPOUNDS[name]
     if not (counter.molar_mass or compound.molar_mass):
         raise InputError("needs molar_mass=, the compound's g/mol, to tell how much of the counter's mass is sulfate.")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from streamer.inputs.tables import FileFrames
-from streamer.inputs.tables.series import Series
+from streamer.inputs.tables.series import SeriesParser
 from streamer.model.frame import Frame
 from streamer.model.times import iso
 from streamer.science.ions import ion, read_ion_list
@@ -25,24 +25,20 @@ _NEEDED_FOR = {
 _HALF_HOUR_S = 1800
 
 
-def _some(names: tuple[str, ...]) -> str:
+def _first_names(names: tuple[str, ...]) -> str:
     return ", ".join(map(repr, names[:20])) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
 
-def _counted(counts: Counter[str]) -> str:
+def _format_counts(counts: Counter[str]) -> str:
     return ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
 
 
 def describe(path: Path, read: FileFrames) -> Iterator[Fact]:
+    """Say how a file was read, as pairs of a label and a text."""
     frames, cells = read.frames, read.cells
     yield "File", str(path)
-    yield (
-        "Format",
-        cells.form
-        + {".": ", decimal point", ",": ", decimal comma", None: ""}[
-            cells.numbers.decimal if "separated" in cells.form else None
-        ],
-    )
+    decimal = cells.numbers.decimal if "separated" in cells.format_name else None
+    yield "Format", cells.format_name + {".": ", decimal point", ",": ", decimal comma", None: ""}[decimal]
     if read.series:
         yield from _times(path, frames, read.series)
     else:
@@ -53,7 +49,7 @@ def describe(path: Path, read: FileFrames) -> Iterator[Fact]:
     yield from _ions(frames)
 
 
-def _times(path: Path, frames: list[Frame], series: Series) -> Iterator[Fact]:
+def _times(path: Path, frames: list[Frame], series: SeriesParser) -> Iterator[Fact]:
     times, clock = [frame.time_ms for frame in frames], series.clock
     yield (
         "Holds",
@@ -70,7 +66,7 @@ def _times(path: Path, frames: list[Frame], series: Series) -> Iterator[Fact]:
         yield "Doubt", f"the file was saved just {abs(halves) / 2:g} h {side} its last row. Is --timezone right?"
     step = f"; a row every {np.median(np.diff(sorted(times))) / 1000:g} s" if len(times) > 1 else ""
     yield "Duration", f"{np.median([frame.duration for frame in frames]):g} s{step}"
-    yield "States", _counted(Counter(frame.state for frame in frames))
+    yield "States", _format_counts(Counter(frame.state for frame in frames))
 
 
 def _ions(frames: list[Frame]) -> Iterator[Fact]:
@@ -83,15 +79,18 @@ def _ions(frames: list[Frame]) -> Iterator[Fact]:
         yield "Ions", f"{sum(map(bool, listed.unit_masses)):,} unit masses: O/C is only estimated"
     else:
         species: Counter[str] = Counter(found.species or "other" for found in listed.ions if found)
-        yield "Ions", f"{species.total():,}: {_counted(species)}"
+        yield "Ions", f"{species.total():,}: {_format_counts(species)}"
     with_errors = 0 if last.errors is None else np.isfinite(last.errors).sum()
     yield "Errors", f"for {with_errors:,} of them" if with_errors else "none: the precision will be estimated"
-    yield "Not understood", _some(listed.unread) or "none"
+    yield "Not understood", _first_names(listed.unread) or "none"
     has_value = np.zeros(len(last.ions), bool)
     for frame in current:
         has_value |= np.isfinite(frame.signals)
     if not has_value.all():
-        yield "Never a value", _some(tuple(name for name, has in zip(last.ions, has_value, strict=True) if not has))
+        yield (
+            "Never a value",
+            _first_names(tuple(name for name, has in zip(last.ions, has_value, strict=True) if not has)),
+        )
     present = {found for found, has in zip(listed.ions, has_value, strict=True) if has}
     absent = {use: [name for name in names if ion(name) not in present] for use, names in _NEEDED_FOR.items()}
     lacks = [f"{', '.join(names)} (for {use})" for use, names in absent.items() if names]

@@ -27,20 +27,29 @@ LISTEN_S = 3.0  # a bridge reports every 2 s
 
 
 class Finding(NamedTuple):
+    """One line of the go / no-go list."""
+
     verdict: Literal["GO", "WARN", "NO-GO"]
     subject: str
     text: str
 
 
 async def check_setup(settings: Settings, *, test_alert: bool = False) -> list[Finding]:
-    broker, influx = await asyncio.gather(_broker(settings), _influx(settings))
-    findings = [*broker, *influx, *_calibrations(settings), _disk(settings), *_notifiers(settings, test_alert)]
+    """Check the broker, bridges, clocks, InfluxDB, calibrations, disk and notifiers."""
+    broker, influx = await asyncio.gather(_check_broker(settings), _check_influx(settings))
+    findings = [
+        *broker,
+        *influx,
+        *_check_calibrations(settings),
+        _check_disk(settings),
+        *_check_notifiers(settings, test_alert),
+    ]
     if not any(finding.subject == "clock" for finding in findings):
         findings.append(Finding("WARN", "clock", "no bridge or InfluxDB answered to compare this computer's with"))
     return findings
 
 
-def _clock(settings: Settings, owner: str, offset_ms: float) -> Finding:
+def _check_clock(settings: Settings, owner: str, offset_ms: float) -> Finding:
     is_close = abs(offset_ms) <= 1000 * settings.alerts.clock_tolerance
     side = "ahead of" if offset_ms > 0 else "behind"
     return Finding(
@@ -48,49 +57,51 @@ def _clock(settings: Settings, owner: str, offset_ms: float) -> Finding:
     )
 
 
-async def _broker(settings: Settings) -> list[Finding]:
+async def _check_broker(settings: Settings) -> list[Finding]:
     broker = settings.broker
     try:
         async with connect(broker) as client:
             await client.subscribe(topic("+", "status"))
-            heard = await _statuses(client, settings.instruments)
+            statuses = await _listen_for_statuses(client, settings.instruments)
     except aiomqtt.MqttError as error:
         if broker.embedded:
             return [Finding("WARN", "broker", "the embedded one is not running; it starts with the daemon")]
         return [Finding("NO-GO", "broker", describe_failure(broker, error))]
     except StreamerError as error:
         return [Finding("NO-GO", "broker", str(error))]
-    findings = [Finding("GO", "broker", f"{broker.host}:{broker.port} answers")]
+    answers = f"{broker.host}:{broker.port} answers"
+    findings = [Finding("GO", "broker", answers)]
     if broker.embedded:
-        findings = [Finding("WARN", "broker", f"{findings[0].text}, but is the embedded one: fly with Mosquitto")]
-    for name in settings.instruments or sorted(heard):
-        if name not in heard:
+        findings = [Finding("WARN", "broker", f"{answers}, but is the embedded one: fly with Mosquitto")]
+    for name in settings.instruments or sorted(statuses):
+        if name not in statuses:
             findings.append(Finding("WARN", "bridge", f"{name}: none is running"))
             continue
-        status, at_ms = heard[name]
+        status, at_ms = statuses[name]
         text = f"{name}: {status.problem or 'running'}; {status.spooled:,} frames in its spool"
         findings.append(Finding("NO-GO" if status.problem else "GO", "bridge", text))
         if status.clock_ms is not None:
-            findings.append(_clock(settings, f"the PC of {name}", status.clock_ms - at_ms))
+            findings.append(_check_clock(settings, f"the PC of {name}", status.clock_ms - at_ms))
     return findings
 
 
-async def _statuses(client: aiomqtt.Client, wanted: tuple[str, ...]) -> dict[str, tuple[BridgeStatus, int]]:
-    """Each running bridge's status, and when it came. A retained one says nothing of the clock now."""
-    heard: dict[str, tuple[BridgeStatus, int]] = {}
+async def _listen_for_statuses(client: aiomqtt.Client, wanted: tuple[str, ...]) -> dict[str, tuple[BridgeStatus, int]]:
+    """Each running bridge's status, and when it came. Retained ones are ignored: their clock readings are old."""
+    statuses: dict[str, tuple[BridgeStatus, int]] = {}
     with suppress(TimeoutError):
         async with asyncio.timeout(LISTEN_S):
             async for message in client.messages:
                 with suppress(ValidationError):
                     status = BridgeStatus.model_validate_json(message.payload)
                     if status.state == "running" and not message.retain:
-                        heard[message.topic.value.split("/")[1]] = status, now_ms()
-                if wanted and heard.keys() >= set(wanted):
+                        _, instrument, _ = message.topic.value.split("/")
+                        statuses[instrument] = status, now_ms()
+                if wanted and statuses.keys() >= set(wanted):
                     break
-    return heard
+    return statuses
 
 
-async def _influx(settings: Settings) -> list[Finding]:
+async def _check_influx(settings: Settings) -> list[Finding]:
     if settings.influxdb is None:
         return [Finding("WARN", "InfluxDB", "none is set: there will be the journal and the live page, but no Grafana")]
     try:
@@ -102,11 +113,11 @@ async def _influx(settings: Settings) -> list[Finding]:
     findings = [Finding("GO", "InfluxDB", f"{settings.influxdb.url} takes writes; version {version}")]
     if date_ms is not None:  # in whole seconds, so only what lies beyond that second is an offset
         offset_ms = max(date_ms - now_ms(), 0) + min(date_ms + 1000 - asked_ms, 0)
-        findings.append(_clock(settings, "InfluxDB's computer", offset_ms))
+        findings.append(_check_clock(settings, "InfluxDB's computer", offset_ms))
     return findings
 
 
-def _calibrations(settings: Settings) -> Iterator[Finding]:
+def _check_calibrations(settings: Settings) -> Iterator[Finding]:
     files, problems = read_folder(settings.calibration_dir)
     yield from (Finding("NO-GO", "calibration", problem) for problem in problems)
     # Of two that start together, the instrument's own wins.
@@ -119,17 +130,17 @@ def _calibrations(settings: Settings) -> Iterator[Finding]:
             yield Finding("WARN", "calibration", f"{owner}none in {settings.calibration_dir} is valid now")
             continue
         days = (now_ms() - used.valid_from_ms) // DAY_MS
-        doubts = {
+        caveats = {
             "has no 'valid_from', so its age is not known": used.valid_from is None,
             f"is over {OLD_CALIBRATION_DAYS} days old": used.valid_from is not None and days > OLD_CALIBRATION_DAYS,
             "has only placeholders for the triangle": used.triangle.placeholder,
         }
-        said = " and ".join(doubt for doubt, holds in doubts.items() if holds)
+        text = " and ".join(caveat for caveat, holds in caveats.items() if holds)
         age = f" ({days} days)" if used.valid_from else ""
-        yield Finding("WARN" if said else "GO", "calibration", f"{owner}{used.id!r}{age} {said}".rstrip())
+        yield Finding("WARN" if text else "GO", "calibration", f"{owner}{used.id!r}{age} {text}".rstrip())
 
 
-def _disk(settings: Settings) -> Finding:
+def _check_disk(settings: Settings) -> Finding:
     folder = next(place for place in (settings.data_dir, *settings.data_dir.parents) if place.exists())
     try:
         tempfile.TemporaryFile(dir=folder).close()
@@ -143,7 +154,7 @@ def _disk(settings: Settings) -> Finding:
     )
 
 
-def _notifiers(settings: Settings, test_alert: bool) -> list[Finding]:
+def _check_notifiers(settings: Settings, test_alert: bool) -> list[Finding]:
     try:
         if not test_alert:
             untried = "is set; --test-alert tries it"
@@ -152,6 +163,10 @@ def _notifiers(settings: Settings, test_alert: bool) -> list[Finding]:
     except StreamerError as error:
         return [Finding("NO-GO", "alerts", str(error))]
     return [
-        Finding("GO" if went else "NO-GO", "alerts", f"{label} {'took' if went else 'did not take'} the test alert")
-        for label, went in tried
+        Finding(
+            "GO" if delivered else "NO-GO",
+            "alerts",
+            f"{label} {'took' if delivered else 'did not take'} the test alert",
+        )
+        for label, delivered in tried
     ] or [Finding("WARN", "alerts", "'alerts.notify' names no notifier to test")]

@@ -28,6 +28,7 @@ def _options(
 
 
 def build_app() -> typer.Typer:
+    """Build the command line, with a command for each module in `commands`."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
@@ -39,6 +40,7 @@ def build_app() -> typer.Typer:
 
 
 def main() -> None:
+    """Run the command line, and turn expected failures into a message and an exit code."""
     # The matrices are small: BLAS threads would only spin and take a core from the broker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):

@@ -21,7 +21,7 @@ AverageOption = Annotated[
 
 
 def check_output_file(option: str, path: Path | None) -> None:
-    """A path that can't be a file is the user's mistake, and is refused before any work is done."""
+    """Raise InputError if no file can be made at the path, so that the mistake shows before any work is done."""
     if path and path.is_dir():
         raise InputError(f"{option}: {path} is a folder. Give a file's name.")
     if path and not path.parent.is_dir():
@@ -29,11 +29,12 @@ def check_output_file(option: str, path: Path | None) -> None:
 
 
 def check_output_folder(path: Path | None) -> None:
-    """The folder need not exist, but no file may stand in its way."""
+    """Raise InputError if the path, or one of its parents, is a file. The folder need not exist."""
     for place in (path, *path.parents) if path else ():
         if place.exists() and not place.is_dir():
             raise InputError(f"--out: {place} is a file. Give a folder.")
 
 
 def warn(message: str) -> None:
+    """Print a warning on standard error."""
     print(f"warning: {message}", file=sys.stderr)

@@ -58,7 +58,7 @@ def with_options(
     sheet: str | None = None,
     signal: str | None = None,
 ) -> "Reading":
-    """The settings' way of reading, or the default one, overridden by each option that was given."""
+    """The reading settings, or the default ones, overridden by each option that was given."""
     from streamer.model.settings.reading import Reading, parse_zone
 
     reading = reading or Reading()

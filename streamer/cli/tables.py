@@ -23,11 +23,11 @@ _ROUNDING_NOISE = 1e-12  # a pure standard's other parts come out as ±1e-16, no
 def print_table(table: "pd.DataFrame", form: Form) -> None:
     """Print the rows on standard output. A missing value is an empty cell or null, and times are ISO 8601 UTC."""
     names = [str(name) for name in table.columns]
-    columns = [_plain(column) for _, column in table.items()]
+    columns = [_python_values(column) for _, column in table.items()]
     {"table": _print_aligned, "csv": _print_csv, "json": _print_json}[form](names, columns)
 
 
-def _plain(column: "pd.Series[Any]") -> list[Any]:
+def _python_values(column: "pd.Series[Any]") -> list[Any]:
     """Python's own numbers and text, with None for what is missing."""
     known = (column.notna() & ~column.isin([math.inf, -math.inf])).tolist()
     values = [value if is_known else None for value, is_known in zip(column.tolist(), known, strict=True)]

@@ -1,9 +1,9 @@
 """Finding the columns of a table of peaks or standards by their names."""
 
 from streamer.esi.formulas import parse_peak
-from streamer.inputs.tables import BadValueError, Cells, Row, as_text
-from streamer.inputs.tables.names import key
-from streamer.inputs.tables.notes import listed, quoted
+from streamer.inputs.tables import BadValueError, CellTable, Row, as_text
+from streamer.inputs.tables.diagnostics import listed, quoted
+from streamer.inputs.tables.names import normalised
 from streamer.model.errors import InputError
 from streamer.science.electrospray import Molecule
 
@@ -19,39 +19,43 @@ _SPELLINGS = {
 }
 
 
-class Columns:
-    def __init__(self, cells: Cells) -> None:
+class NamedColumns:
+    """Reads the cells of a table of peaks or standards by the names of their columns."""
+
+    def __init__(self, cells: CellTable) -> None:
         self._cells = cells
-        self._places: dict[str, int] = {}
-        keys = [key(name) for name in cells.header]
+        self._indices: dict[str, int] = {}
+        keys = [normalised(name) for name in cells.header]
         for column, spellings in _SPELLINGS.items():
             if found := next((spelling for spelling in spellings if spelling in keys), None):
                 if keys.count(found) > 1:
-                    raise cells.notes.error(f"has {keys.count(found)} columns named {found!r}. Keep one.")
-                self._places[column] = keys.index(found)
+                    raise cells.diagnostics.error(f"has {keys.count(found)} columns named {found!r}. Keep one.")
+                self._indices[column] = keys.index(found)
         if keys == ["", ""]:
-            self._places = {"formula": 0, "intensity": 1}
-        if "snr" in self._places:
+            self._indices = {"formula": 0, "intensity": 1}
+        if "snr" in self._indices:
             # The paper's intensities are signal-to-noise ratios.
-            self._places.setdefault("intensity", self._places["snr"])
+            self._indices.setdefault("intensity", self._indices["snr"])
 
     def has(self, *columns: str) -> bool:
-        return all(column in self._places for column in columns)
+        """Whether the table has all of these columns."""
+        return all(column in self._indices for column in columns)
 
-    def lacking(self, wanted: str) -> InputError:
+    def missing_error(self, wanted: str) -> InputError:
+        """The error to raise for a table that lacks the `wanted` columns."""
         names = listed([name for name in self._cells.header if name])
-        return self._cells.notes.error(f"needs the columns {wanted}, but has {names or 'no header'}.")
+        return self._cells.diagnostics.error(f"needs the columns {wanted}, but has {names or 'no header'}.")
 
     def peak(self, row: Row) -> tuple[Molecule, str]:
-        """The molecule and its adduct. Raises InputError, which does not name the place."""
+        """A row's molecule and adduct. Raises InputError, to which the caller adds the file and line."""
         if len(row.cells) > len(self._cells.header) and as_text(row.cells[-1]):
             raise InputError("the row has more cells than the header, so its columns can't be told")
-        adduct = as_text(row.at(self._places["adduct"])) if self.has("adduct") else ""
-        return parse_peak(as_text(row.at(self._places["formula"])), adduct)
+        adduct = as_text(row.at(self._indices["adduct"])) if self.has("adduct") else ""
+        return parse_peak(as_text(row.at(self._indices["formula"])), adduct)
 
     def number(self, row: Row, column: str) -> float:
-        """NaN for an empty cell. Raises InputError, which does not name the place."""
-        cell = row.at(self._places[column])
+        """A row's number in a column, or NaN if the cell is empty. Raises InputError, as `peak` does."""
+        cell = row.at(self._indices[column])
         if "inf" in as_text(cell).lower():
             # The reader takes it for missing, which would here mean that there was no peak.
             raise InputError(f"{column!r} has {quoted(cell)}, which is not a finite number")

@@ -10,12 +10,12 @@ from streamer.model.errors import InputError
 from streamer.science.electrospray import Molecule
 
 _ATOM = re.compile(r"([A-Z][a-z]?)(\d{0,4})")
-_ADDUCT = re.compile(r"\[?M?\+?(H|Na)?\]?\+?", re.IGNORECASE)
-_WITH_ADDUCT = re.compile(r"\[?(\w+?)(?:\+(\w+))?\]?(\+?)")
+_ADDUCT = re.compile(r"\[?M?\+?(?P<carrier>H|Na)?\]?\+?", re.IGNORECASE)
+_WITH_ADDUCT = re.compile(r"\[?(?P<atoms>\w+?)(?:\+(?P<adduct>\w+))?\]?(?P<charge>\+?)")
 
 
 def parse_peak(formula: str, adduct: str = "") -> tuple[Molecule, str]:
-    """The molecule, and "H", "Na", or "" where the formula is a neutral one that names no adduct.
+    """Parse a formula into its neutral molecule and its adduct: "H", "Na", or "" if it names none.
 
     `C9H14O5`, `[C9H14O5+H]+`, `C9H15O5+` and `C9H14O5Na` are one molecule. `adduct` is a separate column's cell.
     """
@@ -25,16 +25,16 @@ def parse_peak(formula: str, adduct: str = "") -> tuple[Molecule, str]:
     parts = _WITH_ADDUCT.fullmatch(text)
     if not parts:
         raise InputError(f"{formula[:60]!r} is not a neutral formula, nor an H+ or Na+ adduct like [C9H14O5+Na]+")
-    atoms, named = _atoms(parts[1]), _adduct(parts[2] or adduct)
+    atoms, named = _atoms(parts["atoms"]), _adduct(parts["adduct"] or adduct)
     if not atoms["C"]:
         raise InputError(f"{formula[:60]!r} has no carbon, so it has no H/C and no adjusted mass")
-    if parts[2] and _adduct(adduct) not in ("", named):
+    if parts["adduct"] and _adduct(adduct) not in ("", named):
         raise InputError(f"{formula[:60]!r} can't be an ion that carries {_adduct(adduct)}+")
-    if atoms["Na"] + bool(parts[2]) > 1:
+    if atoms["Na"] + bool(parts["adduct"]) > 1:
         raise InputError(f"{formula[:60]!r} carries more than one H+ or Na+")
     if atoms["K"] or atoms["Li"]:
         raise InputError(f"{formula[:60]!r} carries an adduct that is neither H+ nor Na+")
-    if not parts[2] and (atoms["Na"] or parts[3]):
+    if not parts["adduct"] and (atoms["Na"] or parts["charge"]):
         # The formula is the ion's own.
         carried = "Na" if atoms["Na"] else "H"
         if named not in ("", carried) or not atoms[carried]:
@@ -48,7 +48,7 @@ def _adduct(text: str) -> str:
     found = _ADDUCT.fullmatch("".join(unicodedata.normalize("NFKC", text).split()))
     if not found:
         raise InputError(f"the adduct {text[:30]!r} is neither H+ nor Na+")
-    return (found[1] or "").capitalize()
+    return (found["carrier"] or "").capitalize()
 
 
 def _atoms(text: str) -> Counter[str]:

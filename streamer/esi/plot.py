@@ -5,14 +5,15 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-from streamer.esi.sample import Sample
+from streamer.esi.sample import QuantifiedSample
 from streamer.outputs.html_page import html_page
 
 _BLUE, _ORANGE, _GREY, _INK = "#0072b2", "#e69f00", "#8b96a3", "#1c2733"
 _LAYOUT = {"template": "simple_white", "margin": {"t": 40, "b": 50}, "legend": {"orientation": "h", "y": 1.12}}
 
 
-def sample_page(sample: Sample, name: str) -> str:
+def sample_page(sample: QuantifiedSample, name: str) -> str:
+    """The HTML page that shows a sample's fits, spectrum and summary."""
     return html_page(
         f"Electrospray concentrations: {name}",
         [
@@ -25,7 +26,7 @@ def sample_page(sample: Sample, name: str) -> str:
     )
 
 
-def _fits(sample: Sample) -> go.Figure:
+def _fits(sample: QuantifiedSample) -> go.Figure:
     figure = make_subplots(cols=2, horizontal_spacing=0.1)
     masses = sample.standards["adjusted_mass"]
     low, high = masses.min(), masses.max()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from streamer.esi.peaks import read_peaks
-from streamer.esi.standards import Standard, read_standards
+from streamer.esi.standards import ElectrosprayStandard, read_standards
 from streamer.inputs.tables import read_cells
 from streamer.model.errors import InputError
 from streamer.model.frame import Array
@@ -20,7 +20,9 @@ _POOR_FIT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class QuantifiedSample:
+    """A sample's concentrations and summary, with the standards and fits behind them."""
+
     compounds: pd.DataFrame  # the result columns, `mass` and `intensity`
     standards: pd.DataFrame  # formula, adjusted_mass, sensitivity, lod
     curves: dict[tuple[str, Model], Curve]  # of "sensitivity" and "lod", by each model that has enough standards
@@ -30,13 +32,17 @@ class Sample:
 
     @property
     def summary_text(self) -> pd.DataFrame:
-        """With five digits, so that an R² of 0.99996 is not shown as 1."""
+        """The summary with its values as text. They have five digits, so that an R² of 0.99996 is not shown as 1."""
         return self.summary.assign(value=self.summary["value"].map("{:.5g}".format).replace("nan", ""))
 
 
 def quantify(
     peaks_file: Path, standards_file: Path, reading: Reading, model: Model, total: float | None, min_snr: float | None
-) -> Sample:
+) -> QuantifiedSample:
+    """Fit the standards, and turn a sample's peaks into concentrations in the standards' unit.
+
+    `total` scales the concentrations to that sum, and `min_snr` drops weak peaks.
+    """
     if total is not None and not 0 < total < math.inf:
         raise InputError(f"--total must be a number above 0, not {total:g}.")
     if min_snr is not None and not 0 <= min_snr < math.inf:
@@ -51,19 +57,25 @@ def quantify(
     found = compounds["concentration"].sum()
     scale = 1.0 if total is None else total / found if found > 0 else math.nan
     compounds["concentration"] *= scale
-    warnings = standard_cells.notes.take() + peak_cells.notes.take() + _caveats(compounds, standards, total)
+    warnings = (
+        standard_cells.diagnostics.take_warnings()
+        + peak_cells.diagnostics.take_warnings()
+        + _caveats(compounds, standards, total)
+    )
     if not (r2 := curves["sensitivity", model].adjusted_r2) >= _POOR_FIT and not math.isnan(r2):
         warnings.append(f"Adjusted mass explains these sensitivities poorly: the adjusted R² is {r2:.2f}.")
-    return Sample(compounds, standards, curves, model, _summary(list(peaks), compounds, curves, scale), warnings)
+    return QuantifiedSample(
+        compounds, standards, curves, model, _summary(list(peaks), compounds, curves, scale), warnings
+    )
 
 
-def _standards_table(standards: list[Standard]) -> pd.DataFrame:
+def _standards_table(standards: list[ElectrosprayStandard]) -> pd.DataFrame:
     rows = [(molecule.formula, molecule.adjusted_mass, sensitivity, lod) for molecule, sensitivity, lod in standards]
     return pd.DataFrame(rows, columns=["formula", "adjusted_mass", "sensitivity", "lod"])
 
 
 def _fit(standards: pd.DataFrame, model: Model, path: Path) -> dict[tuple[str, Model], Curve]:
-    """A curve needs one point more than it has parameters, or nothing shows whether it fits."""
+    """Fit each model that has more standards than parameters: with fewer, nothing shows whether it fits."""
     count = standards["adjusted_mass"].round(6).nunique()
     possible = [each for each, parameters in PARAMETERS.items() if count > parameters]
     if model not in possible:

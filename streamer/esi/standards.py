@@ -6,75 +6,89 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.esi.columns import Columns
-from streamer.inputs.tables import Cells
-from streamer.inputs.tables.notes import Notes
+from streamer.esi.columns import NamedColumns
+from streamer.inputs.tables import CellTable
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.model.errors import InputError
 from streamer.science.electrospray import Molecule, dilution_series
 
 
-class Standard(NamedTuple):
+class ElectrosprayStandard(NamedTuple):
+    """A standard's molecule, sensitivity and limit of detection."""
+
     molecule: Molecule
     sensitivity: float
     lod: float
 
 
-class _Line(NamedTuple):
-    """A row's sensitivity and limit, or its concentration and intensity."""
-
-    number: int
-    first: float
-    second: float
+class _TableRow(NamedTuple):
+    line: int
+    sensitivity: float
+    lod: float
 
 
-def read_standards(cells: Cells) -> list[Standard]:
-    """One for each molecule, with its H+ and Na+ ions summed. Every result rests on these, so any fault stops."""
-    columns, notes = Columns(cells), cells.notes
+class _DilutionRow(NamedTuple):
+    line: int
+    concentration: float
+    intensity: float
+
+
+def read_standards(cells: CellTable) -> list[ElectrosprayStandard]:
+    """Read a standard for each molecule, with its H+ and Na+ ions summed.
+
+    Any fault raises InputError, because every result rests on the standards.
+    """
+    columns, diagnostics = NamedColumns(cells), cells.diagnostics
     is_table = columns.has("formula", "sensitivity", "lod")
     if not is_table and not columns.has("formula", "concentration", "intensity"):
-        raise columns.lacking("formula,sensitivity,lod or formula,concentration,intensity")
+        raise columns.missing_error("formula,sensitivity,lod or formula,concentration,intensity")
     names = ("sensitivity", "lod") if is_table else ("concentration", "intensity")
 
-    ions: dict[tuple[Molecule, str], list[_Line]] = defaultdict(list)
+    ions: dict[tuple[Molecule, str], list[tuple[int, float, float]]] = defaultdict(list)
     for row in cells.rows():
         try:
-            ions[columns.peak(row)].append(_Line(row.line, *(columns.number(row, name) for name in names)))
+            ion = columns.peak(row)
+            first, second = (columns.number(row, name) for name in names)
+            ions[ion].append((row.line, first, second))
         except InputError as fault:
-            raise notes.error(f"{fault}.", row.line) from None
+            raise diagnostics.error(f"{fault}.", row.line) from None
 
-    standards: dict[Molecule, Standard] = {}
-    for (molecule, adduct), lines in ions.items():
+    standards: dict[Molecule, ElectrosprayStandard] = {}
+    for (molecule, adduct), rows in ions.items():
         name = molecule.formula + (f" with {adduct}+" if adduct else "")
-        sensitivity, lod = _stated(name, adduct, lines, notes) if is_table else _diluted(name, lines, notes)
-        known = standards.get(molecule, Standard(molecule, 0.0, 0.0))
-        standards[molecule] = Standard(molecule, known.sensitivity + sensitivity, known.lod + lod)
+        if is_table:
+            sensitivity, lod = _from_table(name, adduct, [_TableRow(*row) for row in rows], diagnostics)
+        else:
+            sensitivity, lod = _from_dilution_series(name, [_DilutionRow(*row) for row in rows], diagnostics)
+        known = standards.get(molecule, ElectrosprayStandard(molecule, 0.0, 0.0))
+        standards[molecule] = ElectrosprayStandard(molecule, known.sensitivity + sensitivity, known.lod + lod)
     return list(standards.values())
 
 
-def _stated(name: str, adduct: str, lines: list[_Line], notes: Notes) -> tuple[float, float]:
-    for number, sensitivity, lod in lines:
+def _from_table(name: str, adduct: str, rows: list[_TableRow], diagnostics: Diagnostics) -> tuple[float, float]:
+    for line, sensitivity, lod in rows:
         if not sensitivity > 0:
-            raise notes.error(f"{name} needs a sensitivity above 0.", number)
+            raise diagnostics.error(f"{name} needs a sensitivity above 0.", line)
         if math.isnan(lod):
-            raise notes.error(f"{name} needs a 'lod'. Write 0 if it has none.", number)
-    is_pair = len(lines) == 2 and not adduct and lines[0].first != lines[1].first
+            raise diagnostics.error(f"{name} needs a 'lod'. Write 0 if it has none.", line)
+    is_pair = len(rows) == 2 and not adduct and rows[0].sensitivity != rows[1].sensitivity
     if is_pair:
-        notes.once(f"The two rows of {name} are taken for its H+ and Na+ ions, and summed.", lines[1].number)
-    elif len(lines) > 1:
-        raise notes.error(f"{name} is listed again. Keep one row for each ion.", lines[-1].number)
-    return sum(line.first for line in lines), sum(line.second for line in lines)
+        diagnostics.warn_once(f"The two rows of {name} are taken for its H+ and Na+ ions, and summed.", rows[1].line)
+    elif len(rows) > 1:
+        raise diagnostics.error(f"{name} is listed again. Keep one row for each ion.", rows[-1].line)
+    return sum(row.sensitivity for row in rows), sum(row.lod for row in rows)
 
 
-def _diluted(name: str, lines: list[_Line], notes: Notes) -> tuple[float, float]:
-    for number, concentration, _ in lines:
+def _from_dilution_series(name: str, rows: list[_DilutionRow], diagnostics: Diagnostics) -> tuple[float, float]:
+    for line, concentration, _ in rows:
         if not concentration >= 0:
-            raise notes.error(f"{name} needs a concentration of 0 or more.", number)
+            raise diagnostics.error(f"{name} needs a concentration of 0 or more.", line)
     # A point without a peak is below the limit, where the line does not hold.
-    detected = [line for line in lines if line.second > 0]
-    if len({line.first for line in detected}) < 2:
-        raise notes.error(f"{name} needs a peak at two or more concentrations.", lines[0].number)
+    detected = [row for row in rows if row.intensity > 0]
+    if len({row.concentration for row in detected}) < 2:
+        raise diagnostics.error(f"{name} needs a peak at two or more concentrations.", rows[0].line)
     _, concentrations, intensities = np.array(detected).T
     sensitivity, lod = dilution_series(concentrations, intensities)
     if not sensitivity > 0:
-        raise notes.error(f"the intensity of {name} does not rise with its concentration.", lines[0].number)
+        raise diagnostics.error(f"the intensity of {name} does not rise with its concentration.", rows[0].line)
     return sensitivity, lod

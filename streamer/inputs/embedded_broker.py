@@ -16,15 +16,18 @@ from streamer.model.errors import StreamerError
 from streamer.model.settings.connections import Broker
 
 
-class Login(BaseAuthPlugin):  # type: ignore[misc]
-    """Lets in the settings' login, or anyone if there is none."""
+class LoginPlugin(BaseAuthPlugin):  # type: ignore[misc]
+    """An amqtt plugin that admits the settings' login, or anyone if there is none."""
 
     @dataclass
     class Config:
+        """The login to admit, as amqtt passes it to the plugin."""
+
         username: str | None = None
         password: str | None = None
 
     async def authenticate(self, *, session: Any) -> bool:
+        """Whether a connecting client may use the broker."""
         if self.config.password is None:
             return True
         given = f"{session.username}\0{session.password}".encode()
@@ -33,6 +36,7 @@ class Login(BaseAuthPlugin):  # type: ignore[misc]
 
 @asynccontextmanager
 async def embedded_broker(settings: Broker) -> AsyncIterator[None]:
+    """Run a broker for the length of an `async with`. Raises StreamerError if it can't listen."""
     for name in ("amqtt", "transitions"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
@@ -40,7 +44,7 @@ async def embedded_broker(settings: Broker) -> AsyncIterator[None]:
     server = Server(
         {
             "listeners": {"default": {"type": "tcp", "bind": f"{host}:{settings.port}"}},
-            "plugins": {f"{__name__}.Login": {"username": settings.username, "password": password}},
+            "plugins": {f"{__name__}.LoginPlugin": {"username": settings.username, "password": password}},
         }
     )
     try:

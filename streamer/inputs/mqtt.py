@@ -37,6 +37,7 @@ class _Client(aiomqtt.Client):
 
 
 def tls_context(broker: Broker) -> ssl.SSLContext | None:
+    """The TLS context for the broker, or None without TLS. Raises InputError for a bad certificate or key."""
     if not (broker.tls or broker.ca_file or broker.cert_file):
         return None
     key = "ca_file"
@@ -73,10 +74,14 @@ def connect(
 
 
 def describe_failure(broker: Broker, error: aiomqtt.MqttError) -> str:
+    """Say, for the user, which broker failed and why."""
     return f"the broker at {broker.host}:{broker.port} can't be used: {error}"
 
 
 def run_async(main: Coroutine[Any, Any, T]) -> T:
-    """As `asyncio.run`. Windows' default loop has no `add_reader`, which aiomqtt needs."""
+    """Run a coroutine as `asyncio.run` does, but on a selector loop.
+
+    Windows' default loop has no `add_reader`, which aiomqtt needs.
+    """
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(main)

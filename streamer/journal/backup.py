@@ -13,7 +13,10 @@ from streamer.model.errors import InputError
 
 
 def back_up(data_dir: Path, target: Path) -> Iterator[Path]:
-    """Gives each file as it is copied. A finished file that the target has already is left alone."""
+    """Copy the logbook and the journal to `target`, and yield each file as it is copied.
+
+    A finished file that the target has already is left alone.
+    """
     if target.resolve().is_relative_to(data_dir.resolve()):
         raise InputError(f"{target}: is inside the data folder. Back up to another place, best another disk.")
     if (target / "daemon.lock").exists():

@@ -11,7 +11,10 @@ from streamer.model.errors import StreamerError
 
 @contextmanager
 def exclusive(data_dir: Path) -> Iterator[None]:
-    """The system releases the lock when the process ends, however it ends."""
+    """Lock a data folder for one daemon, or raise StreamerError.
+
+    The system releases the lock when the process ends, however it ends.
+    """
     lock = filelock.FileLock(data_dir / "daemon.lock")
     try:
         data_dir.mkdir(parents=True, exist_ok=True)

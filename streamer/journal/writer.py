@@ -16,6 +16,8 @@ _INSERT = "INSERT INTO messages (received_ms, kind, instrument, time_ms, flags, 
 
 
 class JournalWriter:
+    """Appends messages to the journal, in a new file for each start and each day."""
+
     def __init__(self, data_dir: Path) -> None:
         self._folder = journal_folder(data_dir)
         self._segment: Segment | None = None
@@ -24,7 +26,7 @@ class JournalWriter:
         self._day = self._bytes = 0
 
     def append(self, messages: Sequence[Message], pack_ion_list: Callable[[str], bytes]) -> int:
-        """Store all or none, durably, and give the last one's position, or 0 for none. Raises JournalError."""
+        """Store all messages durably, or none and raise JournalError. Returns the last one's position, or 0."""
         try:
             segment, database = self._open()
             lists = {message.ion_list for message in messages if message.ion_list} - self._lists
@@ -68,6 +70,7 @@ class JournalWriter:
         return self._segment is not None and self._segment.path.exists()
 
     def close(self) -> None:
+        """Close and seal the file in use. A later `append` starts a new one."""
         if self._segment and self._database:
             with suppress(sqlite3.Error, OSError):
                 self._database.close()
@@ -95,7 +98,10 @@ def seal(segment: Segment) -> None:
 
 
 def is_sealed(segment: Segment) -> bool:
-    """False for the file in use, and for one whose daemon was killed or lost its power."""
+    """Whether a journal file was closed cleanly.
+
+    The file in use is not, nor one whose daemon was killed or lost its power.
+    """
     try:
         with closing(open_database(segment.path)) as database:
             return bool(database.execute("PRAGMA journal_mode").fetchone() != ("wal",))

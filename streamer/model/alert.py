@@ -43,7 +43,7 @@ class AlertMessage(BaseModel):
 
 
 class Alert(BaseModel):
-    """As the logbook stores it."""
+    """An alert and its state, as the logbook stores it."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 

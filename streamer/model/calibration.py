@@ -53,6 +53,7 @@ class Corner(Table):
 
     @property
     def errors(self) -> tuple[float, float]:
+        """The 1σ of `f_hso3` and of `f_h2so4`, with the default for one that is absent."""
         return (
             CORNER_UNCERTAINTY * self.f_hso3 if self.f_hso3_err is None else self.f_hso3_err,
             CORNER_UNCERTAINTY * self.f_h2so4 if self.f_h2so4_err is None else self.f_h2so4_err,
@@ -105,6 +106,7 @@ class Triangle(Table):
 
     @property
     def corners(self) -> tuple[Corner, Corner, Corner]:
+        """The corners in the order AS, OS, MSA."""
         return self.ammonium_sulfate, self.organosulfate, self.msa
 
 
@@ -152,6 +154,8 @@ class Elemental(Table):
 
 
 class Calibration(Table):
+    """An instrument's constants from a given time on."""
+
     format: int = CALIBRATION_FORMAT
     """The version of the file format."""
     id: str
@@ -208,6 +212,7 @@ class Calibration(Table):
 
     @property
     def valid_from_ms(self) -> int:
+        """`valid_from` in milliseconds since 1970, or the earliest time if it is absent."""
         return EARLIEST_MS if self.valid_from is None else to_ms(self.valid_from)
 
 
@@ -216,8 +221,10 @@ UNCALIBRATED = Calibration(id="default")
 
 
 def parse_calibration(text: str, path: Path) -> Calibration:
+    """Parse a calibration file's text. `path` names it in errors, and gives the id if it has none."""
     return parse_toml(Calibration, text, path, defaults={"id": path.stem})
 
 
 def load_calibration(path: Path) -> Calibration:
+    """Read a calibration file. Raises InputError."""
     return parse_calibration(read_text(path), path)

@@ -14,6 +14,7 @@ class Schedule:
         self._starts = [calibration.valid_from_ms for calibration in self.calibrations]
 
     def at(self, time_ms: int) -> Calibration:
+        """The calibration that is valid at a time, or `UNCALIBRATED`."""
         return self.numbered(self.number_at(time_ms))
 
     def number_at(self, time_ms: int) -> int:
@@ -21,8 +22,9 @@ class Schedule:
         return bisect_right(self._starts, time_ms)
 
     def numbered(self, number: int) -> Calibration:
+        """The calibration for a number from `number_at`. 0 gives `UNCALIBRATED`."""
         return self.calibrations[number - 1] if number else UNCALIBRATED
 
     def named(self, calibration_id: str) -> Calibration:
-        """The calibration that a result names."""
+        """The calibration with an id, or `UNCALIBRATED` if there is none."""
         return next((found for found in self.calibrations if found.id == calibration_id), UNCALIBRATED)

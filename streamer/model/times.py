@@ -17,21 +17,23 @@ ALL_TIME: Span = (EARLIEST_MS, LATEST_MS)
 
 
 def now_ms() -> int:
+    """The present time by this computer's clock, in milliseconds since 1970."""
     return time.time_ns() // 1_000_000
 
 
 def to_ms(moment: datetime) -> int:
-    """The nearest millisecond. A time without a zone is UTC."""
+    """A datetime in milliseconds since 1970, rounded. One without a zone is taken as UTC."""
     aware = moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     return ((aware - EPOCH) // timedelta(microseconds=1) + 500) // 1000
 
 
 def to_datetime(time_ms: int) -> datetime:
+    """Milliseconds since 1970 as a datetime in UTC."""
     return EPOCH + timedelta(milliseconds=int(time_ms))
 
 
 def iso(time_ms: int) -> str:
-    """ISO 8601 in UTC, with milliseconds only where there are some."""
+    """A time as ISO 8601 in UTC, with milliseconds only where there are some."""
     precision = "milliseconds" if time_ms % 1000 else "seconds"
     return to_datetime(time_ms).isoformat(timespec=precision).replace("+00:00", "Z")
 
@@ -54,19 +56,25 @@ def merge_spans(spans: list[Span], slack_ms: int = 0) -> list[Span]:
     """The same times as sorted, separate spans. Spans within `slack_ms` of each other are joined."""
     merged: list[Span] = []
     for start, end in sorted(spans):
-        if merged and start <= merged[-1][1] + slack_ms:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
-        elif start < end:
+        if merged:
+            last_start, last_end = merged[-1]
+            if start <= last_end + slack_ms:
+                merged[-1] = (last_start, max(end, last_end))
+                continue
+        if start < end:
             merged.append((start, end))
     return merged
 
 
 def without_span(spans: list[Span], gone: Span) -> list[Span]:
-    """The spans, less the times of another."""
-    parts = [part for start, end in spans for part in ((start, min(end, gone[0])), (max(start, gone[1]), end))]
+    """The parts of the spans that lie outside `gone`."""
+    gone_start, gone_end = gone
+    parts = [part for start, end in spans for part in ((start, min(end, gone_start)), (max(start, gone_end), end))]
     return [(start, end) for start, end in parts if start < end]
 
 
 def common_span(one: Span, other: Span) -> Span | None:
-    start, end = max(one[0], other[0]), min(one[1], other[1])
+    """The overlap of two spans, or None if they have none."""
+    (one_start, one_end), (other_start, other_end) = one, other
+    start, end = max(one_start, other_start), min(one_end, other_end)
     return (start, end) if start < end else None

@@ -43,6 +43,7 @@ def read_text(path: Path) -> str:
 
 
 def parse_toml(model: type[M], text: str, path: Path, defaults: dict[str, Any] | None = None) -> M:
+    """Parse TOML text into a model. Raises InputError, which names the file, the key and the cause."""
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
@@ -70,6 +71,7 @@ def explain(model: type[BaseModel], error: ValidationError) -> list[str]:
 
 
 def did_you_mean(word: str, choices: list[str], cutoff: float = 0.6) -> str:
+    """A sentence that suggests the closest choice, with a leading space, or "" if none is close."""
     close = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=cutoff)
     return f" Did you mean '{close[0]}'?" if close else ""
 

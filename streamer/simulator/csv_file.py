@@ -8,7 +8,7 @@ from streamer.model.times import iso
 
 
 def write_csv(frames: Iterable[Frame], file: TextIO) -> None:
-    """A header and a row for each frame. All frames must have the first one's ions."""
+    """Write a header and a row for each frame. All frames must have the first one's ions."""
     template = ""
     for frame in frames:
         errors = [] if frame.errors is None else frame.errors.tolist()

@@ -13,8 +13,8 @@ from streamer.model.errors import InputError
 from streamer.model.frame import Array, Frame, Position
 from streamer.model.times import EARLIEST_MS, LATEST_MS
 from streamer.simulator.air import Air
+from streamer.simulator.flight_plan import CYCLE_S, PLUME_START_S, flight_air, flight_track
 from streamer.simulator.instrument import DEFAULT_IONS, DEFAULT_START_MS, Instrument
-from streamer.simulator.programme import CYCLE_S, PLUME_START_S, flight_air, flight_track
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,9 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Flight:
-    """Urban, aged, smoky and marine air, with a filter period, an acid plume and a cloud every half hour.
+    """A simulated flight through urban, aged, smoky and marine air.
 
-    The same seed gives the same frames, whatever the duration.
+    Every half hour has a filter period, an acid plume and a cloud. The same seed gives the same frames, whatever the
+    duration.
     """
 
     seed: int = 0
@@ -48,6 +49,7 @@ class Flight:
 
     @cached_property
     def instrument(self) -> Instrument:
+        """The simulated instrument that is on board."""
         return Instrument(
             seed=self.seed,
             start_ms=self.start_ms,
@@ -63,10 +65,12 @@ class Flight:
 
     @property
     def n_frames(self) -> int:
+        """The number of frames in the flight: at least 1."""
         return max(1, math.ceil(round(self.duration * self.rate, 6)))
 
     @property
     def ions(self) -> tuple[str, ...]:
+        """The ion names of every frame."""
         return self.instrument.ions
 
     @property

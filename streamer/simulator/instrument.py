@@ -12,7 +12,7 @@ from streamer.model.errors import InputError
 from streamer.model.frame import Array, Background, Frame, Position
 from streamer.model.quality import Quality
 from streamer.simulator.air import Air
-from streamer.simulator.response import HZ_PER_UG, RIE, SULFURIC_ACID, Response, calibration_toml
+from streamer.simulator.response import HZ_PER_UG, RIE, SULFURIC_ACID, InstrumentResponse, calibration_toml
 from streamer.simulator.spectra import spectra
 from streamer.simulator.truth import true_values
 
@@ -29,7 +29,7 @@ _BASELINE_VARIANCE = 20.0  # electronic noise in counts² a second, over the who
 
 @dataclass(frozen=True, kw_only=True)
 class Instrument:
-    """`Instrument(seed=1).measure(Air(aged=1.0, so4_as=2.0), 600)` gives ten minutes of steady air."""
+    """A simulated AMS. `Instrument(seed=1).measure(Air(aged=1.0, so4_as=2.0), 600)` gives ten minutes of steady air."""
 
     seed: int = 0
     start_ms: int = DEFAULT_START_MS
@@ -53,10 +53,12 @@ class Instrument:
 
     @property
     def ions(self) -> tuple[str, ...]:
+        """The ion names of every frame."""
         return self._response.spectra.names
 
     @property
     def calibration_toml(self) -> str:
+        """The true calibration, as the text of a calibration file."""
         return calibration_toml(self.collection_efficiency)
 
     def measure(self, air: Air, count: int) -> Iterator[Frame]:
@@ -64,7 +66,7 @@ class Instrument:
         return self.sample(air.rows, count)
 
     def truth(self, air: Air, count: int) -> "pd.DataFrame":
-        """A row for each frame of `measure`."""
+        """A table of the true values, with a row for each frame of `measure`."""
         import pandas as pd
 
         return pd.DataFrame({"time_ms": self._times(0, count), **true_values(air.rows(0, count), self._response)})
@@ -72,7 +74,7 @@ class Instrument:
     def sample(
         self, air: Callable[[int, int], Air], count: int, track: Callable[[int, int], Array] | None = None
     ) -> Iterator[Frame]:
-        """As `measure`, for air and positions that are made on demand from a first frame and a count."""
+        """Make frames as `measure` does, from functions that give air and positions for a first frame and a count."""
         ions, duration = self.ions, 1 / self.rate
         corrected: frozenset[Correction] = frozenset(() if self.unit == "Hz" else ("airbeam",))
         for first in range(0, count, _BLOCK):
@@ -99,21 +101,22 @@ class Instrument:
                 )
 
     @cached_property
-    def _response(self) -> Response:
-        return Response(spectra(self.n_ions), self.acid_point)
+    def _response(self) -> InstrumentResponse:
+        return InstrumentResponse(spectra(self.n_ions), self.acid_point)
 
     @cached_property
     def _closed_hz(self) -> Array:
         listed = self._response.spectra
         factors = [self.ammonium_background if each.species == "nh4" else 1.0 for each in listed.ions]
-        return np.asarray(listed.background() * factors)[:-1]
+        return np.asarray(listed.background() * factors)[listed.fitted]
 
     @cached_property
     def _per_hz(self) -> Array:
         """Each ion's signal in the instrument's unit, for 1 Hz."""
         scale = np.full(self.n_ions, 1.0 if self.unit == "Hz" else 1 / HZ_PER_UG)
         if self.unit == "ug/m3":
-            species = [each.species for each in self._response.spectra.ions[:-1]]
+            listed = self._response.spectra
+            species = [each.species for each in listed.ions[listed.fitted]]
             scale /= [RIE[name] * self.collection_efficiency if name else 1.0 for name in species]
         return scale
 
@@ -127,7 +130,8 @@ class Instrument:
         beam = self.collection_efficiency * self._response.particles(air) + self._response.gases
         closed_counts = self._closed_hz / self.rate
         rng = np.random.default_rng((self.seed, 0, first))
-        opened, open_variance = self._detect(beam[:, :-1] * sensitivity * HZ_PER_UG / self.rate + closed_counts, rng)
+        fitted = beam[:, self._response.spectra.fitted]
+        opened, open_variance = self._detect(fitted * sensitivity * HZ_PER_UG / self.rate + closed_counts, rng)
         if self.shared_background:
             groups, member = np.unique(frames // self.shared_background, return_inverse=True)
             draws = [self._detect(closed_counts, np.random.default_rng((self.seed, 1, group))) for group in groups]

@@ -9,7 +9,7 @@ import tomli_w
 from streamer.model.frame import Array
 from streamer.simulator import spectra as patterns
 from streamer.simulator.air import Air
-from streamer.simulator.spectra import FIVE_IONS, ORGANIC_KINDS, Pattern, Spectra, sulfate_pattern
+from streamer.simulator.spectra import HSO_IONS, ORGANIC_KINDS, Pattern, SimulatedSpectra, sulfate_pattern
 
 # Most of these differ from the defaults, so that a calibration that was ignored shows.
 IONIZATION_EFFICIENCY = 1.1e-7
@@ -42,7 +42,7 @@ def calibration_toml(collection_efficiency: float = 1.0) -> str:
         name: {
             "f_hso3": f_hso3,
             "f_h2so4": f_h2so4,
-            "hso_share": round(sum(_corner_pattern(name)[each] for each in FIVE_IONS), 5),
+            "hso_share": round(sum(_corner_pattern(name)[each] for each in HSO_IONS), 5),
             "rie": CORNER_RIE[name],
         }
         for name, (f_hso3, f_h2so4) in CORNERS.items()
@@ -65,10 +65,10 @@ def calibration_toml(collection_efficiency: float = 1.0) -> str:
 
 
 @dataclass(frozen=True)
-class Response:
-    """Noise-free signals in µg/m³ nitrate-equivalent, at a collection efficiency of 1."""
+class InstrumentResponse:
+    """The noise-free signals that air gives, in µg/m³ nitrate-equivalent, at a collection efficiency of 1."""
 
-    spectra: Spectra
+    spectra: SimulatedSpectra
     acid_point: tuple[float, float]
 
     @cached_property
@@ -79,12 +79,14 @@ class Response:
 
     @cached_property
     def inorganics(self) -> dict[str, Array]:
-        x, y = CORNERS["ammonium_sulfate"]
+        """The inorganic signal from 1 µg/m³ of each field of `Air` that gives any."""
+        f_hso3, f_h2so4 = CORNERS["ammonium_sulfate"]
+        hso3_factor, h2so4_factor = self.acid_point
         parts = {
             "so4_as": (CORNER_RIE["ammonium_sulfate"], _corner_pattern("ammonium_sulfate")),
             "so4_os": (CORNER_RIE["organosulfate"], _corner_pattern("organosulfate")),
             "so4_msa": (CORNER_RIE["msa"], _corner_pattern("msa")),
-            "so4_acid": (RIE["so4"], sulfate_pattern(self.acid_point[0] * x, self.acid_point[1] * y, water=True)),
+            "so4_acid": (RIE["so4"], sulfate_pattern(hso3_factor * f_hso3, h2so4_factor * f_h2so4, water=True)),
             "no3": (RIE["no3"], patterns.NITRATE),
             "nh4": (RIE["nh4"], patterns.AMMONIUM),
             "chl": (RIE["chl"], patterns.CHLORIDE),
@@ -93,10 +95,11 @@ class Response:
 
     @cached_property
     def gases(self) -> Array:
+        """The signal from the air's gases, which passes a filter too."""
         return AIRBEAM / HZ_PER_UG * self.spectra.vector(patterns.AIR | {"CO2": 0.000734 * CO2_PPM / 370})
 
     def particles(self, air: Air) -> Array:
-        """Frames by ions."""
+        """The signal from the air's particles, with a row for each frame and a column for each ion."""
         return mix(air, self.organics) + mix(air, self.inorganics)
 
 

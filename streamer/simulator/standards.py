@@ -3,13 +3,13 @@
 from dataclasses import replace
 from typing import Literal
 
-from streamer.simulator.air import Air, Series
+from streamer.simulator.air import Air, PerFrame
 from streamer.simulator.response import MSA_PER_SULFATE
 
 Standard = Literal["ammonium_nitrate", "ammonium_sulfate", "organosulfate", "msa"]
 
 
-def standard(name: Standard, mass: Series) -> Air:
+def standard(name: Standard, mass: PerFrame) -> Air:
     """The air for `Instrument.measure`, in the state `calibration`.
 
     `mass` is the particle counter's, in µg/m³ of the whole compound. The organosulfate is sodium methyl sulfate

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from streamer.model.frame import Array
 from streamer.science.ions import ion
 from streamer.simulator.air import Air
-from streamer.simulator.response import MSA_PER_SULFATE, RIE, Response, mix
-from streamer.simulator.spectra import FIVE_IONS
+from streamer.simulator.response import MSA_PER_SULFATE, RIE, InstrumentResponse, mix
+from streamer.simulator.spectra import HSO_IONS
 
 PLUME_THRESHOLD = 0.5  # µg/m³ of acid
 
@@ -18,8 +18,8 @@ def _ratio(top: Array, bottom: Array) -> Array:
     return top / np.where(bottom > 0, bottom, np.nan)
 
 
-def true_values(air: Air, response: Response) -> dict[str, NDArray[Any]]:
-    """Columns for air that has a value for each frame. A ratio of nothing is NaN.
+def true_values(air: Air, response: InstrumentResponse) -> dict[str, NDArray[Any]]:
+    """The true values as columns, for air that has a value for each frame. A ratio with no denominator is NaN.
 
     The simulated organics are taken to obey the Improved-Ambient calibration exactly. `org` includes MSA's
     carbon-bearing ions, and `so4` is the true sum of the four sulfates, as no AMS can quite measure it.
@@ -50,8 +50,8 @@ def true_values(air: Air, response: Response) -> dict[str, NDArray[Any]]:
         "o_to_c": _ratio(o, c) / 0.75 * (1.26 - 0.623 * f_co2 + 2.28 * f_cho),
         "h_to_c": _ratio(h, c) / 0.91 * (1.07 + 1.07 * f_cho),
         "nh4_balance": _ratio(nh4 / 18, 2 * so4 / 96 + no3 / 62 + chl / 35.45),
-        "f_hso3": _ratio(sulfate("HSO3"), sulfate(*FIVE_IONS)),
-        "f_h2so4": _ratio(sulfate("H2SO4"), sulfate(*FIVE_IONS)),
+        "f_hso3": _ratio(sulfate("HSO3"), sulfate(*HSO_IONS)),
+        "f_h2so4": _ratio(sulfate("H2SO4"), sulfate(*HSO_IONS)),
         **{name: np.asarray(getattr(air, name)) for name in ("so4_as", "so4_os", "so4_msa", "so4_acid")},
         "msa": np.asarray(air.so4_msa) * MSA_PER_SULFATE,
         "in_plume": (np.asarray(air.so4_acid) >= PLUME_THRESHOLD) & (np.asarray(air.state) == "ambient"),

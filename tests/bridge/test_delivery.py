@@ -58,7 +58,7 @@ def spooled(config):
 @contextmanager
 def following(path, config, instrument):
     settings = load_settings(config)
-    job = modes.Job(path, instrument, settings, settings.reading)
+    job = modes.BridgeRun(path, instrument, settings, settings.reading)
     thread = threading.Thread(target=modes.follow, args=[job])
     thread.start()
     try:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from igorwriter import IgorWave
 
 from streamer.bridge import growing
-from streamer.bridge.follower import Follower, path_key
+from streamer.bridge.follower import ExportFollower, path_key
 from streamer.bridge.spool import Spool
 from streamer.inputs.messages import decode_frame
 from streamer.inputs.tables import lines
@@ -35,7 +35,7 @@ def append(path, content):
         file.write(content if isinstance(content, bytes) else content.encode())
 
 
-class Rig:
+class FollowerRig:
     """A follower and its spool, with no network."""
 
     def __init__(self, path, *, once=False, pattern=None, **reading):
@@ -44,7 +44,9 @@ class Rig:
         self.restart(**reading)
 
     def restart(self, **reading):
-        self.follower = Follower(self.path, Reading(unit="Hz", **reading), self.settings, self.spool, once=self.once)
+        self.follower = ExportFollower(
+            self.path, Reading(unit="Hz", **reading), self.settings, self.spool, once=self.once
+        )
 
     def store(self, batch):
         for name in self.spool.add(batch.frames, (path_key(batch.path), batch.bookmark.model_dump_json())):
@@ -75,11 +77,11 @@ def path(tmp_path):
 @pytest.fixture
 def small_chunks(monkeypatch):
     monkeypatch.setattr(lines, "CHUNK_BYTES", 1000)
-    monkeypatch.setattr(growing, "LEAP_BYTES", 4000)
+    monkeypatch.setattr(growing, "SKIP_AHEAD_BYTES", 4000)
 
 
 def test_half_a_line_waits_for_the_rest(path):
-    rig = Rig(path)
+    rig = FollowerRig(path)
     append(path, f"{HEADER}{rows([0])}{T0 + 1},1.5,12.")
     assert rig.run(60) == [0]
     assert "no line end" in rig.problem
@@ -91,7 +93,7 @@ def test_half_a_line_waits_for_the_rest(path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])
 def test_a_file_that_grows_byte_by_byte(path, encoding, end):
-    rig = Rig(path)
+    rig = FollowerRig(path)
     for byte in f"time;CO2 (µg/m³);note{end}{T0};12,75;µ{end}{T0 + 1};0,5;µ{end}".encode(encoding):
         append(path, bytes([byte]))
         rig.run()
@@ -100,7 +102,7 @@ def test_a_file_that_grows_byte_by_byte(path, encoding, end):
 
 @pytest.mark.parametrize("end", ["\r", "\n", "\r\n"])
 def test_each_row_is_sent_without_waiting_for_the_next(path, end):
-    rig = Rig(path)
+    rig = FollowerRig(path)
     append(path, HEADER.replace("\n", end))
     assert (rig.run(), rig.problem) == ([], None)
     for second in range(3):
@@ -113,7 +115,7 @@ def test_each_row_is_sent_without_waiting_for_the_next(path, end):
 def test_any_pieces_and_restarts_give_every_row_once(tmp_path_factory, steps):
     path = tmp_path_factory.mktemp("pieces") / "flight.txt"
     content = f"Flight 7\n{HEADER}{rows(range(5))}time,CHO,CO2\n{rows(range(5, 9))}".replace("\n", "\r\n")
-    rig = Rig(path)
+    rig = FollowerRig(path)
     for size, restart in [*steps, (len(content), False)]:
         append(path, content[:size])
         content = content[size:]
@@ -128,7 +130,7 @@ def test_any_pieces_and_restarts_give_every_row_once(tmp_path_factory, steps):
 @pytest.mark.parametrize("restart", [False, True])
 def test_a_rewritten_file_gives_every_new_row_once(path, count, restart):
     path.write_text(HEADER + rows(range(100, 200)))
-    rig = Rig(path)
+    rig = FollowerRig(path)
     rig.run(5)
     path.write_text(HEADER + rows(range(300, 300 + count)))
     os.utime(path, (T0, T0))
@@ -139,7 +141,7 @@ def test_a_rewritten_file_gives_every_new_row_once(path, count, restart):
 
 def test_a_rewrite_that_keeps_the_size_and_the_time_is_seen(path):
     path.write_text(HEADER + rows([1]))
-    rig, before = Rig(path), path.stat()
+    rig, before = FollowerRig(path), path.stat()
     rig.run()
     path.write_text(HEADER + rows([2]))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -147,7 +149,7 @@ def test_a_rewrite_that_keeps_the_size_and_the_time_is_seen(path):
 
 
 def test_a_file_of_the_latest_rows_gives_each_once(path):
-    rig = Rig(path)
+    rig = FollowerRig(path)
     for last in range(1, 12):
         path.write_text(HEADER + rows(range(max(0, last - 4), last)))
         assert rig.run(3) == [last - 1]
@@ -155,7 +157,7 @@ def test_a_file_of_the_latest_rows_gives_each_once(path):
 
 def test_a_lock_loses_nothing_and_shows_if_it_lasts(path, monkeypatch):
     path.write_text(HEADER + rows([0]))
-    rig, refusals, really_open = Rig(path), [3], Path.open
+    rig, refusals, really_open = FollowerRig(path), [3], Path.open
     rig.run()
 
     def locked(self, mode="r", *arguments, **options):
@@ -179,7 +181,7 @@ def test_a_lock_loses_nothing_and_shows_if_it_lasts(path, monkeypatch):
 @pytest.mark.parametrize("whole_folder", [False, True])
 def test_the_writer_may_rename_and_delete_its_file(path, whole_folder):
     path.write_text(HEADER + rows([0]))
-    rig = Rig(path.parent if whole_folder else path)
+    rig = FollowerRig(path.parent if whole_folder else path)
     rig.run()
     assert str(path) not in [file.path for file in psutil.Process().open_files()]
     append(path, rows([1]))
@@ -194,7 +196,7 @@ def test_the_writer_may_rename_and_delete_its_file(path, whole_folder):
 
 def test_a_restart_reads_nothing_again(path, caplog):
     path.write_text(f"{HEADER}{rows([0])}oops,1,2\n")
-    rig = Rig(path)
+    rig = FollowerRig(path)
     rig.run()
     rig.restart()
     append(path, f"{rows([1])}again,1,2\n")
@@ -207,7 +209,7 @@ def test_rows_that_could_not_be_stored_are_read_again(path):
         raise StreamerError("database or disk is full")
 
     path.write_text(HEADER + rows([0, 1]))
-    rig = Rig(path)
+    rig = FollowerRig(path)
     rig.run(store=full)
     assert "disk is full" in rig.problem
     assert (rig.run(2), rig.problem) == ([0, 1], None)
@@ -216,7 +218,7 @@ def test_rows_that_could_not_be_stored_are_read_again(path):
 @pytest.mark.usefixtures("small_chunks")
 def test_the_newest_rows_of_a_long_file_come_first_and_none_is_lost(path):
     path.write_text(f"{HEADER}{rows(range(333))}time,CHO,CO2\n{rows(range(333, 900))}")
-    rig = Rig(path)
+    rig = FollowerRig(path)
     while not any(rig.fresh):
         rig.follower.step(rig.store, rig.now)
     assert len(rig.frames) < 300
@@ -231,7 +233,7 @@ def test_the_newest_rows_of_a_long_file_come_first_and_none_is_lost(path):
 @pytest.mark.parametrize("second_file", ["flight.txt", "next.txt"])
 def test_the_repeated_hour_across_a_restart_or_a_new_file(path, second_file):
     path.write_text("time,CO2\n2025-11-01 23:59,1\n2025-11-02 01:30,1\n2025-11-02 01:59,1\n")
-    rig = Rig(path.parent, timezone="America/New_York")
+    rig = FollowerRig(path.parent, timezone="America/New_York")
     rig.run()
     if second_file == path.name:
         rig.restart(timezone="America/New_York")
@@ -242,7 +244,7 @@ def test_the_repeated_hour_across_a_restart_or_a_new_file(path, second_file):
 
 def test_a_clock_that_jumps_loses_nothing_and_later_rows_are_fresh_and_clean(path):
     path.write_text(HEADER + rows([0, 1]))
-    rig = Rig(path)
+    rig = FollowerRig(path)
     for seconds in ([], [-88], [86_403], [4]):
         append(path, rows(seconds))
         rig.run()
@@ -255,7 +257,7 @@ def test_a_clock_that_jumps_loses_nothing_and_later_rows_are_fresh_and_clean(pat
 
 def test_an_ambiguous_date_holds_the_rows_until_it_is_settled(path):
     path.write_text("time,CO2\n03/02/2026 17:00,1\n")
-    rig = Rig(path)
+    rig = FollowerRig(path)
     assert rig.run(1) == []
     assert "--date-order" in rig.problem
     rig.restart(date_order="dmy")
@@ -265,7 +267,7 @@ def test_an_ambiguous_date_holds_the_rows_until_it_is_settled(path):
 
 def test_an_unknown_valve_code_stops_nothing_and_its_rows_come_with_the_setting(path):
     path.write_text(f"time,state,CO2\n{T0},0,1\n{T0 + 1},7,1\n{T0 + 2},0,1\n")
-    rig = Rig(path, states={"0": "ambient"})
+    rig = FollowerRig(path, states={"0": "ambient"})
     assert rig.run() == [0, 2]
     assert "line 3" in rig.problem
     rig.restart(states={"0": "ambient", "7": "filter"})
@@ -274,7 +276,7 @@ def test_an_unknown_valve_code_stops_nothing_and_its_rows_come_with_the_setting(
 
 def test_a_folder_is_followed_from_before_it_exists(tmp_path):
     folder = tmp_path / "exports"
-    rig = Rig(folder, pattern="FITS_*")
+    rig = FollowerRig(folder, pattern="FITS_*")
     rig.run()
     assert "Waiting" in rig.problem
     folder.mkdir()
@@ -288,7 +290,7 @@ def test_a_folder_is_followed_from_before_it_exists(tmp_path):
 
 def test_a_last_line_without_an_end_counts_once_the_next_file_has_begun(path):
     path.write_text(HEADER + rows([0, 1]).rstrip())
-    rig = Rig(path.parent)
+    rig = FollowerRig(path.parent)
     assert rig.run(20) == [0]
     path.with_name("next.txt").write_text(HEADER + rows([2]))
     assert sorted(rig.run(2)) == [1, 2]
@@ -313,7 +315,7 @@ def write_hdf5(folder, count):
 
 @pytest.mark.parametrize("write", [write_itx, write_ibw, write_hdf5])
 def test_a_file_that_is_saved_whole_gives_its_new_rows(tmp_path, write):
-    rig = Rig(tmp_path)
+    rig = FollowerRig(tmp_path)
     write(tmp_path, 2)
     assert rig.run() == []
     assert rig.run(1) == [0, 1]
@@ -326,7 +328,7 @@ def test_a_file_that_is_saved_whole_gives_its_new_rows(tmp_path, write):
 def test_a_spectrum_takes_its_files_time(path):
     path.write_text("ion,signal\nCO2,0.5\nCHO,0.25\n")
     os.utime(path, (T0 + 8, T0 + 8))
-    rig = Rig(path)
+    rig = FollowerRig(path)
     assert rig.run() == [7]
     assert rig.frames[0].signals.tolist() == [0.5, 0.25]
 
@@ -341,7 +343,7 @@ def test_a_backfill_reads_in_order_and_names_the_bad_file_at_the_end(tmp_path):
     for age, (name, content) in enumerate(files.items()):
         (tmp_path / name).write_text(content)
         os.utime(tmp_path / name, (T0 + age, T0 + age))
-    rig = Rig(tmp_path, once=True)
+    rig = FollowerRig(tmp_path, once=True)
     assert (rig.run(), rig.follower.is_idle) == ([0, 1], True)
     with pytest.raises(InputError, match=r"^\S*bad\.txt: has no ion names[^\n]*$"):
         rig.follower.finish(rig.now)
@@ -350,7 +352,7 @@ def test_a_backfill_reads_in_order_and_names_the_bad_file_at_the_end(tmp_path):
 @pytest.mark.parametrize(("step", "reading", "count"), [(0.1, {}, 1), (0.1, {"duration": 0.1}, 0), (1, {}, 0)])
 def test_rows_that_come_one_by_one_and_not_a_second_apart_need_a_duration(path, step, reading, count):
     path.write_text(HEADER)
-    rig, warnings = Rig(path, **reading), []
+    rig, warnings = FollowerRig(path, **reading), []
     for index in range(25):
         append(path, f"{T0 + index * step:.1f},1.5,2.5\n")
         rig.run(0.25, store=lambda batch: (warnings.extend(batch.warnings), rig.store(batch)))

@@ -52,7 +52,7 @@ def test_an_absent_daemon_is_asked_with_one_frame_at_a_time():
     take_all(outbox, 0)
     asked = [take_all(outbox, turn * (RESEND_S + 1)) for turn in (1, 2)]
     assert (list(map(times, asked)), outbox.is_unanswered) == ([[0], [0]], True)
-    outbox.settle(Receipt(stored=[message_id(asked[1][0])]), 9)
+    outbox.apply_receipt(Receipt(stored=[message_id(asked[1][0])]), 9)
     assert times(take_all(outbox, 9)) == list(range(1, WINDOW + 1))
 
 
@@ -61,7 +61,7 @@ def test_a_refused_frame_is_reported_and_not_sent_again(caplog):
     outbox = Outbox(spool)
     spool.add(frames([1]))
     refusals = [Refusal(id=message_id(outbox.take(0)[0]), reason="too large"), Refusal(id="other", reason="theirs")]
-    outbox.settle(Receipt(refused=refusals), 0)
+    outbox.apply_receipt(Receipt(refused=refusals), 0)
     assert (spool.count, outbox.refused, caplog.messages) == (0, 1, ["The daemon refused a frame: too large"])
 
 
@@ -89,7 +89,7 @@ def test_whatever_is_lost_a_frame_leaves_the_spool_only_once_the_daemon_has_it(f
         elif fault == "restart":
             outbox = Outbox(spool)
         if fault != "lose receipt" and receipt != Receipt():
-            outbox.settle(receipt, now)
+            outbox.apply_receipt(receipt, now)
         assert spool.count + len(stored) >= 60
     assert (spool.count, stored) == (0, set(range(60)))
 

@@ -41,7 +41,7 @@ def test_every_name_is_a_different_ion(count):
     assert read_ion_list(names).warnings == []
 
 
-def test_the_programme():
+def test_the_flight_plan():
     flight = Flight(duration=3600)
     truth = flight.truth
     assert set(truth["state"]) == {"ambient", "filter", "cloud"}

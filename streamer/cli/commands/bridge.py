@@ -11,25 +11,34 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamer.cli import reading as how
 from streamer.cli.options import ConfigOption, InstrumentOption
+from streamer.cli.reading import (
+    CorrectedOption,
+    DateOrderOption,
+    DecimalOption,
+    SheetOption,
+    SignalOption,
+    TimezoneOption,
+    UnitOption,
+    with_options,
+)
 from streamer.model.errors import InputError
 
 if TYPE_CHECKING:
-    from streamer.bridge.modes import Job
+    from streamer.bridge.modes import BridgeRun
 
 
 def command(
     path: Annotated[Path, typer.Argument(metavar="PATH", help="An exported file, or a folder of them.")],
     config: ConfigOption,
     instrument: InstrumentOption,
-    unit: how.UnitOption = None,
-    corrected: how.CorrectedOption = None,
-    timezone: how.TimezoneOption = None,
-    date_order: how.DateOrderOption = None,
-    decimal: how.DecimalOption = None,
-    sheet: how.SheetOption = None,
-    signal_column: how.SignalOption = None,
+    unit: UnitOption = None,
+    corrected: CorrectedOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    signal_column: SignalOption = None,
     once: Annotated[bool, typer.Option("--once", help="Exit when the daemon has every row.")] = False,
     again: Annotated[bool, typer.Option("--again", help="Send the rows that were sent before, too.")] = False,
     replay: Annotated[
@@ -49,7 +58,7 @@ def command(
     if replay is not None and not 0 < replay <= 1000:
         raise InputError("--replay: the speed must be above 0, and at most 1000.")
     settings = load_settings(config)
-    reading = how.with_options(
+    reading = with_options(
         settings.reading,
         unit=unit,
         corrected=corrected,
@@ -59,15 +68,15 @@ def command(
         sheet=sheet,
         signal=signal_column,
     )
-    job = modes.Job(path, check_instrument(instrument), settings, reading, again)
-    with _logging(), _stopped_by_signals(job):
+    run = modes.BridgeRun(path, check_instrument(instrument), settings, reading, again)
+    with _logging(), _stopped_by_signals(run):
         if replay is not None:
-            print(f"Replayed {_frames(modes.replay(job, replay))}.")
+            print(f"Replayed {_frames(modes.replay(run, replay))}.")
         elif once:
-            sent = _backfill(job)
+            sent = _backfill(run)
             print(f"Sent {_frames(sent)}." if sent else "No new rows. To send the earlier ones again, give --again.")
         else:
-            modes.follow(job)
+            modes.follow(run)
 
 
 def _frames(count: int) -> str:
@@ -75,9 +84,9 @@ def _frames(count: int) -> str:
 
 
 @contextmanager
-def _stopped_by_signals(job: "Job") -> Iterator[None]:
+def _stopped_by_signals(run: "BridgeRun") -> Iterator[None]:
     numbers = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)]
-    before = {number: signal.signal(number, lambda *_: job.stop.set()) for number in numbers}
+    before = {number: signal.signal(number, lambda *_: run.stop.set()) for number in numbers}
     try:
         yield
     finally:
@@ -85,10 +94,11 @@ def _stopped_by_signals(job: "Job") -> Iterator[None]:
             signal.signal(number, handler)
 
 
-class _Log(logging.Handler):
-    """Looks up standard error each time, because the progress bar stands in for it."""
+class _StderrHandler(logging.Handler):
+    """Logs to standard error, which it looks up each time because the progress bar replaces it."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print a record with its time in UTC."""
         stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
         kind = "warning: " if record.levelno >= logging.WARNING else ""
         with suppress(OSError):  # a log on a full disk must not stop the frames
@@ -97,7 +107,7 @@ class _Log(logging.Handler):
 
 @contextmanager
 def _logging() -> Iterator[None]:
-    log, handler = logging.getLogger("streamer.bridge"), _Log()
+    log, handler = logging.getLogger("streamer.bridge"), _StderrHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -107,7 +117,7 @@ def _logging() -> Iterator[None]:
         log.setLevel(logging.NOTSET)
 
 
-def _backfill(job: "Job") -> int:
+def _backfill(run: "BridgeRun") -> int:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
@@ -117,4 +127,4 @@ def _backfill(job: "Job") -> int:
     columns = "Frames", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=None)
-        return backfill(job, lambda done, total: bar.update(task, completed=done, total=total or None))
+        return backfill(run, lambda done, total: bar.update(task, completed=done, total=total or None))

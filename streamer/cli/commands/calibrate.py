@@ -115,7 +115,7 @@ def command(
         sheet=sheet,
         signal=signal,
     )
-    made = calibrate(
+    result = calibrate(
         runs,
         Sources(settings, instrument, file, reading),
         out or (settings.calibration_dir if settings else Path()),
@@ -124,11 +124,11 @@ def command(
         valid_from_ms=None if valid_from is None else parse_time(valid_from, "--valid-from"),
         note=note,
     )
-    print_table(made.changes, form)
-    for warning in made.warnings:
+    print_table(result.changes, form)
+    for warning in result.warnings:
         warn(warning)
     print(
-        f"Wrote {made.file}, from {made.before.id!r} and valid from {iso(made.after.valid_from_ms)}.\n"
-        f"Look at {made.page}.",
+        f"Wrote {result.file}, from {result.before.id!r} and valid from {iso(result.after.valid_from_ms)}.\n"
+        f"Look at {result.page}.",
         file=sys.stderr,
     )

@@ -5,8 +5,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from streamer.cli import reading as how
 from streamer.cli.options import warn
+from streamer.cli.reading import (
+    CorrectedOption,
+    DateOrderOption,
+    DecimalOption,
+    SheetOption,
+    SignalOption,
+    TimezoneOption,
+    UnitOption,
+    with_options,
+)
 from streamer.model.errors import InputError, StreamerError
 
 if TYPE_CHECKING:
@@ -22,13 +31,13 @@ def command(
     test_alert: Annotated[
         bool, typer.Option("--test-alert", help="Send a labelled test alert through every notifier.")
     ] = False,
-    unit: how.UnitOption = None,
-    corrected: how.CorrectedOption = None,
-    timezone: how.TimezoneOption = None,
-    date_order: how.DateOrderOption = None,
-    decimal: how.DecimalOption = None,
-    sheet: how.SheetOption = None,
-    signal: how.SignalOption = None,
+    unit: UnitOption = None,
+    corrected: CorrectedOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    decimal: DecimalOption = None,
+    sheet: SheetOption = None,
+    signal: SignalOption = None,
 ) -> None:
     """Before a flight: show how a file will be read, and whether all is ready. A no-go exits with 1."""
     from streamer.configuration import load_settings
@@ -37,7 +46,7 @@ def command(
         raise InputError("--test-alert needs --config." if test_alert else "Give a FILE, --config FILE, or both.")
     settings = load_settings(config) if config else None
     if file:
-        reading = how.with_options(
+        reading = with_options(
             settings.reading if settings else None,
             unit=unit,
             corrected=corrected,

@@ -1,3 +1,5 @@
+"""`streamer demo`."""
+
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated

@@ -27,14 +27,19 @@ _GAS_CO2, _AIRBEAM_CORRECTED, _ERRORS, _BACKGROUND, _AIRBEAM, _POSITION, _SIMULA
     1 << bit for bit in range(8)
 )
 _CORRECTED = [frozenset(name for bit, name in enumerate(CORRECTIONS) if bits >> bit & 1) for bits in range(4)]
-_QUALITY = [0, int(Quality.SIMULATED), int(Quality.SUSPECT_CLOCK), int(Quality.SIMULATED | Quality.SUSPECT_CLOCK)]
+_QUALITY = {
+    0: 0,
+    _SIMULATED: int(Quality.SIMULATED),
+    _SUSPECT_CLOCK: int(Quality.SUSPECT_CLOCK),
+    _SIMULATED | _SUSPECT_CLOCK: int(Quality.SIMULATED | Quality.SUSPECT_CLOCK),
+}
 _FLOAT32 = np.dtype("<f4")
 
 FindIons = Callable[[str], Ions | None]
 
 
 class UnknownIonsError(InputError):
-    """The frame is good, but its ion list has not come. The sender must send it again, with the list."""
+    """A frame names an ion list that has not come. The sender must send it again, with the list."""
 
     def __init__(self, list_id: str) -> None:
         super().__init__(f"the ion list {list_id} is not known: send the frame again with its list.")
@@ -91,13 +96,14 @@ _FIELDS = tuple(BinaryHeader.__annotations__)
 
 
 def encode_binary(frame: Frame, *, with_ions: bool = True) -> bytes:
-    shared = frame.background
-    arrays = [frame.signals, frame.errors, shared.errors if shared else None]
-    name = shared.id.encode() if shared else b""
+    """Encode a frame as a binary message. Without `with_ions`, it names its ion list only by id."""
+    background = frame.background
+    arrays = [frame.signals, frame.errors, background.errors if background else None]
+    name = background.id.encode() if background else b""
     flags = (
         _CORRECTED.index(frame.corrected)
         | _ERRORS * (frame.errors is not None)
-        | _BACKGROUND * (shared is not None)
+        | _BACKGROUND * (background is not None)
         | _AIRBEAM * (frame.airbeam is not None)
         | _POSITION * (frame.position is not None)
         | _SIMULATED * bool(frame.flags & Quality.SIMULATED)
@@ -115,6 +121,7 @@ def encode_binary(frame: Frame, *, with_ions: bool = True) -> bytes:
 
 
 def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
+    """Decode a binary message. Raises InputError, or UnknownIonsError if `find_ions` lacks its ion list."""
     if len(payload) > len(MAGIC) and payload[len(MAGIC)] != VERSION:
         raise InputError(f"binary format {payload[len(MAGIC)]} is not known; a newer AMS Streamer may read it.")
     if len(payload) < _HEADER.size:
@@ -132,23 +139,27 @@ def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
         raise InputError(f"the binary frame is cut short: {len(payload)} of {list_at} bytes.")
     ions = _ions(header, payload[list_at:], find_ions)
     values = np.frombuffer(payload, _FLOAT32, total, _HEADER.size)
-    background = None
+    signals = values[:count]
+    errors = values[count : 2 * count] if flags & _ERRORS else None
+    background = position = None
     if flags & _BACKGROUND:
-        background = Background(payload[name_at:list_at].decode(errors="replace"), values[-count:])
+        background = Background(payload[name_at:list_at].decode(errors="replace"), errors=values[-count:])
+    if flags & _POSITION:
+        position = tidied(Position(header.lat, header.lon, header.alt, header.pressure, header.temperature))
     return Frame(
         header.time_ms,
         ions,
-        values[:count],
+        signals,
         UNITS[header.unit],
         header.duration,
-        values[count : 2 * count] if flags & _ERRORS else None,
+        errors,
         STATES[header.state],
-        _CORRECTED[flags & 3],
-        background,
-        header.airbeam if flags & _AIRBEAM else None,
-        header.flow if 0 < header.flow < math.inf else None,
-        tidied(Position(*fields[-5:])) if flags & _POSITION else None,
-        _QUALITY[flags >> 6],
+        corrected=_CORRECTED[flags & (_GAS_CO2 | _AIRBEAM_CORRECTED)],
+        background=background,
+        airbeam=header.airbeam if flags & _AIRBEAM else None,
+        flow=header.flow if 0 < header.flow < math.inf else None,
+        position=position,
+        flags=_QUALITY[flags & (_SIMULATED | _SUSPECT_CLOCK)],
     )
 
 

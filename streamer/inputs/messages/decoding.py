@@ -10,11 +10,15 @@ from streamer.model.limits import MAX_MESSAGE_BYTES
 
 
 def is_binary(payload: bytes) -> bool:
+    """Whether a message starts as a binary frame does."""
     return payload.startswith(MAGIC)
 
 
 def decode_frame(payload: bytes, find_ions: FindIons = lambda _: None) -> Frame:
-    """Raises InputError with the cause. `find_ions` gives the ion lists that came earlier, by their id."""
+    """Decode a binary or JSON message, or raise InputError with the cause.
+
+    `find_ions` gives the ion lists that came earlier, by their id.
+    """
     if not payload:
         raise InputError("the message is empty.")
     if len(payload) > MAX_MESSAGE_BYTES:

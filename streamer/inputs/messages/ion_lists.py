@@ -13,7 +13,10 @@ Ions = tuple[str, ...]
 
 @lru_cache(maxsize=128)
 def checked_ions(names: Ions) -> Ions:
-    """The same object for equal lists, which lets the engine compare them at no cost."""
+    """Check an ion list against the limits, and return one shared object for equal lists.
+
+    The engine can then compare lists at no cost.
+    """
     if not 0 < len(names) <= MAX_IONS:
         raise InputError(f"'ions' has {len(names):,} ions; a frame takes 1 to {MAX_IONS:,}.")
     if len(longest := max(names, key=len)) > MAX_ION_NAME_CHARS:
@@ -23,15 +26,17 @@ def checked_ions(names: Ions) -> Ions:
 
 @lru_cache(maxsize=128)
 def ion_list_id(ions: Ions) -> str:
-    """16 hex digits: the start of the SHA-256 of the names in UTF-8, joined by line feeds."""
+    """An ion list's id: the first 16 hex digits of the SHA-256 of its names in UTF-8, joined by line feeds."""
     return hashlib.sha256("\n".join(ions).encode()).hexdigest()[:16]
 
 
 def pack_ions(ions: Ions) -> bytes:
+    """Encode an ion list as a JSON array."""
     return orjson.dumps(ions)
 
 
 def unpack_ions(packed: bytes) -> Ions:
+    """Decode and check an ion list from a JSON array. Raises InputError."""
     try:
         names = orjson.loads(packed)
     except orjson.JSONDecodeError:

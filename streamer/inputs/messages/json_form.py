@@ -131,7 +131,7 @@ def _time_ms(value: Any) -> int:
 
 
 def _numbers(values: Collection[Any]) -> Array:
-    """Raises ValueError for anything but numbers and None."""
+    """The values as an array, with NaN for None. Raises ValueError for anything else that is not a number."""
     with suppress(struct.error):
         numbers = np.frombuffer(struct.pack(f"{len(values)}d", *values))  # twice as quick as numpy's conversion
         if not ((numbers == 0) | (numbers == 1)).any() or bool not in map(type, values):
@@ -147,6 +147,7 @@ def _errors(by_ion: dict[str, float | None], ions: Ions) -> Array:
 
 
 def decode_json(payload: bytes) -> Frame:
+    """Decode a JSON message. Raises InputError with the cause."""
     # Nearly all of a message is its two maps of numbers. In the usual case pydantic checks only the rest.
     with suppress(ValueError, OverflowError):
         content = orjson.loads(payload)
@@ -164,7 +165,7 @@ def decode_json(payload: bytes) -> Frame:
 
 def _frame(message: JsonFrame, signals: dict[str, float | None], errors: dict[str, float | None] | None) -> Frame:
     ions = checked_ions(tuple(signals))
-    shared, place = message.background, message.position
+    background, position = message.background, message.position
     return Frame(
         _time_ms(message.time),
         ions,
@@ -174,19 +175,21 @@ def _frame(message: JsonFrame, signals: dict[str, float | None], errors: dict[st
         _errors(errors, ions) if errors else None,
         message.state,
         frozenset(message.corrected),
-        Background(shared.id, _errors(shared.errors, ions)) if shared else None,
+        Background(background.id, _errors(background.errors, ions)) if background else None,
         message.airbeam,
         message.flow,
-        tidied(Position(**place.model_dump(exclude_none=True))) if place else None,
+        tidied(Position(**position.model_dump(exclude_none=True))) if position else None,
         message.simulated * int(Quality.SIMULATED) | message.suspect_clock * int(Quality.SUSPECT_CLOCK),
     )
 
 
 def encode_json(frame: Frame) -> bytes:
+    """Encode a frame as a JSON message."""
+
     def by_ion(values: Any) -> dict[str, float]:
         return dict(zip(frame.ions, values.tolist(), strict=True))
 
-    shared = frame.background
+    background = frame.background
     message = {
         "time": iso(frame.time_ms),
         "duration": frame.duration,
@@ -195,7 +198,7 @@ def encode_json(frame: Frame) -> bytes:
         "corrected": sorted(frame.corrected) or None,
         "ions": by_ion(frame.signals),
         "errors": None if frame.errors is None else by_ion(frame.errors),
-        "background": {"id": shared.id, "errors": by_ion(shared.errors)} if shared else None,
+        "background": {"id": background.id, "errors": by_ion(background.errors)} if background else None,
         # JSON has no NaN, and null would mean "use N2": a failed air beam is sent as a dead one.
         "airbeam": 0.0 if frame.airbeam is not None and math.isnan(frame.airbeam) else frame.airbeam,
         "flow": frame.flow,

@@ -9,7 +9,7 @@ from streamer.model.times import EARLIEST_MS, LATEST_MS
 
 
 def message_id(payload: bytes) -> str:
-    """How a receipt names a message: the first 16 hex digits of its SHA-256."""
+    """The id by which a receipt names a message: the first 16 hex digits of its SHA-256."""
     return hashlib.sha256(payload).hexdigest()[:16]
 
 

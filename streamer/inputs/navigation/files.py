@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from streamer.inputs.navigation.icartt import Rows, read_header
+from streamer.inputs.navigation.icartt import CellsByLine, read_header
 from streamer.inputs.navigation.iwg1 import iwg1_fix, names_the_fields
 from streamer.inputs.navigation.values import Fix, impossible, tidied
 from streamer.model.errors import InputError
@@ -17,13 +17,14 @@ from streamer.model.toml_file import read_text
 
 Warn = Callable[[str], None]
 
-_IWG1_LINE = re.compile(r'\s*"?IWG1"?\s*?([,;\t|])', re.IGNORECASE)
-_ICARTT_LINE = re.compile(r'\s*"?\d+"? *([,;\t|]) *"?[12]\d{3}\b')
-_MOST_WARNINGS = 10
+_IWG1_LINE = re.compile(r'\s*"?IWG1"?\s*?(?P<separator>[,;\t|])', re.IGNORECASE)
+_ICARTT_LINE = re.compile(r'\s*"?\d+"? *(?P<separator>[,;\t|]) *"?[12]\d{3}\b')
+_IWG1_FIELDS_USED = 24  # the last of them is known to be whole only if another follows
+_MAX_WARNINGS = 10
 
 
 def read_navigation(path: Path) -> tuple[list[Fix], list[str]]:
-    """A file's fixes in time order, and warnings. A bad row is reported with its line, and the rest goes on."""
+    """Read a file's fixes in time order, and its warnings. A bad row is left out, and reported with its line."""
     lines = read_text(path).replace("\0", "").replace("\ufeff", "").split("\n")
     problems: list[str] = []
     try:
@@ -37,8 +38,8 @@ def read_navigation(path: Path) -> tuple[list[Fix], list[str]]:
         )
     if all(math.isnan(value) for _, position in fixes for value in position):
         raise InputError(" ".join([f"{path}: no row holds a position, pressure or temperature.", *warnings[:3]]))
-    if len(warnings) > _MOST_WARNINGS:
-        warnings[_MOST_WARNINGS:] = [f"{path}: and {len(warnings) - _MOST_WARNINGS} more problems."]
+    if len(warnings) > _MAX_WARNINGS:
+        warnings[_MAX_WARNINGS:] = [f"{path}: and {len(warnings) - _MAX_WARNINGS} more problems."]
     first_of_each = dict(reversed(fixes))
     return sorted(first_of_each.items()), warnings
 
@@ -46,13 +47,13 @@ def read_navigation(path: Path) -> tuple[list[Fix], list[str]]:
 def _read(lines: list[str], warn: Warn) -> list[Fix] | None:
     for first, line in enumerate(lines):
         if found := _IWG1_LINE.match(line):
-            return list(_iwg1_log(_split(lines, found[1]), warn))
+            return list(_iwg1_log(_split(lines, found["separator"]), warn))
         if found := _ICARTT_LINE.match(line):
-            return list(_icartt_rows(_split(lines, found[1]), first, warn))
+            return list(_icartt_rows(_split(lines, found["separator"]), first, warn))
     return None
 
 
-def _split(lines: list[str], separator: str) -> Rows:
+def _split(lines: list[str], separator: str) -> CellsByLine:
     """Cells by line. A spreadsheet may have added quotes, and decimal commas where the separator is no comma."""
     rows = []
     for line in lines:
@@ -65,7 +66,7 @@ def _split(lines: list[str], separator: str) -> Rows:
     return rows
 
 
-def _iwg1_log(rows: Rows, warn: Warn) -> Iterator[Fix]:
+def _iwg1_log(rows: CellsByLine, warn: Warn) -> Iterator[Fix]:
     widths = Counter(len(cells) for cells in rows if cells[0].upper() == "IWG1")
     usual = max(widths, key=lambda width: (widths[width], width), default=0)
     for line, cells in enumerate(rows, 1):
@@ -73,15 +74,15 @@ def _iwg1_log(rows: Rows, warn: Warn) -> Iterator[Fix]:
             continue
         try:
             fix = iwg1_fix(cells)
-            # A line that a power cut ended may stop inside a number. Fields after the 24th are not used.
-            if len(cells) < min(usual, 25):
+            # A line that a power cut ended may stop inside a number.
+            if len(cells) < min(usual, _IWG1_FIELDS_USED + 1):
                 raise InputError(f"it is cut short, with {len(cells)} of {usual} fields")
             yield fix
         except InputError as error:
             warn(f"line {line}: {error}. The line is left out.")
 
 
-def _icartt_rows(rows: Rows, first: int, warn: Warn) -> Iterator[Fix]:
+def _icartt_rows(rows: CellsByLine, first: int, warn: Warn) -> Iterator[Fix]:
     header = read_header(rows, first, warn)
     added_ms, previous_ms = 0, header.midnight_ms
     for line, cells in enumerate(rows[first + header.lines :], first + header.lines + 1):

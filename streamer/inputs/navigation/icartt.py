@@ -11,7 +11,7 @@ from streamer.model.errors import InputError
 from streamer.model.frame import Position
 from streamer.model.times import EARLIEST_MS, LATEST_MS, to_ms
 
-Rows = list[list[str]]
+CellsByLine = list[list[str]]
 Units = dict[str, tuple[float, float]]
 """A pattern of a unit's spellings, and the factor and offset that take it to `Position`'s unit."""
 
@@ -43,31 +43,41 @@ _NAMES = {
     "pressure": (r"staticp(ress(ure)?|rs)|psxc?", r"(ambient|air)?press(ure)?|p|ps|pstat(ic)?|pmms"),
     "temperature": (r"(static|ambient)(air)?temp(erature)?|atx", r"(air)?temp(erature)?|t|sat|tstat(ic)?|tmms"),
 }
-_VARIABLES_LINE = 12  # lines before the first dependent variable's name
+# The header's lines, counted from 0.
+_FORMAT_LINE = 0
+_DATE_LINE = 6
+_TIME_LINE = 8
+_COUNT_LINE = 9
+_SCALES_LINE = 10
+_MISSING_LINE = 11
+_VARIABLES_LINE = 12  # the first dependent variable's name
 
 
 @dataclass(frozen=True)
 class _Column:
     name: str
-    place: int
+    index: int
     flags: tuple[float, ...]  # compared with the value as written, before it is scaled
     factor: float
     offset: float
 
     def read(self, cells: list[str]) -> float:
-        written = number(cells[self.place], repr(self.name))
+        """The column's value in a row, in `Position`'s unit, or NaN if it is flagged."""
+        written = number(cells[self.index], repr(self.name))
         return math.nan if written in self.flags else written * self.factor + self.offset
 
 
 @dataclass(frozen=True)
-class Header:
+class IcarttHeader:
+    """What an ICARTT header says of the rows below it: their width, their day and the columns to read."""
+
     lines: int
     width: int
     midnight_ms: int
     columns: dict[str, _Column]
 
     def fix(self, cells: list[str]) -> Fix:
-        """One data row. Its seconds run on past 86,400 after midnight."""
+        """Parse a data row into its time and position. Its seconds run on past 86,400 after midnight."""
         if len(cells) != self.width:
             raise InputError(f"it has {len(cells)} values, and the header declares {self.width}")
         seconds = number(cells[0], "the time")
@@ -77,8 +87,8 @@ class Header:
         return self.midnight_ms + round(seconds * 1000), Position(**values)
 
 
-def read_header(rows: Rows, first: int, warn: Callable[[str], None]) -> Header:
-    """The header that starts at row `first`. An error's text starts with its line."""
+def read_header(rows: CellsByLine, first: int, warn: Callable[[str], None]) -> IcarttHeader:
+    """Parse the header that starts at row `first`. Raises InputError, whose text starts with the line."""
 
     def numbers(line: int, count: int, what: str) -> list[float]:
         cells = rows[first + line] if first + line < len(rows) else []
@@ -89,60 +99,66 @@ def read_header(rows: Rows, first: int, warn: Callable[[str], None]) -> Header:
             pass
         raise InputError(f"line {first + line + 1}: the ICARTT header must give {what} here")
 
-    def whole(line: int, count: int, what: str) -> list[int]:
+    def integers(line: int, count: int, what: str) -> list[int]:
         return [0 if math.isnan(value) else int(value) for value in numbers(line, count, what)]
 
-    length, index = whole(0, 2, "its length and format index")
-    if index != 1001:
-        raise InputError(f"line {first + 1}: this is ICARTT format {index}; navigation must be a time series, 1001")
+    length, format_index = integers(_FORMAT_LINE, 2, "its length and format index")
+    if format_index != 1001:
+        raise InputError(
+            f"line {first + 1}: this is ICARTT format {format_index}; navigation must be a time series, 1001"
+        )
     try:
-        year, month, day = whole(6, 3, "the date")
+        year, month, day = integers(_DATE_LINE, 3, "the date")
         midnight = datetime(year, month, day, tzinfo=UTC)
     except (ValueError, OverflowError):
-        raise InputError(f"line {first + 7}: the ICARTT header must give the date here, as year, month, day") from None
-    (count,) = whole(9, 1, "the number of variables")
+        line = first + _DATE_LINE + 1
+        raise InputError(f"line {line}: the ICARTT header must give the date here, as year, month, day") from None
+    (count,) = integers(_COUNT_LINE, 1, "the number of variables")
     if not (count > 0 and _VARIABLES_LINE + count < length <= len(rows) - first):
         raise InputError(f"line {first + 1}: a header of {length} lines and {count} variables does not fit the file")
-    if re.match(r"min|h|d", _unit(rows[first + 8])):
-        raise InputError(f"line {first + 9}: the time must be in seconds since midnight, not {rows[first + 8][1]!r}")
-    scales, missing = numbers(10, count, f"{count} scale factors"), numbers(11, count, f"{count} missing-value flags")
+    if re.match(r"min|h|d", _unit(rows[first + _TIME_LINE])):
+        _, unit, *_ = rows[first + _TIME_LINE]
+        raise InputError(f"line {first + _TIME_LINE + 1}: the time must be in seconds since midnight, not {unit!r}")
+    scales = numbers(_SCALES_LINE, count, f"{count} scale factors")
+    missing = numbers(_MISSING_LINE, count, f"{count} missing-value flags")
     variables = rows[first + _VARIABLES_LINE :][:count]
     limits = _limit_flags(rows[first + _VARIABLES_LINE + count : first + length])
     columns = {}
-    for field, place in _choose([row[0] if row else "" for row in variables], warn).items():
-        name, unit = variables[place][0], _unit(variables[place])
+    names = [row[0] if row else "" for row in variables]
+    for field, index in _choose_variables(names, warn).items():
+        name, unit = names[index], _unit(variables[index])
         known = [conversion for pattern, conversion in _UNITS[field].items() if re.fullmatch(pattern, unit)]
         if not known:
             warn(
-                f"line {first + _VARIABLES_LINE + place + 1}: {name!r} has an unknown unit, {unit!r}, and is left out."
+                f"line {first + _VARIABLES_LINE + index + 1}: {name!r} has an unknown unit, {unit!r}, and is left out."
             )
             continue
         factor, offset = known[0]
-        columns[field] = _Column(name, place + 1, (missing[place], *limits), scales[place] * factor, offset)
+        columns[field] = _Column(name, index + 1, (missing[index], *limits), scales[index] * factor, offset)
     if not columns:
         raise InputError(f"line {first + _VARIABLES_LINE + 1}: no variable is a position, pressure or temperature")
-    return Header(length, count + 1, to_ms(midnight), columns)
+    return IcarttHeader(length, count + 1, to_ms(midnight), columns)
 
 
 def _unit(variable: list[str]) -> str:
-    """`deg (0-360)` is `deg`, and `degrees_north` is `degreesnorth`."""
+    """A variable's unit, normalised: `deg (0-360)` is `deg`, and `degrees_north` is `degreesnorth`."""
     return re.sub(r"\(.*|[^a-z°]", "", variable[1].lower()) if len(variable) > 1 else ""
 
 
-def _limit_flags(comments: Rows) -> list[float]:
+def _limit_flags(comments: CellsByLine) -> list[float]:
     """What stands for a value beyond a limit of detection: the standard's flags, and any that the file declares."""
     declared = [",".join(row) for row in comments if row and re.match(r"[UL]LOD_FLAG", row[0], re.IGNORECASE)]
     return [-7777.0, -8888.0, *(float(flag) for line in declared for flag in re.findall(r"-\d+(?:\.\d+)?", line))]
 
 
-def _choose(names: list[str], warn: Callable[[str], None]) -> dict[str, int]:
-    """The place of the best variable for each field of `Position`."""
+def _choose_variables(names: list[str], warn: Callable[[str], None]) -> dict[str, int]:
+    """The index of the best variable for each field of `Position`."""
     bare = [re.sub(r"[^a-z0-9]", "", name.lower()) for name in names]
     chosen = {}
     for field, patterns in _NAMES.items():
-        places = [place for pattern in patterns for place, name in enumerate(bare) if re.fullmatch(pattern, name)]
-        if places:
-            chosen[field] = places[0]
+        indices = [index for pattern in patterns for index, name in enumerate(bare) if re.fullmatch(pattern, name)]
+        if indices:
+            chosen[field] = indices[0]
         else:
             warn(f"no variable's name is known as '{field}', so it is left missing.")
     if "alt" in chosen and re.fullmatch(_PRESSURE_ALTITUDE, bare[chosen["alt"]]):

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from streamer.inputs.tables.cells import Cells, Row, take_sample
-from streamer.inputs.tables.clock import IGOR_FROM
+from streamer.inputs.tables.cells import CellTable, Row, take_sample
+from streamer.inputs.tables.clock import MIN_IGOR_SECONDS
+from streamer.inputs.tables.diagnostics import Diagnostics, listed, quoted
 from streamer.inputs.tables.limits import MAX_ARRAY_BYTES, MAX_COLUMNS
 from streamer.inputs.tables.lines import decode
-from streamer.inputs.tables.names import key, role_of, split_part
-from streamer.inputs.tables.notes import Notes, listed, quoted
-from streamer.inputs.tables.numbers import Cell, Numbers, as_text
+from streamer.inputs.tables.names import normalised, role_of, split_part
+from streamer.inputs.tables.numbers import Cell, NumberParser, as_text
 from streamer.model.frame import Array
 from streamer.model.settings.reading import Reading
 from streamer.science.ions import parse_ion, read_ion_list
@@ -25,6 +25,8 @@ _HINTS = {"errors": r"err|sigma|unc", "open": r"open(?!minus)", "closed": r"(?<!
 
 @dataclass
 class NamedArray:
+    """An Igor wave or an HDF5 dataset."""
+
     name: str
     values: Any  # a numpy array, or an HDF5 dataset that is read only if it is used
     unit: str = ""
@@ -33,17 +35,21 @@ class NamedArray:
 
     @property
     def is_text(self) -> bool:
+        """Whether it holds text rather than numbers."""
         return self.values.dtype.kind in "OSU"
 
     @property
     def is_ion(self) -> bool:
+        """Whether it is named for an ion, as `CO2` and `CO2_err` are."""
         return parse_ion(split_part(self.short_name)[0]) is not None
 
     def scale(self, start: float, step: float) -> None:
+        """Set `x` from Igor's scaling: the first row's value, and the step from row to row."""
         self.x = start + step * np.arange(len(self.values), dtype=np.float64)
 
     @property
     def short_name(self) -> str:
+        """Its name without the HDF5 groups."""
         return self.name.rpartition("/")[2]
 
 
@@ -53,40 +59,43 @@ def _cells(values: Any) -> list[Cell]:
     return list(np.asarray(values[()], dtype=np.float64).tolist())
 
 
-class _Chooser:
+class _ArrayFinder:
     """Finds each array by the name in the settings, or else by its shape and its own name."""
 
-    def __init__(self, arrays: list[NamedArray], reading: Reading, notes: Notes) -> None:
-        self.arrays, self.reading, self.notes = arrays, reading, notes
+    def __init__(self, arrays: list[NamedArray], reading: Reading, diagnostics: Diagnostics) -> None:
+        self.arrays, self.reading, self.diagnostics = arrays, reading, diagnostics
         self._bytes = 0
 
     def load(self, array: NamedArray) -> Any:
+        """Read an array's values. Raises InputError once all that were read exceed the size limit."""
         # A text of variable length takes far more than its pointer.
         self._bytes += array.values.size * max(array.values.dtype.itemsize, 64 if array.is_text else 8)
         if self._bytes > MAX_ARRAY_BYTES:
-            raise self.notes.error(
+            raise self.diagnostics.error(
                 f"with {quoted(array.name)} the data exceed {MAX_ARRAY_BYTES // 10**9} GB. Split it."
             )
         return array.values[()]
 
     def named(self, name: str, setting: str) -> NamedArray:
+        """The array that a setting names. Raises InputError if there is none."""
         for array in self.arrays:
             if name.strip("/").casefold() in (array.name.casefold(), array.short_name.casefold()):
                 return array
         names = listed([array.name for array in self.arrays])
-        raise self.notes.error(f"has no {quoted(name)}, which 'reading.{setting}' names. It has {names}.")
+        raise self.diagnostics.error(f"has no {quoted(name)}, which 'reading.{setting}' names. It has {names}.")
 
     def matrices(self) -> dict[str, NamedArray]:
+        """The matrices of signals, errors, and open and closed signals, as far as the file has them."""
         given = {part: name for part, name in self.reading.matrices if name and part != "ions"}
         found = {part: self.named(name, f"matrices.{part}") for part, name in given.items()}
         if not found.keys() & {"signals", "open"}:
             used = [array.name for array in found.values()]
             for array in self.arrays:
                 if array.values.ndim == 2 and not array.is_text and array.name not in used:
-                    hinted = (part for part, hint in _HINTS.items() if re.search(hint, key(array.short_name)))
+                    hinted = (part for part, hint in _HINTS.items() if re.search(hint, normalised(array.short_name)))
                     part = next(hinted, "signals")
                     if part in found and part not in given:
-                        raise self.notes.error(
+                        raise self.diagnostics.error(
                             f"both {quoted(found[part].name)} and {quoted(array.name)} could be the {part}. "
                             f"Name one in the setting 'reading.matrices.{part}'."
                         )
@@ -94,76 +103,91 @@ class _Chooser:
         shapes = {array.values.shape for array in found.values()}
         if len(shapes) > 1 or any(len(shape) != 2 for shape in shapes):
             sizes = ", ".join(f"{quoted(array.name)} is {array.values.shape}" for array in found.values())
-            raise self.notes.error(f"the matrices must have two dimensions and one shape, but {sizes}.")
+            raise self.diagnostics.error(f"the matrices must have two dimensions and one shape, but {sizes}.")
         return found
 
     def ion_names(self, matrix: NamedArray) -> tuple[list[str], NamedArray | None]:
+        """A matrix's ion names, and the array that holds them unless they are its own labels."""
         shape = matrix.values.shape
         if self.reading.matrices.ions:
             choices = [self.named(self.reading.matrices.ions, "matrices.ions")]
         elif any(matrix.labels):
             return matrix.labels, None
         else:
-            choices = [array for array in self.arrays if array.is_text or key(array.short_name) in ("mz", "amus")]
-        best: tuple[list[str], NamedArray | None] = [], None
+            choices = [
+                array for array in self.arrays if array.is_text or normalised(array.short_name) in ("mz", "amus")
+            ]
+        best_names: list[str] = []
+        best_array = None
         most = (0, 0)
         for array in choices:
             if array.values.ndim == 1 and len(array.values) in shape and len(array.values) <= MAX_COLUMNS:
                 names = [as_text(cell) for cell in _cells(self.load(array))]
                 found = read_ion_list(tuple(names))
                 if (count := (sum(map(bool, found.ions)), sum(map(bool, found.unit_masses)))) > most:
-                    best, most = (names, array), count
-        if not best[0]:
-            raise self.notes.error(
-                f"has no list of ion names that fits {quoted(matrix.name)}, which is {shape[0]} by {shape[1]}. "
+                    best_names, best_array, most = names, array, count
+        if not best_names:
+            n_rows, n_columns = shape
+            raise self.diagnostics.error(
+                f"has no list of ion names that fits {quoted(matrix.name)}, which is {n_rows} by {n_columns}. "
                 "Save it with the matrix, or name it in the setting 'reading.matrices.ions'."
             )
-        return best
+        return best_names, best_array
 
 
-def to_cells(arrays: list[NamedArray], reading: Reading, notes: Notes, form: str) -> Cells:
-    chooser = _Chooser(arrays, reading, notes)
-    mapped = {chooser.named(name, f"columns.{role}").name: name for role, name in reading.columns if name}
-    matrices = chooser.matrices()
+def to_cells(arrays: list[NamedArray], reading: Reading, diagnostics: Diagnostics, format_name: str) -> CellTable:
+    """Lay out arrays as a table, with a column for each vector and for each ion of a matrix."""
+    finder = _ArrayFinder(arrays, reading, diagnostics)
+    mapped = {finder.named(name, f"columns.{role}").name: name for role, name in reading.columns if name}
+    matrices = finder.matrices()
     vectors = [array for array in arrays if array.values.ndim == 1 and array.name not in reading.ignore]
     header: list[str] = []
     units: list[str] = []
     blocks = []
     if matrices:
         lead = next(iter(matrices.values()))
-        ions, names_array = chooser.ion_names(lead)
-        turned = lead.values.shape[1] != len(ions)
-        if lead.values.shape[0] == lead.values.shape[1] > 1:
-            notes.once(f"{quoted(lead.name)} is square. Its rows are taken as times, and its columns as ions.")
+        ions, names_array = finder.ion_names(lead)
+        n_rows, n_columns = lead.values.shape
+        transposed = n_columns != len(ions)
+        if n_rows == n_columns > 1:
+            diagnostics.warn_once(
+                f"{quoted(lead.name)} is square. Its rows are taken as times, and its columns as ions."
+            )
         for part, array in matrices.items():
-            blocks.append(chooser.load(array).T if turned else chooser.load(array))
+            blocks.append(finder.load(array).T if transposed else finder.load(array))
             header += [ion + _SUFFIXES[part] for ion in ions]
             units += [array.unit] * len(ions)
         length = len(blocks[0])
         # A gas monitor's CO2 beside the matrix must not stand in for the ion.
         if others := [array.name for array in vectors if array.is_ion and array.name not in mapped]:
-            notes.once(f"The ions are those of the matrix. These are left out: {listed(others)}.")
+            diagnostics.warn_once(f"The ions are those of the matrix. These are left out: {listed(others)}.")
         vectors = [array for array in vectors if array is not names_array and array.name not in others]
     elif vectors:
         lead = vectors[0]
-        length = Counter(len(array.values) for array in vectors).most_common(1)[0][0]
+        [(length, _)] = Counter(len(array.values) for array in vectors).most_common(1)
     else:
-        raise notes.no_rows("holds no waves or datasets of one or two dimensions.")
+        raise diagnostics.no_rows_error("holds no waves or datasets of one or two dimensions.")
     for array in vectors:
         if len(array.values) != length:
             cause = f"{quoted(array.name)} has {len(array.values)} points, but the table has {length} rows."
             if array.name in mapped or role_of(array.short_name) or array.is_ion:
-                raise notes.error(cause)
+                raise diagnostics.error(cause)
             if not matrices:
-                notes.once(f"{cause} It is left out.")
-        elif array.values.dtype == np.float32 and length and IGOR_FROM / 3 < array.values[0] < 2 * IGOR_FROM:
-            raise notes.error(f"{quoted(array.name)} holds times in single precision, which blurs them by minutes.")
+                diagnostics.warn_once(f"{cause} It is left out.")
+        elif (
+            array.values.dtype == np.float32
+            and length
+            and MIN_IGOR_SECONDS / 3 < array.values[0] < 2 * MIN_IGOR_SECONDS
+        ):
+            raise diagnostics.error(
+                f"{quoted(array.name)} holds times in single precision, which blurs them by minutes."
+            )
     vectors = [array for array in vectors if len(array.values) == length]
-    columns = [_cells(chooser.load(array)) for array in vectors]
+    columns = [_cells(finder.load(array)) for array in vectors]
     names = [mapped.get(array.name, array.short_name).lstrip("/") for array in vectors]
     vector_units = [array.unit for array in vectors]
     has_time = reading.columns.time or "time" in map(role_of, names)
-    if lead.x is not None and len(lead.x) == length > 0 and lead.x[0] > IGOR_FROM and not has_time:
+    if lead.x is not None and len(lead.x) == length > 0 and lead.x[0] > MIN_IGOR_SECONDS and not has_time:
         columns.append(_cells(lead.x))
         names, vector_units = [*names, "time"], [*vector_units, ""]
     elif not matrices and len(lead.labels) == length and any(lead.labels):
@@ -177,7 +201,16 @@ def to_cells(arrays: list[NamedArray], reading: Reading, notes: Notes, form: str
                 cells += _cells(block[index])
             yield Row(index + 1, cells)
 
-    sample = take_sample(every_row(), notes)
+    sample = take_sample(every_row(), diagnostics)
     if not sample:
-        raise notes.no_rows("holds no rows of numbers.")
-    return Cells((*names, *header), (*vector_units, *units), 0, sample, Numbers("."), notes, form, every_row)
+        raise diagnostics.no_rows_error("holds no rows of numbers.")
+    return CellTable(
+        header=(*names, *header),
+        units=(*vector_units, *units),
+        header_line=0,
+        sample=sample,
+        numbers=NumberParser("."),
+        diagnostics=diagnostics,
+        format_name=format_name,
+        every_row=every_row,
+    )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from streamer.inputs.tables.clock import is_date, is_time_of_day
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.limits import MAX_COLUMNS
-from streamer.inputs.tables.names import ION_HEADINGS, is_unit, key, role_of, split_unit
-from streamer.inputs.tables.notes import Notes
-from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_missing, is_number
+from streamer.inputs.tables.names import ION_HEADINGS, is_unit, normalised, role_of, split_unit
+from streamer.inputs.tables.numbers import Cell, NumberParser, as_text, is_missing, is_number
 from streamer.model.settings.reading import Reading
 from streamer.science.ions import parse_ion, unit_mass
 
@@ -20,32 +20,40 @@ _COMMENT = re.compile(r"\s*(?:#(?![A-Z/0]+[!?]|N/A)|//)")  # but not a spreadshe
 
 
 class Row(NamedTuple):
+    """A row's cells, and its line or row number in the file."""
+
     line: int
     cells: Sequence[Cell]
 
     def at(self, column: int) -> Cell:
+        """The cell in a column, or "" if the row is too short."""
         return self.cells[column] if column < len(self.cells) else ""
 
     @property
     def is_blank(self) -> bool:
+        """Whether every cell is empty."""
         return not any(not isinstance(cell, str) or cell.strip() for cell in self.cells)
 
     @property
     def is_comment(self) -> bool:
+        """Whether the row starts with # or //."""
         return isinstance(self.cells[0], str) and bool(_COMMENT.match(self.cells[0]))
 
 
 @dataclass(frozen=True)
-class Cells:
-    """A table. Cells are text, or numbers and dates where the format has them: `numbers.read` takes any."""
+class CellTable:
+    """A table's header and rows.
+
+    Cells are text, or numbers and dates where the format has them: `numbers.read` takes any.
+    """
 
     header: tuple[str, ...]  # without units; all empty if the table has no header
     units: tuple[str, ...]  # from brackets in the header, or a row below it
     header_line: int  # 0 if there is none
     sample: list[Row]  # the first rows of data
-    numbers: Numbers
-    notes: Notes
-    form: str  # the format, in words
+    numbers: NumberParser
+    diagnostics: Diagnostics
+    format_name: str  # such as "Igor Text"
     every_row: Callable[[], Iterable[Row]]
 
     def rows(self) -> Iterator[Row]:
@@ -54,16 +62,17 @@ class Cells:
         return (row for row in self.every_row() if row.line >= first and not row.is_blank and not row.is_comment)
 
     def column(self, index: int) -> list[Cell]:
-        """A column's cells in the sample, but for the missing ones."""
+        """A column's cells in the sample, without the missing ones."""
         return [row.at(index) for row in self.sample if not is_missing(row.at(index))]
 
 
-def take_sample(rows: Iterable[Row], notes: Notes) -> list[Row]:
+def take_sample(rows: Iterable[Row], diagnostics: Diagnostics) -> list[Row]:
+    """The first rows that are not blank, from which the header and the columns are recognised."""
     sample: list[Row] = []
     size = 0
     for row in rows:
         if len(row.cells) > MAX_COLUMNS:
-            raise notes.error(f"has {len(row.cells):,} columns; the most is {MAX_COLUMNS:,}.", row.line)
+            raise diagnostics.error(f"has {len(row.cells):,} columns; the most is {MAX_COLUMNS:,}.", row.line)
         if not row.is_blank:
             sample.append(row)
             size += len(row.cells)
@@ -76,7 +85,8 @@ def _is_value(cell: Cell) -> bool:
     return is_number(cell) or is_date(cell) or is_time_of_day(cell)
 
 
-def is_units(row: Row) -> bool:
+def is_unit_row(row: Row) -> bool:
+    """Whether a row gives the columns' units."""
     texts = [as_text(cell) for cell in row.cells]
     known = [text for text in texts if text and is_unit(text)]
     if any(map(_is_value, row.cells)) or any(role_of(text) for text in texts if not is_unit(text)):
@@ -84,8 +94,8 @@ def is_units(row: Row) -> bool:
     return 2 * len(known) >= sum(map(bool, texts)) and not all(map(parse_ion, known))
 
 
-def unit_in(cell: Cell) -> str:
-    """What a cell in a row of units says."""
+def parse_unit_cell(cell: Cell) -> str:
+    """The unit in a cell of a row of units, without its brackets."""
     return as_text(cell).strip("()[]-")
 
 
@@ -114,14 +124,14 @@ def _find_header(sample: list[Row]) -> int | None:
         if any(role_of(split_unit(texts[i]).text) == "time" for i in names):
             names |= {i for i in found if unit_mass(as_text(row.cells[i]))}
         has_ion = any(
-            parse_ion(text) and key(text) not in ION_HEADINGS for i, text in texts.items() if i not in numeric
+            parse_ion(text) and normalised(text) not in ION_HEADINGS for i, text in texts.items() if i not in numeric
         )
         if has_ion and (found - names or (best is not None and len(names) <= best_score and not _has_role(texts))):
             break  # a spectrum's rows have begun
         # A comment is the header only for want of a better one.
         score = len(names) - (0.5 if row.is_comment else 0)
         is_better = score > best_score or (score == best_score and not rows_since)
-        if 2 * len(names) >= len(numeric) and names and is_better and (best is None or not is_units(row)):
+        if 2 * len(names) >= len(numeric) and names and is_better and (best is None or not is_unit_row(row)):
             best, best_score, rows_since = index, score, 0
         elif found:
             rows_since += 1
@@ -131,13 +141,18 @@ def _find_header(sample: list[Row]) -> int | None:
 
 
 def find_table(
-    every_row: Callable[[], Iterable[Row]], reading: Reading, notes: Notes, form: str, likely_decimal: str | None = None
-) -> Cells:
-    sample = take_sample(every_row(), notes)
+    every_row: Callable[[], Iterable[Row]],
+    reading: Reading,
+    diagnostics: Diagnostics,
+    format_name: str,
+    likely_decimal: str | None = None,
+) -> CellTable:
+    """Find the header, units and first rows of data among a file's rows. Raises NoRowsError if it has no data."""
+    sample = take_sample(every_row(), diagnostics)
     if not sample:
-        raise notes.no_rows("is empty.")
+        raise diagnostics.no_rows_error("is empty.")
     if not any(is_number(cell) or is_date(cell) for row in sample for cell in row.cells):
-        raise notes.no_rows("holds no rows of numbers.")
+        raise diagnostics.no_rows_error("holds no rows of numbers.")
     at = _find_header(sample)
     if at is None:
         body = [row for row in sample if not row.is_comment]
@@ -151,12 +166,21 @@ def find_table(
         headings[0] = headings[0].lstrip("#/ ")
     names = [split_unit(heading) for heading in headings]
     units = [name.unit for name in names]
-    if at is not None and body and is_units(body[0]):
+    if at is not None and body and is_unit_row(body[0]):
         below = body.pop(0)
-        units = [unit or unit_in(below.at(index)) for index, unit in enumerate(units)]
+        units = [unit or parse_unit_cell(below.at(index)) for index, unit in enumerate(units)]
     if not body:
-        raise notes.no_rows("has a header, but no rows of numbers.")
-    numbers = Numbers({"point": ".", "comma": ",", None: None}[reading.decimal], likely_decimal)
-    numbers.learn(cell for row in body for cell in row.cells)
+        raise diagnostics.no_rows_error("has a header, but no rows of numbers.")
+    numbers = NumberParser({"point": ".", "comma": ",", None: None}[reading.decimal], likely_decimal)
+    numbers.infer_decimal(cell for row in body for cell in row.cells)
     header_line = 0 if at is None else sample[at].line
-    return Cells(tuple(name.text for name in names), tuple(units), header_line, body, numbers, notes, form, every_row)
+    return CellTable(
+        tuple(name.text for name in names),
+        tuple(units),
+        header_line,
+        body,
+        numbers,
+        diagnostics,
+        format_name,
+        every_row,
+    )

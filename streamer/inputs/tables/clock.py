@@ -6,14 +6,14 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
-from streamer.inputs.tables.notes import BadValueError, Notes, quoted
-from streamer.inputs.tables.numbers import Cell, Numbers, as_text, is_number
+from streamer.inputs.tables.diagnostics import BadValueError, Diagnostics, quoted
+from streamer.inputs.tables.numbers import Cell, NumberParser, as_text, is_number
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading, parse_zone
 from streamer.model.times import EARLIEST_MS, LATEST_MS, to_datetime, to_ms
 
-IGOR_FROM = 3e9
-MILLISECONDS_FROM = 1e11
+MIN_IGOR_SECONDS = 3e9
+MIN_UNIX_MILLISECONDS = 1e11
 _IGOR_EPOCH = datetime(1904, 1, 1)  # noqa: DTZ001 - Igor counts on the local clock
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -22,31 +22,33 @@ _TIME_OF_DAY = (
     r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?"
 )
-_SPELLING = re.compile(
+_DATE = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
     rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ])\s*(?P<b>\d{{1,2}}|{_MONTH})(?:(?P=mark)|,)\s*(?P<c>\d{{1,4}})"
     rf"(?:(?:[t_]|,?\s+){_TIME_OF_DAY})?",
     re.IGNORECASE,
 )
-_SINCE = re.compile(r"(milliseconds|seconds|minutes|hours|days) since (.+)", re.IGNORECASE)
+_SINCE = re.compile(r"(?P<unit>milliseconds|seconds|minutes|hours|days) since (?P<start>.+)", re.IGNORECASE)
 _OTHER_ZONE = re.compile(r"(?<![A-Za-z])(?:(?i:local)|L[SD]?T|[A-Z]{1,2}[SD]T|[CEW]ET)(?![a-z])")
 _COMPACT = re.compile(r"(?:19|20)\d{6}[T_ ]\d{6}\S*")
 
 
 def is_date(cell: Cell) -> bool:
+    """Whether a cell is a date, with or without a time of day."""
     if isinstance(cell, str):
         text = cell.strip()
-        return bool(_SPELLING.fullmatch(text) or _COMPACT.fullmatch(text)) and not is_number(text)
+        return bool(_DATE.fullmatch(text) or _COMPACT.fullmatch(text)) and not is_number(text)
     return isinstance(cell, datetime)
 
 
 def is_time_of_day(cell: Cell) -> bool:
+    """Whether a cell is a time of day with no date, such as 17:00:01."""
     return isinstance(cell, str) and ":" in cell and bool(re.fullmatch(_TIME_OF_DAY, cell.strip(), re.IGNORECASE))
 
 
-def _order_shown(spelt: re.Match[str]) -> str | None:
+def _order_shown(match: re.Match[str]) -> str | None:
     """The order of a date's parts, where the date itself shows it."""
-    a, b = spelt["a"], spelt["b"]
+    a, b = match["a"], match["b"]
     if a.isalpha():
         return "mdy"
     if len(a) == 4:
@@ -56,54 +58,67 @@ def _order_shown(spelt: re.Match[str]) -> str | None:
     return "mdy" if int(b) > 12 else None
 
 
-class Clock:
-    """Reads a file's times in the file's order, which tells the two passes through a repeated hour apart."""
+class TimeParser:
+    """Parses a file's times.
 
-    def __init__(self, reading: Reading, numbers: Numbers, notes: Notes) -> None:
+    They must come in the file's order, which tells the two passes through a repeated hour apart.
+    """
+
+    def __init__(self, reading: Reading, numbers: NumberParser, diagnostics: Diagnostics) -> None:
         self.zone = parse_zone(reading.timezone or "UTC")
         self._order: str | None = reading.date_order
         self._order_is_given = reading.date_order is not None
-        self._numbers, self._notes = numbers, notes
+        self._numbers, self._diagnostics = numbers, diagnostics
         self._spreadsheet_days = False
         self._since: tuple[datetime, timedelta] | None = None
         self._zone_is_given = reading.timezone is not None
-        self._doubt = ""
+        self._zone_warning = ""
         self.spelling = ""
         self.uses_zone = False
         self.previous_ms: int | None = None
         self.step_ms: int | None = None
-        self.nearby_ms: int | None = None  # where the file before this one ended
+        self.previous_file_ms: int | None = None  # where the file before this one ended
 
-    def heed(self, name: str, unit: str) -> None:
-        """Take what the time column's heading says: "seconds since 2026-02-03", "UTC-5" or "local"."""
+    def apply_header(self, name: str, unit: str) -> None:
+        """Apply what the time column's heading says, such as "seconds since 2026-02-03" or "UTC-5".
+
+        A zone that can't be used, such as "local", gives a warning.
+        """
         if since := _SINCE.fullmatch(unit):
             try:
-                self._since = self._from_text(since[2], 1), timedelta(**{since[1].lower(): 1})
+                self._since = self._from_text(since["start"], 1), timedelta(**{since["unit"].lower(): 1})
             except ValueError:
-                raise self._notes.error(f"the times' unit {quoted(unit)} names no date.") from None
+                raise self._diagnostics.error(f"the times' unit {quoted(unit)} names no date.") from None
         elif not self._zone_is_given:
             if re.fullmatch(r"(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?", unit):
                 with suppress(InputError):
                     self.zone = parse_zone(unit.replace(" ", ""))
             elif other := _OTHER_ZONE.search(f"{name} {unit}"):
-                self._doubt = f"The times are headed {quoted(other[0])}, but are read as UTC. Give --timezone."
+                self._zone_warning = f"The times are headed {quoted(other[0])}, but are read as UTC. Give --timezone."
 
-    def learn(self, first: list[Cell], every: Iterable[Cell]) -> None:
-        """Settle what one cell can't. `every` is read only if the first cells leave the order of a date open."""
+    def infer_format(self, first: list[Cell], every: Iterable[Cell]) -> None:
+        """Infer what one cell can't show: whether numbers are spreadsheet days, and the order of a date's parts.
+
+        `every` is read only if the `first` cells leave that order open.
+        """
         with suppress(BadValueError):
             days = [self._numbers.read(cell) for cell in first if is_number(cell)]
             # Seconds since midnight have the same size, but never such small steps.
             if days and all(30_000 < day < 73_000 for day in days):
                 steps = sorted(abs(later - earlier) for earlier, later in pairwise(days))
                 self._spreadsheet_days = 0 < steps[len(steps) // 2] < 0.045 if steps else round(days[0], 3) != days[0]
-        dates = [spelt for cell in first if (spelt := _SPELLING.fullmatch(as_text(cell)))]
-        if self._order is None and any(spelt["a"].isdigit() and len(spelt["a"]) < 4 for spelt in dates):
+        dates = [match for cell in first if (match := _DATE.fullmatch(as_text(cell)))]
+        if self._order is None and any(match["a"].isdigit() and len(match["a"]) < 4 for match in dates):
             for cell in every:
-                if (spelt := _SPELLING.fullmatch(as_text(cell))) and (order := _order_shown(spelt)):
+                if (match := _DATE.fullmatch(as_text(cell))) and (order := _order_shown(match)):
                     self._order = order
                     break
 
     def read(self, cell: Cell, line: int) -> int:
+        """Parse the next time, in milliseconds since 1970 UTC.
+
+        Raises BadValueError for a bad cell, and InputError for an ambiguous date.
+        """
         try:
             if isinstance(cell, datetime):
                 moment, self.spelling = cell, "dates"
@@ -132,52 +147,56 @@ class Clock:
         if 1.97e13 < value < 2.1e13:
             self.spelling = "text"
             return datetime.strptime(f"{value:.0f}", "%Y%m%d%H%M%S")  # noqa: DTZ007
-        if value > MILLISECONDS_FROM:
+        if value > MIN_UNIX_MILLISECONDS:
             self.spelling = "Unix milliseconds"
             return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=value)
-        if value > IGOR_FROM:
+        if value > MIN_IGOR_SECONDS:
             self.spelling = "Igor seconds"
             return _IGOR_EPOCH + timedelta(seconds=value)
         self.spelling = "Unix seconds"
         if value == 0 and (self.previous_ms or 0) > 1e11:
             raise BadValueError("its time is 0, as in a row that is not yet filled in")
         if value < 1e8:
-            self._notes.once("The times are read as Unix seconds, which puts them in the 1970s. Do they lack a date?")
+            self._diagnostics.warn_once(
+                "The times are read as Unix seconds, which puts them in the 1970s. Do they lack a date?"
+            )
         return datetime.fromtimestamp(0, UTC) + timedelta(seconds=value)
 
     def _from_text(self, text: str, line: int) -> datetime:
         self.spelling = "text"
         with suppress(ValueError):
             return datetime.fromisoformat(text)
-        spelt = _SPELLING.fullmatch(text)
-        if not spelt:
+        match = _DATE.fullmatch(text)
+        if not match:
             raise ValueError(text)
-        part = dict(zip(self._order_of(spelt, line), spelt.group("a", "b", "c"), strict=True))
+        part = dict(zip(self._order_of(match, line), match.group("a", "b", "c"), strict=True))
         if len(part["y"]) < 3 and part["m"].isdigit() and not self._order_is_given:
-            self._notes.once("The years have two digits, and are taken to stand last. If not, give --date-order ymd.")
+            self._diagnostics.warn_once(
+                "The years have two digits, and are taken to stand last. If not, give --date-order ymd."
+            )
         year = int(part["y"]) + (0 if len(part["y"]) > 2 else 2000 if int(part["y"]) < 70 else 1900)
         month = _MONTHS.index(part["m"][:3].lower()) + 1 if part["m"].isalpha() else int(part["m"])
-        hour = int(spelt["hour"] or 0)
-        if spelt["half"] and hour <= 12:
-            hour = hour % 12 + (12 if spelt["half"].lower() == "p" else 0)
-        seconds = float((spelt["second"] or "0").replace(",", "."))
+        hour = int(match["hour"] or 0)
+        if match["half"] and hour <= 12:
+            hour = hour % 12 + (12 if match["half"].lower() == "p" else 0)
+        seconds = float((match["second"] or "0").replace(",", "."))
         if seconds >= 61:
             raise ValueError(text)
         try:
-            zone = parse_zone(spelt["zone"]) if spelt["zone"] else None
+            zone = parse_zone(match["zone"]) if match["zone"] else None
         except InputError:
             raise ValueError(text) from None
-        minute = datetime(year, month, int(part["d"]), hour, int(spelt["minute"] or 0), tzinfo=zone)
+        minute = datetime(year, month, int(part["d"]), hour, int(match["minute"] or 0), tzinfo=zone)
         return minute + timedelta(seconds=seconds)
 
-    def _order_of(self, spelt: re.Match[str], line: int) -> str:
-        a, b, c = spelt.group("a", "b", "c")
-        shown = _order_shown(spelt)
+    def _order_of(self, match: re.Match[str], line: int) -> str:
+        a, b, c = match.group("a", "b", "c")
+        shown = _order_shown(match)
         if shown and (len(a) == 4 or not (a + b).isdigit()):
             return shown
         if self._order and (self._order != "ymd" or len(c) < 4):
             return self._order
-        if spelt["mark"] == "." and shown != "mdy":  # those who write points put the day first
+        if match["mark"] == "." and shown != "mdy":  # those who write points put the day first
             return "dmy"
         if shown or (int(a) == int(b) and len(c) == 4):
             self._order = shown
@@ -188,16 +207,16 @@ class Clock:
             self._order = {(soon.day, soon.month): "dmy", (soon.month, soon.day): "mdy"}.get((int(a), int(b)))
             if self._order:
                 return self._order
-        raise self._notes.error(
-            f"the date {quoted(spelt[0])} is ambiguous: it may have the day or the month first. "
+        raise self._diagnostics.error(
+            f"the date {quoted(match[0])} is ambiguous: it may have the day or the month first. "
             "Say which with --date-order dmy or --date-order mdy.",
             line,
         )
 
     def _in_zone(self, moment: datetime, line: int) -> int:
         self.uses_zone = True
-        if self._doubt:
-            self._notes.once(self._doubt)
+        if self._zone_warning:
+            self._diagnostics.warn_once(self._zone_warning)
         first, second = (to_ms(moment.replace(tzinfo=self.zone, fold=fold)) for fold in (0, 1))
         if first > second:
             raise BadValueError(
@@ -206,13 +225,13 @@ class Clock:
             )
         if first == second:
             return first
-        self._notes.once(
+        self._diagnostics.warn_once(
             f"Clocks in {self.zone} went through this hour twice. Rows are taken as the first pass until their "
             "time steps back.",
             line,
         )
         if self.previous_ms is None:
-            return second if self.nearby_ms and abs(second - self.nearby_ms) < 900_000 else first
+            return second if self.previous_file_ms and abs(second - self.previous_file_ms) < 900_000 else first
         if first > self.previous_ms:
             return first
         written_twice = first == self.previous_ms and self.step_ms is not None and self.step_ms < 60_000

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from streamer.inputs.tables.cells import Cells, Row, find_table
+from streamer.inputs.tables.cells import CellTable, Row, find_table
 from streamer.inputs.tables.clock import is_date
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.limits import MAX_COLUMNS
 from streamer.inputs.tables.lines import all_lines, find_encoding, read_bytes
-from streamer.inputs.tables.notes import Notes
 from streamer.inputs.tables.numbers import is_number
 from streamer.model.settings.reading import Reading
 
@@ -66,10 +66,13 @@ def _find_separator(texts: list[str]) -> str:
 
 @dataclass(frozen=True)
 class Dialect:
+    """A text file's encoding and separator."""
+
     encoding: str
     separator: str
 
     def rows(self, first_line: int, texts: list[str]) -> Iterator[Row]:
+        """Split lines into rows of cells. A quoted cell may span several lines."""
         index = 0
         while index < len(texts):
             count = self._lines_in_row(texts, index) if texts[index].count('"') % 2 else 1
@@ -77,7 +80,10 @@ class Dialect:
             index += count
 
     def _lines_in_row(self, texts: list[str], index: int) -> int:
-        """A quoted cell may hold line breaks. A stray quote must not swallow the rows after it."""
+        """How many lines a row takes.
+
+        A quoted cell may hold line breaks. A stray quote must not swallow the rows after it.
+        """
         if re.search(rf'(?:^|{re.escape(self.separator)}) *"(?:[^"]|"")*$', texts[index]):
             for count, text in enumerate(texts[index + 1 : index + _LINES_IN_A_CELL], 2):
                 inside, quote, _ = text.replace('""', "").partition('"')
@@ -88,18 +94,20 @@ class Dialect:
         return 1
 
 
-def read_delimited(path: Path, reading: Reading, notes: Notes, *, growing: bool = False) -> tuple[Cells, Dialect]:
-    """In a `growing` file, a line without its end is not yet there."""
+def read_delimited(
+    path: Path, reading: Reading, diagnostics: Diagnostics, *, growing: bool = False
+) -> tuple[CellTable, Dialect]:
+    """Find a text file's table and dialect. If the file is `growing`, a last line without an end is left out."""
     head = read_bytes(path, 0, 4096)
     encoding = find_encoding(head)
     if encoding == "utf-8" and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) > 8:
-        raise notes.error("is not text, Igor Text, an Igor binary wave, an xlsx workbook or HDF5.")
+        raise diagnostics.error("is not text, Igor Text, an Igor binary wave, an xlsx workbook or HDF5.")
 
     def batches() -> Iterator[tuple[int, list[str]]]:
         for lines in all_lines(path, encoding):
             last = [lines.unfinished] if lines.unfinished and not growing else []
             if last and lines.end.line > _TYPED_LINES:
-                notes.once(NO_LINE_END, lines.end.line)
+                diagnostics.warn_once(NO_LINE_END, lines.end.line)
             yield lines.start.line, lines.texts + last
 
     # The starts of lines would not do: cells must be counted. So wide files give fewer lines.
@@ -111,5 +119,5 @@ def read_delimited(path: Path, reading: Reading, notes: Notes, *, growing: bool 
         for first_line, batch in batches():
             yield from dialect.rows(first_line, batch)
 
-    form = f"{'UTF-16 ' if encoding != 'utf-8' else ''}text, separated by {SEPARATORS[dialect.separator]}"
-    return find_table(every_row, reading, notes, form, "," if dialect.separator == ";" else None), dialect
+    format_name = f"{'UTF-16 ' if encoding != 'utf-8' else ''}text, separated by {SEPARATORS[dialect.separator]}"
+    return find_table(every_row, reading, diagnostics, format_name, "," if dialect.separator == ";" else None), dialect

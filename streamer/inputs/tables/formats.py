@@ -3,15 +3,15 @@
 from pathlib import Path
 from typing import Literal
 
-from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.cells import CellTable
 from streamer.inputs.tables.delimited import read_delimited
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.frames import FileFrames, to_frames
 from streamer.inputs.tables.hdf5 import read_hdf5
 from streamer.inputs.tables.igor_binary import read_igor_binary
 from streamer.inputs.tables.igor_text import read_igor_text
 from streamer.inputs.tables.limits import MAX_ARRAY_BYTES, MAX_TEXT_BYTES
 from streamer.inputs.tables.lines import find_encoding, read_bytes
-from streamer.inputs.tables.notes import Notes
 from streamer.inputs.tables.workbook import read_workbook
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading
@@ -27,6 +27,7 @@ _NOT_READ = {
 
 
 def find_format(path: Path) -> Format:
+    """Tell a file's format from its first bytes and its suffix. Raises InputError for one that is not supported."""
     head, suffix = read_bytes(path, 0, 200), path.suffix.lower()
     for signature, cause in _NOT_READ.items():
         if head.startswith(signature):
@@ -43,17 +44,20 @@ def find_format(path: Path) -> Format:
     return "itx" if first_line and first_line[0].strip() == "IGOR" else "text"
 
 
-def load_cells(path: Path, reading: Reading) -> Cells:
-    """As `read_cells`, but a file that can't be opened raises OSError, so that the caller may try again."""
-    form = find_format(path)
-    notes = Notes(str(path), "line" if form == "text" else "row")
-    most = MAX_TEXT_BYTES if form == "text" else MAX_ARRAY_BYTES
-    if form != "hdf5" and path.stat().st_size > most:
-        raise notes.error(f"is larger than {most // 10**9} GB, the most that is read at once. Split it.")
-    return read_delimited(path, reading, notes)[0] if form == "text" else _READERS[form](path, reading, notes)
+def load_cells(path: Path, reading: Reading) -> CellTable:
+    """Read a table as `read_cells` does, but raise OSError if the file can't be opened, so that it can be retried."""
+    file_format = find_format(path)
+    diagnostics = Diagnostics(str(path), "line" if file_format == "text" else "row")
+    most = MAX_TEXT_BYTES if file_format == "text" else MAX_ARRAY_BYTES
+    if file_format != "hdf5" and path.stat().st_size > most:
+        raise diagnostics.error(f"is larger than {most // 10**9} GB, the most that is read at once. Split it.")
+    if file_format != "text":
+        return _READERS[file_format](path, reading, diagnostics)
+    cells, _ = read_delimited(path, reading, diagnostics)
+    return cells
 
 
-def read_cells(path: Path, reading: Reading | None = None) -> Cells:
+def read_cells(path: Path, reading: Reading | None = None) -> CellTable:
     """The table in a file of any supported format. Raises InputError."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path}: is {'a folder' if path.is_dir() else 'a pipe or device'}, not a file.")

@@ -4,14 +4,15 @@ from pathlib import Path
 from typing import Any
 
 from streamer.inputs.tables.arrays import NamedArray, to_cells
-from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.cells import CellTable
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.lines import decode
-from streamer.inputs.tables.notes import Notes
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading
 
 
-def read_hdf5(path: Path, reading: Reading, notes: Notes) -> Cells:
+def read_hdf5(path: Path, reading: Reading, diagnostics: Diagnostics) -> CellTable:
+    """Read an HDF5 file's datasets as a table."""
     import h5py
 
     arrays = []
@@ -27,8 +28,8 @@ def read_hdf5(path: Path, reading: Reading, notes: Notes) -> Cells:
         try:
             with h5py.File(stream, "r") as file:
                 file.visititems(collect)
-                return to_cells(arrays, reading, notes, "HDF5")
+                return to_cells(arrays, reading, diagnostics, "HDF5")
         except InputError:
             raise
         except (OSError, RuntimeError, KeyError, TypeError, ValueError, OverflowError) as error:
-            raise notes.error(f"is not a whole HDF5 file: {error}.") from None
+            raise diagnostics.error(f"is not a whole HDF5 file: {error}.") from None

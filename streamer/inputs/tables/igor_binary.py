@@ -8,21 +8,22 @@ from pathlib import Path
 import numpy as np
 
 from streamer.inputs.tables.arrays import NamedArray, to_cells
-from streamer.inputs.tables.cells import Cells
-from streamer.inputs.tables.clock import IGOR_FROM
+from streamer.inputs.tables.cells import CellTable
+from streamer.inputs.tables.clock import MIN_IGOR_SECONDS
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.limits import MAX_ARRAY_BYTES
 from streamer.inputs.tables.lines import decode
-from streamer.inputs.tables.notes import Notes
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading
 
 
 def waves_beside(path: Path) -> list[Path]:
+    """All Igor binary waves in a file's folder, sorted by name."""
     return sorted(other for other in path.parent.iterdir() if other.suffix.lower() == ".ibw")
 
 
 def _check_sizes(content: bytes) -> None:
-    """The library allocates what the header asks for, so a damaged header must not reach it."""
+    """Raise ValueError for a damaged header, because the library would allocate whatever it asks for."""
     order = "<" if content[:1] != b"\0" else ">"
     if struct.unpack_from(f"{order}h", content)[0] >= 5:
         sizes = struct.unpack_from(f"{order}14i", content, 4)
@@ -54,20 +55,26 @@ def _read_wave(path: Path) -> NamedArray:
 
 
 def _is_complete(wave: NamedArray) -> bool:
-    """A labelled spectrum, or a labelled matrix whose scaling gives its times, needs no other wave."""
-    return bool(wave.labels) and (wave.values.ndim == 1 or (wave.x is not None and bool(np.any(wave.x > IGOR_FROM))))
+    """Whether a wave needs no other: it is a labelled spectrum, or a labelled matrix scaled in time."""
+    return bool(wave.labels) and (
+        wave.values.ndim == 1 or (wave.x is not None and bool(np.any(wave.x > MIN_IGOR_SECONDS)))
+    )
 
 
-def stands_alone(path: Path) -> bool:
+def is_self_contained(path: Path) -> bool:
+    """Whether the wave in a file is a whole table, without the others in its folder."""
     return _is_complete(_read_wave(path))
 
 
-def read_igor_binary(path: Path, reading: Reading, notes: Notes) -> Cells:
+def read_igor_binary(path: Path, reading: Reading, diagnostics: Diagnostics) -> CellTable:
+    """Read a wave as a table, with the others in its folder unless it is self-contained."""
     arrays = [_read_wave(path)]
     if not _is_complete(arrays[0]):
         others = [other for other in waves_beside(path) if other.name != path.name]
         if sum(other.stat().st_size for other in others) > MAX_ARRAY_BYTES:
-            raise notes.error(f"the waves in its folder exceed {MAX_ARRAY_BYTES // 10**9} GB. Give each set a folder.")
+            raise diagnostics.error(
+                f"the waves in its folder exceed {MAX_ARRAY_BYTES // 10**9} GB. Give each set a folder."
+            )
         arrays += map(_read_wave, others)
     arrays = [array for array in arrays if array.values.dtype.kind in "SUfiub"]
-    return to_cells(arrays, reading, notes, f"Igor binary waves, {len(arrays)} in the folder")
+    return to_cells(arrays, reading, diagnostics, f"Igor binary waves, {len(arrays)} in the folder")

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from streamer.inputs.tables.arrays import NamedArray, to_cells
-from streamer.inputs.tables.cells import Cells
+from streamer.inputs.tables.cells import CellTable
+from streamer.inputs.tables.diagnostics import Diagnostics, listed, quoted
 from streamer.inputs.tables.lines import all_lines, find_encoding, read_bytes
-from streamer.inputs.tables.notes import Notes, listed, quoted
-from streamer.inputs.tables.numbers import Numbers
+from streamer.inputs.tables.numbers import NumberParser
 from streamer.model.settings.reading import Reading
 
 _WAVES = re.compile(r"WAVES((?:\s*/\w+(?:\s*=\s*(?:\([^)]*\)|\d+))?)*)\s+(.+)", re.IGNORECASE)
@@ -23,10 +23,10 @@ _SCALE = re.compile(
 )
 _LABEL = re.compile(r"SetDimLabel\s+(\d)\s*,\s*(\d+)\s*,\s*('[^']*'|[^\s,]+)\s*,([^;]+)", re.IGNORECASE)
 
-_Lines = Iterator[tuple[int, str]]
+_NumberedLines = Iterator[tuple[int, str]]
 
 
-def _numbered_lines(path: Path) -> _Lines:
+def _numbered_lines(path: Path) -> _NumberedLines:
     for lines in all_lines(path, find_encoding(read_bytes(path, 0, 200))):
         yield from enumerate(map(str.strip, lines.texts), lines.start.line)
         if lines.unfinished and re.match(r"\s*(END|X )", lines.unfinished):  # any other may be half a row
@@ -37,8 +37,10 @@ def _names(text: str) -> list[str]:
     return [liberal or plain for liberal, plain in _NAME.findall(text)]
 
 
-def _read_block(start: int, flags: str, names: list[str], lines: _Lines, notes: Notes) -> list[NamedArray]:
-    is_text, numbers = "/T" in flags.upper(), Numbers(".")
+def _read_block(
+    start: int, flags: str, names: list[str], lines: _NumberedLines, diagnostics: Diagnostics
+) -> list[NamedArray]:
+    is_text, numbers = "/T" in flags.upper(), NumberParser(".")
     sizes = _SHAPE.search(flags)
     shape = [int(size) for size in re.findall(r"\d+", sizes[1]) if int(size)] if sizes else []
     rows = [np.empty(0, object if is_text else float)]
@@ -53,30 +55,33 @@ def _read_block(start: int, flags: str, names: list[str], lines: _Lines, notes: 
             tokens = text.replace(",", " ").split()
         if len(names) > 1 and len(tokens) % len(names):
             cause = f"The row is skipped: it has {len(tokens)} values for {len(names)} waves."
-            notes.add("rows were skipped", cause, line)
+            diagnostics.warn_of_row("rows were skipped", cause, line)
         elif is_text:
             rows.append(np.array(tokens, dtype=object))
         else:
             values, faults = numbers.read_all(tokens)
             for fault in faults.values():
-                notes.add("values are not numbers", f"Found {fault}. The value is treated as missing.", line)
+                diagnostics.warn_of_row(
+                    "values are not numbers", f"Found {fault}. The value is treated as missing.", line
+                )
             rows.append(values)
     else:
-        notes.once(f"The block of {listed(names)} has no END. Is the file cut off?", start)
+        diagnostics.warn_once(f"The block of {listed(names)} has no END. Is the file cut off?", start)
     flat = np.concatenate(rows)
     if "/C" in flags.upper() or len(shape) > 2:
         return []
     if len(shape) < 2:
         return [NamedArray(name, flat[index :: len(names)]) for index, name in enumerate(names)]
-    if len(flat) != shape[0] * shape[1]:
-        raise notes.error(f"{quoted(names[0])} is {shape[0]} by {shape[1]}, but has {len(flat)} values.", start)
+    n_rows, n_columns = shape
+    if len(flat) != n_rows * n_columns:
+        raise diagnostics.error(f"{quoted(names[0])} is {n_rows} by {n_columns}, but has {len(flat)} values.", start)
     return [NamedArray(names[0], flat.reshape(shape))]
 
 
 def _apply_commands(text: str, waves: dict[str, NamedArray]) -> None:
     for flag, axis, first, second, unit, names in _SCALE.findall(text):
         for wave in filter(None, map(waves.get, _names(names))):
-            (start, other), faults = Numbers(".").read_all([first, second])
+            (start, other), faults = NumberParser(".").read_all([first, second])
             if axis.lower() == "d" or (axis.lower() == "y" and wave.values.ndim == 1):
                 wave.unit = unit
             elif axis.lower() == "x" and not faults:
@@ -89,34 +94,41 @@ def _apply_commands(text: str, waves: dict[str, NamedArray]) -> None:
                 wave.labels[int(index)] = label.strip("'")
 
 
-def _joined(pieces: list[NamedArray], notes: Notes) -> NamedArray:
-    """Save/T/A appends the same waves again with their new points, and the same list of ions."""
+def _joined(pieces: list[NamedArray], diagnostics: Diagnostics) -> NamedArray:
+    """Join the pieces of a wave.
+
+    Save/T/A appends the same waves again with their new points, and the same list of ions.
+    """
     first, last = pieces[0], pieces[-1]
     is_list = first.is_text and len(first.values) > 1 and len(set(first.values.flat)) == first.values.size
     if is_list and all(np.array_equal(piece.values, first.values) for piece in pieces):
         return first
     if any(piece.values.shape[1:] != first.values.shape[1:] for piece in pieces):
-        raise notes.error(f"{quoted(first.name)} comes again with another number of columns. Start a new file there.")
+        raise diagnostics.error(
+            f"{quoted(first.name)} comes again with another number of columns. Start a new file there."
+        )
     labels = {tuple(piece.labels) for piece in pieces if piece.labels}
     if len(labels) > 1 or len({piece.unit for piece in pieces} - {""}) > 1:
-        raise notes.error(f"{quoted(first.name)} comes again with other labels or units. Start a new file there.")
+        raise diagnostics.error(f"{quoted(first.name)} comes again with other labels or units. Start a new file there.")
     scales = [piece.x for piece in pieces if piece.x is not None]
     values = np.concatenate([piece.values for piece in pieces])
     x = np.concatenate(scales) if scales else None
     return NamedArray(first.name, values, first.unit or last.unit, first.labels or last.labels, x)
 
 
-def read_igor_text(path: Path, reading: Reading, notes: Notes) -> Cells:
-    notes.row_word = "line"
+def read_igor_text(path: Path, reading: Reading, diagnostics: Diagnostics) -> CellTable:
+    """Read an Igor Text file's waves as a table."""
+    diagnostics.row_word = "line"
     waves: dict[str, NamedArray] = {}
     pieces: dict[str, list[NamedArray]] = {}
     lines = _numbered_lines(path)
     for line, text in lines:
         if declared := _WAVES.fullmatch(text):
-            for wave in _read_block(line, declared[1], _names(declared[2]), lines, notes):
+            flags, names = declared.groups()
+            for wave in _read_block(line, flags, _names(names), lines, diagnostics):
                 waves[wave.name] = wave  # commands are about the latest of that name
                 pieces.setdefault(wave.name, []).append(wave)
         elif text.startswith("X"):
             _apply_commands(text, waves)
-    notes.row_word = "row"
-    return to_cells([_joined(parts, notes) for parts in pieces.values()], reading, notes, "Igor Text")
+    diagnostics.row_word = "row"
+    return to_cells([_joined(parts, diagnostics) for parts in pieces.values()], reading, diagnostics, "Igor Text")

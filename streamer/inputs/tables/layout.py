@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass
 
-from streamer.inputs.tables.cells import Cells, Row, is_units, unit_in
+from streamer.inputs.tables.cells import CellTable, Row, is_unit_row, parse_unit_cell
 from streamer.inputs.tables.clock import is_date, is_time_of_day
-from streamer.inputs.tables.names import Name, Part, key, role_of, signal_unit, split_part, split_unit
-from streamer.inputs.tables.notes import listed, quoted
+from streamer.inputs.tables.diagnostics import listed, quoted
+from streamer.inputs.tables.names import ColumnName, Part, normalised, role_of, signal_unit, split_part, split_unit
 from streamer.inputs.tables.numbers import as_text, is_missing, is_number
 from streamer.model.choices import Unit
 from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS
@@ -20,24 +20,27 @@ _SPECIES_TOTALS = {"so4", "no3", "nh4", "chl"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class SeriesLayout:
+    """The columns of a time series: those with a role, such as the time, and those of each ion."""
+
     roles: dict[str, int]  # the column of each role that the file has
     ions: tuple[str, ...]
     parts: dict[Part, dict[int, int]]  # for signals, errors and so on: the column, by the ion's index
 
 
-def named_column(cells: Cells, name: str, setting: str) -> int:
+def named_column(cells: CellTable, name: str, setting: str) -> int:
+    """The index of the column that a setting names. Raises InputError if there is none."""
     wanted = split_unit(name).text.lstrip("/")
-    for same in (str, key):
+    for same in (str, normalised):
         for index, heading in enumerate(cells.header):
             if heading and same(heading) == same(wanted):
                 return index
-    raise cells.notes.error(
+    raise cells.diagnostics.error(
         f"has no column {quoted(name)}, which '{setting}' names.{did_you_mean(name, list(cells.header))}"
     )
 
 
-def _holds_times(cells: Cells, index: int) -> bool:
+def _holds_times(cells: CellTable, index: int) -> bool:
     column = cells.column(index)
     if 2 * sum(map(is_date, column)) > len(column):
         return True
@@ -47,20 +50,22 @@ def _holds_times(cells: Cells, index: int) -> bool:
     return bool(values.min() > 6e8 and values.max() < 6e9 and values.max() - values.min() < 4e7)
 
 
-def find_roles(cells: Cells, reading: Reading) -> dict[str, int]:
+def find_roles(cells: CellTable, reading: Reading) -> dict[str, int]:
+    """The index of each column with a role, such as `time` or `state`, found by settings, name or content."""
     roles = {
         role: named_column(cells, name, f"reading.columns.{role}")
         for role, name in reading.columns
         if name is not None and role != "signal"
     }
     # A column called just "time" goes before "start_time" and the like.
-    for index, name in sorted(enumerate(cells.header), key=lambda item: key(item[1]) != "time"):
+    for index in sorted(range(len(cells.header)), key=lambda index: normalised(cells.header[index]) != "time"):
+        name = cells.header[index]
         if (role := role_of(name)) and index not in roles.values() and name not in reading.ignore:
             roles.setdefault(role, index)
     if "time" in roles and any(map(is_time_of_day, cells.column(roles["time"]))):
         dates = (index for index in range(len(cells.header)) if any(map(is_date, cells.column(index))))
         if (date := roles.get("date", next(dates, None))) is None:
-            raise cells.notes.error("the times have no date. Add it to them, or add a column 'date'.")
+            raise cells.diagnostics.error("the times have no date. Add it to them, or add a column 'date'.")
         return roles | {"date": date}
     date = roles.pop("date", None)
     if "time" not in roles:
@@ -73,35 +78,40 @@ def find_roles(cells: Cells, reading: Reading) -> dict[str, int]:
     return roles
 
 
-def _left_out(cells: Cells, reading: Reading, roles: dict[str, int]) -> set[int]:
-    """Columns that are no ion's. One whose name is not understood stays, if it holds numbers."""
-    has_totals = any(key(name) in ("org", "hrorg", "organics") for name in cells.header)
+def _columns_to_leave_out(cells: CellTable, reading: Reading, roles: dict[str, int]) -> set[int]:
+    """The columns that belong to no ion. One whose name is not understood is kept, if it holds numbers."""
+    has_totals = any(normalised(name) in ("org", "hrorg", "organics") for name in cells.header)
     stems = tuple(split_part(name)[0] for name in cells.header)
     unread = set(read_ion_list(tuple(dict.fromkeys(stems))).unread)
-    left, told = set(), []
+    left_out, reported = set(), []
     for index, (name, stem) in enumerate(zip(cells.header, stems, strict=True)):
         if index in roles.values() or name in reading.ignore or stem in reading.ignore:
-            left.add(index)
+            left_out.add(index)
         elif not name or (stem in unread and stem == name and not any(map(is_number, cells.column(index)))):
-            left.add(index)
+            left_out.add(index)
             if not name and any(map(is_number, cells.column(index))):
-                told.append(f"column {index + 1}")
-        elif stem in _NOT_IONS or len(stem) > MAX_ION_NAME_CHARS or (has_totals and key(stem) in _SPECIES_TOTALS):
-            left.add(index)
-            told.append(name)
-    valves = [name for name in cells.header if name not in reading.ignore and re.search("filter|valve", key(name))]
+                reported.append(f"column {index + 1}")
+        elif (
+            stem in _NOT_IONS or len(stem) > MAX_ION_NAME_CHARS or (has_totals and normalised(stem) in _SPECIES_TOTALS)
+        ):
+            left_out.add(index)
+            reported.append(name)
+    valves = [
+        name for name in cells.header if name not in reading.ignore and re.search("filter|valve", normalised(name))
+    ]
     if valves and "state" not in roles:
-        cells.notes.once(
+        cells.diagnostics.warn_once(
             f"Every row is taken as ambient air. If {quoted(valves[0])} says otherwise, name it in the setting "
             "'reading.columns.state'."
         )
-    if told:
-        cells.notes.once(f"These columns are not taken as ions, and are left out: {listed(told)}.")
-    return left
+    if reported:
+        cells.diagnostics.warn_once(f"These columns are not taken as ions, and are left out: {listed(reported)}.")
+    return left_out
 
 
-def find_layout(cells: Cells, reading: Reading, roles: dict[str, int]) -> Layout:
-    left_out = _left_out(cells, reading, roles)
+def find_layout(cells: CellTable, reading: Reading, roles: dict[str, int]) -> SeriesLayout:
+    """Find the ions among the columns that have no role, and match errors and open and closed signals to them."""
+    left_out = _columns_to_leave_out(cells, reading, roles)
     columns = [(index, *split_part(name)) for index, name in enumerate(cells.header) if index not in left_out]
     with_signal = {stem for _, stem, part in columns if part == "signal"}
     ions: list[str] = []
@@ -111,48 +121,53 @@ def find_layout(cells: Cells, reading: Reading, roles: dict[str, int]) -> Layout
             parts.setdefault(part, {})[len(ions)] = index
             ions.append(stem)
     if len(ions) > MAX_IONS:
-        raise cells.notes.error(f"has {len(ions):,} ions; the most is {MAX_IONS:,}.")
+        raise cells.diagnostics.error(f"has {len(ions):,} ions; the most is {MAX_IONS:,}.")
     # An error's column may spell its ion another way: "OH" and "HO_err", or "Co2 Err".
-    places: dict[object, int] = {}
+    ion_indices: dict[object, int] = {}
     for spell in (str, parse_ion, str.casefold):
-        for place, name in enumerate(ions):
-            places.setdefault((spell, spell(name) or name), place)
-    orphans = []
+        for ion_index, name in enumerate(ions):
+            ion_indices.setdefault((spell, spell(name) or name), ion_index)
+    unmatched = []
     for index, stem, part in columns:
         if part != "signal" and (part != "open" or stem in with_signal):
             spellings = ((spell, spell(stem)) for spell in (str, parse_ion, str.casefold))
-            owner = next((places[spelling] for spelling in spellings if spelling in places), None)
+            owner = next((ion_indices[spelling] for spelling in spellings if spelling in ion_indices), None)
             if owner is None:
-                orphans.append(cells.header[index])
+                unmatched.append(cells.header[index])
             else:
                 parts.setdefault(part, {}).setdefault(owner, index)
-    if orphans:
-        cells.notes.once(f"These columns belong to no ion's signal, and are left out: {listed(orphans)}.")
+    if unmatched:
+        cells.diagnostics.warn_once(f"These columns belong to no ion's signal, and are left out: {listed(unmatched)}.")
     if alone := [ions[i] for i in parts.get("open", {}) if i not in parts.get("closed", {}) | parts.get("signal", {})]:
-        raise cells.notes.error(f"has open signals, but no '<ion>_closed' column, for {listed(alone)}.")
-    return Layout(roles, tuple(ions), parts)
+        raise cells.diagnostics.error(f"has open signals, but no '<ion>_closed' column, for {listed(alone)}.")
+    return SeriesLayout(roles, tuple(ions), parts)
 
 
-def names_in(row: Row, cells: Cells, layout: Layout) -> list[Name]:
-    """The columns' names and units from here on, if the row is a header or a row of units. Otherwise none."""
+def parse_repeated_header(row: Row, cells: CellTable, layout: SeriesLayout) -> list[ColumnName]:
+    """The columns' names and units from this row on, if it is a header or a row of units; else an empty list."""
     found = [split_unit(as_text(cell)) for cell in row.cells]
     texts = [name.text for name in found if not is_missing(name.text)]
     if len(texts) < 2:
         return []
     has_time = cells.header[layout.roles["time"]] in texts
-    if is_units(row) and not has_time:
-        return [Name(name, unit_in(row.at(index)) or cells.units[index]) for index, name in enumerate(cells.header)]
+    if is_unit_row(row) and not has_time:
+        return [
+            ColumnName(name, parse_unit_cell(row.at(index)) or cells.units[index])
+            for index, name in enumerate(cells.header)
+        ]
     known = set(layout.ions)
     ions = sum(text in known or parse_ion(text) is not None for text in texts)
     # A remark may name an ion or the time too, but seldom both, and is not mostly ions.
     if not (ions if has_time else 2 * ions > len(texts) and not any(map(is_number, texts)) and known & set(texts)):
         return []
     units = dict(zip(cells.header, cells.units, strict=True))
-    usual = cells.units[next(iter(next(iter(layout.parts.values())).values()))]
-    return [Name(text, unit or units.get(text, usual if parse_ion(text) else "")) for text, unit in found]
+    first_ion_column = next(column for part in layout.parts.values() for column in part.values())
+    usual = cells.units[first_ion_column]
+    return [ColumnName(text, unit or units.get(text, usual if parse_ion(text) else "")) for text, unit in found]
 
 
-def find_unit(cells: Cells, reading: Reading, layout: Layout) -> Unit:
+def find_unit(cells: CellTable, reading: Reading, layout: SeriesLayout) -> Unit:
+    """The signals' unit: the settings', or else the header's, or else `relative`."""
     unread = set(read_ion_list(layout.ions).unread)
     columns = layout.parts.get("open", {}) | layout.parts.get("signal", {})
     written = sorted({cells.units[index] for ion, index in columns.items() if layout.ions[ion] not in unread} - {""})
@@ -160,17 +175,23 @@ def find_unit(cells: Cells, reading: Reading, layout: Layout) -> Unit:
     if reading.unit:
         # Nitrate-equivalent mass is often labelled just µg/m³.
         if units - {reading.unit, "ug/m3" if reading.unit == "no3eq" else reading.unit}:
-            cells.notes.once(f"The file gives the unit {listed(written)}, but is read as {reading.unit}, as told.")
+            cells.diagnostics.warn_once(
+                f"The file gives the unit {listed(written)}, but is read as {reading.unit}, as told."
+            )
         return reading.unit
     if len(units) > 1:
-        raise cells.notes.error(
+        raise cells.diagnostics.error(
             f"the ions have different units: {listed(written)}. Name other instruments' columns in the setting "
             "'reading.ignore', or give --unit if the header is wrong."
         )
     unit = units.pop() if units else None
     if unit is None:
         cause = f"The unit {listed(written)} is not known" if written else "No unit is given"
-        cells.notes.once(f"{cause}, so there are ratios but no masses. For masses give --unit Hz, no3eq or ug/m3.")
+        cells.diagnostics.warn_once(
+            f"{cause}, so there are ratios but no masses. For masses give --unit Hz, no3eq or ug/m3."
+        )
     elif unit == "ug/m3":
-        cells.notes.once("The file says µg/m³, which is taken to include RIE and CE. If it doesn't, give --unit no3eq.")
+        cells.diagnostics.warn_once(
+            "The file says µg/m³, which is taken to include RIE and CE. If it doesn't, give --unit no3eq."
+        )
     return unit or "relative"

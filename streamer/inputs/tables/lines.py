@@ -10,38 +10,43 @@ from streamer.inputs.tables.limits import MAX_LINE_BYTES
 from streamer.model.errors import InputError
 
 CHUNK_BYTES = 1 << 18
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_BYTE_ORDER_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
-class Place(NamedTuple):
-    """The start of a line."""
+class LineStart(NamedTuple):
+    """The start of a line: its offset in bytes, and its number."""
 
     offset: int = 0
     line: int = 1
 
 
-START = Place()
+START = LineStart()
 
 
 @dataclass(frozen=True)
-class Lines:
-    start: Place
+class LineChunk:
+    """Consecutive whole lines of a file, and where they start and end."""
+
+    start: LineStart
     texts: list[str]
-    end: Place
+    end: LineStart
     unfinished: str | None  # what follows the last line end; None if the file goes on
 
 
 def read_bytes(path: Path, offset: int, size: int) -> bytes:
-    """The file is open only meanwhile, because Windows won't let its writer rename or delete an open file."""
+    """Read up to `size` bytes from `offset`.
+
+    The file is closed again at once, because Windows won't let its writer rename or delete an open file.
+    """
     with path.open("rb") as file:
         file.seek(offset)
         return file.read(size)
 
 
 def find_encoding(head: bytes) -> str:
-    """UTF-16 in either order, or else "utf-8", which stands for Windows-1252 too."""
-    if head[:2] in _MARKS:
-        return _MARKS[head[:2]]
+    """Tell a file's encoding from its start: UTF-16 in either order, or "utf-8", which covers Windows-1252 too."""
+    if head[:2] in _BYTE_ORDER_MARKS:
+        return _BYTE_ORDER_MARKS[head[:2]]
     even, odd = head[0:200:2].count(0), head[1:200:2].count(0)
     if abs(odd - even) > len(head[:200]) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
@@ -49,6 +54,7 @@ def find_encoding(head: bytes) -> str:
 
 
 def decode(raw: bytes) -> str:
+    """Decode bytes as UTF-8 or, failing that, as Windows-1252."""
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
@@ -72,8 +78,8 @@ def _split(raw: bytes, encoding: str) -> list[str]:
     return [decode(line).lstrip("\ufeff\0") for line in raw.splitlines()]
 
 
-def read_lines(path: Path, encoding: str, start: Place) -> Lines:
-    """Some lines from `start` on. A CR ends its line at once: the LF that may follow is skipped when it comes."""
+def read_lines(path: Path, encoding: str, start: LineStart) -> LineChunk:
+    """Read a chunk of lines from `start` on. A CR ends its line at once, and an LF that follows is skipped later."""
     pair = "\r\n".encode(encoding)
     behind = min(start.offset, len(pair) // 2)
     for size in (CHUNK_BYTES, MAX_LINE_BYTES):
@@ -84,16 +90,17 @@ def read_lines(path: Path, encoding: str, start: Place) -> Lines:
         cut = _after_last_line_end(raw, encoding)
         if cut or at_end:
             texts = _split(raw[:cut], encoding)
-            end = Place(start.offset - behind + skipped + cut, start.line + len(texts))
-            return Lines(start, texts, end, "".join(_split(raw[cut:], encoding)) if at_end else None)
+            end = LineStart(start.offset - behind + skipped + cut, start.line + len(texts))
+            return LineChunk(start, texts, end, "".join(_split(raw[cut:], encoding)) if at_end else None)
     raise InputError(f"{path}, line {start.line}: longer than {MAX_LINE_BYTES // 10**6} MB, so this is not a table.")
 
 
-def all_lines(path: Path, encoding: str) -> Iterator[Lines]:
-    place = START
+def all_lines(path: Path, encoding: str) -> Iterator[LineChunk]:
+    """Read a whole file, chunk by chunk."""
+    start = START
     while True:
-        lines = read_lines(path, encoding, place)
+        lines = read_lines(path, encoding, start)
         yield lines
         if lines.unfinished is not None:
             return
-        place = lines.end
+        start = lines.end

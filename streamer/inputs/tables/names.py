@@ -29,8 +29,8 @@ _SPELLINGS = {
     "temperature": "temperature",
 }
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIX = re.compile(r"(.+?)[_ .-](closed[_ ]err|err|error|sigma|unc|open|closed)", re.IGNORECASE)
+_BRACKETED = re.compile(r"(?P<text>.*\S)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]")
+_SUFFIX = re.compile(r"(?P<ion>.+?)[_ .-](?P<part>closed[_ ]err|err|error|sigma|unc|open|closed)", re.IGNORECASE)
 _PARTS: dict[str, Part] = {"open": "open", "closed": "closed", "closederr": "closed_err"}
 _UNITS: dict[Unit, re.Pattern[str]] = {
     "no3eq": re.compile(r".*(?:no3|nitrate)eq.*"),
@@ -41,36 +41,45 @@ _UNITS: dict[Unit, re.Pattern[str]] = {
 _OTHER_UNITS = re.compile(r"|s|secs?|seconds|ms|min|utc|units?|[mn]gs?m3|m|km|ft|h?pa|mbar|k|degc?|c|amu|th|iso8601")
 
 
-class Name(NamedTuple):
+class ColumnName(NamedTuple):
+    """A column's heading, split into its name and its unit."""
+
     text: str  # without its unit
     unit: str
 
 
-def key(text: str) -> str:
+def normalised(text: str) -> str:
     """The letters and digits alone, in lower case: "Air Beam" is "airbeam", and "µg/m³" is "ugm3"."""
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", text).casefold().replace("μ", "u"))
 
 
-def split_unit(heading: str) -> Name:
+def split_unit(heading: str) -> ColumnName:
+    """Split a heading such as "CO2 (Hz)" into its name and its unit, which is "" if it has none."""
     text = unicodedata.normalize("NFKC", heading).strip().strip("'\"").strip()
     bracketed = _BRACKETED.fullmatch(text[:300])
-    return Name(bracketed[1], bracketed[2].strip()) if bracketed else Name(text, "")
+    return ColumnName(bracketed["text"], bracketed["unit"].strip()) if bracketed else ColumnName(text, "")
 
 
 def role_of(name: str) -> str | None:
-    """The role of a column that is not an ion."""
-    return None if name == "T" else _ROLES.get(key(name))  # a capital T is a temperature as often as a time
+    """The role that a column's name gives it, such as `time` or `flow`, or None."""
+    return None if name == "T" else _ROLES.get(normalised(name))  # a capital T is a temperature as often as a time
 
 
 def split_part(name: str) -> tuple[str, Part]:
-    """`CO2_err` is the error of `CO2`."""
+    """Split a column's name into its ion and its part: `CO2_err` is the error of `CO2`."""
     suffixed = _SUFFIX.fullmatch(name)
-    return (suffixed[1].strip("'\" "), _PARTS.get(key(suffixed[2]), "err")) if suffixed else (name, "signal")
+    return (
+        (suffixed["ion"].strip("'\" "), _PARTS.get(normalised(suffixed["part"]), "err"))
+        if suffixed
+        else (name, "signal")
+    )
 
 
 def signal_unit(text: str) -> Unit | None:
-    return next((unit for unit, spelling in _UNITS.items() if spelling.fullmatch(key(text))), None)
+    """The unit of signals that a text spells, or None."""
+    return next((unit for unit, spelling in _UNITS.items() if spelling.fullmatch(normalised(text))), None)
 
 
 def is_unit(text: str) -> bool:
-    return signal_unit(text) is not None or bool(_OTHER_UNITS.fullmatch(key(text)))
+    """Whether a text spells a known unit, of signals or of any other column."""
+    return signal_unit(text) is not None or bool(_OTHER_UNITS.fullmatch(normalised(text)))

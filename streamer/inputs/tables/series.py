@@ -6,12 +6,12 @@ from operator import itemgetter
 
 import numpy as np
 
-from streamer.inputs.tables.cells import Cells, Row
-from streamer.inputs.tables.clock import Clock
-from streamer.inputs.tables.context import Context
-from streamer.inputs.tables.layout import Layout, find_unit, names_in
-from streamer.inputs.tables.names import Name, Part
-from streamer.inputs.tables.notes import BadValueError, UnsettledRowError, quoted
+from streamer.inputs.tables.auxiliary import AuxiliaryColumns
+from streamer.inputs.tables.cells import CellTable, Row
+from streamer.inputs.tables.clock import TimeParser
+from streamer.inputs.tables.diagnostics import AmbiguousRowError, BadValueError, quoted
+from streamer.inputs.tables.layout import SeriesLayout, find_unit, parse_repeated_header
+from streamer.inputs.tables.names import ColumnName, Part
 from streamer.inputs.tables.numbers import AmbiguousNumberError, Cell, as_text, blank_failed_fits
 from streamer.model.frame import Array, Background, Frame
 from streamer.model.settings.reading import Reading
@@ -24,40 +24,42 @@ COUNTING_FACTOR = 1.2
 class NewHeaderError(Exception):
     """Another header or row of units stands in the middle of the file."""
 
-    def __init__(self, names: list[Name]) -> None:
+    def __init__(self, names: list[ColumnName]) -> None:
         self.names = names
 
 
-class Series:
-    """Turns rows into frames, one by one and in the file's order."""
+class SeriesParser:
+    """Turns the rows under one header into frames, one by one and in the file's order."""
 
-    def __init__(self, cells: Cells, reading: Reading, layout: Layout) -> None:
+    def __init__(self, cells: CellTable, reading: Reading, layout: SeriesLayout) -> None:
         self.cells, self.layout = cells, layout
         self.unit = find_unit(cells, reading, layout)
-        self.clock = Clock(reading, cells.numbers, cells.notes)
-        self.clock.heed(cells.header[layout.roles["time"]], cells.units[layout.roles["time"]])
-        self.clock.learn([self._time_cell(row) for row in cells.sample], map(self._time_cell, cells.rows()))
+        self.clock = TimeParser(reading, cells.numbers, cells.diagnostics)
+        self.clock.apply_header(cells.header[layout.roles["time"]], cells.units[layout.roles["time"]])
+        self.clock.infer_format([self._time_cell(row) for row in cells.sample], map(self._time_cell, cells.rows()))
         self.skipped = 0
-        self._context = Context(cells, reading, layout.roles)
+        self._auxiliary = AuxiliaryColumns(cells, reading, layout.roles)
         self._corrected = frozenset(reading.corrected)
         self._width = (
             max(index for index, name in enumerate(cells.header) if name or index in layout.roles.values()) + 1
         )
         self._columns = [column for part in layout.parts.values() for column in part.values()]
         self._pick = itemgetter(*self._columns, self._columns[0])  # with one index it would give no tuple
-        self._places: dict[Part, tuple[np.ndarray, slice]] = {}
+        self._part_indices: dict[Part, tuple[np.ndarray, slice]] = {}
         start = 0
         for part, columns in layout.parts.items():
-            self._places[part] = np.array(list(columns)), slice(start, start + len(columns))
+            self._part_indices[part] = np.array(list(columns)), slice(start, start + len(columns))
             start += len(columns)
         self._background: Background | None = None
         for warning in read_ion_list(layout.ions).warnings:
-            cells.notes.once(warning)
-        if "closed" in layout.parts and "err" not in layout.parts and not self._counts_ions:
-            cells.notes.once("Errors from open and closed signals need the unit Hz, 'open_time' and 'closed_time'.")
+            cells.diagnostics.warn_once(warning)
+        if "closed" in layout.parts and "err" not in layout.parts and not self._has_counting_errors:
+            cells.diagnostics.warn_once(
+                "Errors from open and closed signals need the unit Hz, 'open_time' and 'closed_time'."
+            )
 
     @property
-    def _counts_ions(self) -> bool:
+    def _has_counting_errors(self) -> bool:
         timed = {"open_time", "closed_time"} <= self.layout.roles.keys()
         return self.unit == "Hz" and timed and {"open", "closed"} <= self.layout.parts.keys()
 
@@ -68,7 +70,10 @@ class Series:
         return f"{as_text(row.at(roles['date'])).removesuffix(' 00:00:00')} {as_text(row.at(roles['time']))}"
 
     def frame(self, row: Row) -> Frame | None:
-        """None for a bad row, which is reported. Raises InputError where the file is ambiguous."""
+        """A row's frame, or None for a comment, a repeated header or a bad row, which gives a warning.
+
+        Raises InputError where the file is ambiguous, and NewHeaderError at a different header.
+        """
         if row.is_comment:
             if len(row.cells) > 1:  # numpy and others write the header as a comment
                 self._is_header(Row(row.line, [as_text(row.cells[0]).lstrip("#/ "), *row.cells[1:]]))
@@ -77,11 +82,11 @@ class Series:
             if len(row.cells) < self._width or any(map(as_text, row.cells[len(self.cells.header) :])):
                 raise BadValueError(f"it has {len(row.cells)} cells, but the header has {len(self.cells.header)}")
             time_ms = self.clock.read(self._time_cell(row), row.line)
-            state, duration = self._context.state(row), self._context.duration(row)
+            state, duration = self._auxiliary.state(row), self._auxiliary.duration(row)
         except BadValueError as fault:
             if not self._is_header(row):
                 self.skipped += 1
-                self.cells.notes.add("rows were skipped", f"The row is skipped: {fault}.", row.line)
+                self.cells.diagnostics.warn_of_row("rows were skipped", f"The row is skipped: {fault}.", row.line)
             return None
         signals, errors, background = self._measurement(row)
         return Frame(
@@ -94,16 +99,16 @@ class Series:
             state,
             self._corrected,
             background,
-            airbeam=self._context.optional(row, "airbeam"),
-            flow=self._context.optional(row, "flow"),
-            position=self._context.position(row),
-            flags=self._context.flags(row),
+            airbeam=self._auxiliary.optional(row, "airbeam"),
+            flow=self._auxiliary.optional(row, "flow"),
+            position=self._auxiliary.position(row),
+            flags=self._auxiliary.flags(row),
         )
 
     def _is_header(self, row: Row) -> bool:
-        """Files that were joined, and writers that restart, repeat the header. Raises NewHeaderError if it differs."""
-        names = names_in(row, self.cells, self.layout)
-        old = map(Name, self.cells.header, self.cells.units)
+        """Whether a row repeats the header, as after files are joined. Raises NewHeaderError if it differs."""
+        names = parse_repeated_header(row, self.cells, self.layout)
+        old = map(ColumnName, self.cells.header, self.cells.units)
         if names and [name for name in names if name.text] != [name for name in old if name.text]:
             raise NewHeaderError(names)
         return bool(names)
@@ -113,16 +118,20 @@ class Series:
         for index, fault in faults.items():
             text = f"{quoted(self.cells.header[self._columns[index]])} has {fault}."
             if isinstance(fault, AmbiguousNumberError):
-                raise UnsettledRowError(f"{self.cells.notes.place(row.line)}: {text}")
-            self.cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", row.line)
-        blank_failed_fits(values, self.cells.notes)
+                raise AmbiguousRowError(f"{self.cells.diagnostics.location(row.line)}: {text}")
+            self.cells.diagnostics.warn_of_row(
+                "values are not numbers", f"{text} The value is treated as missing.", row.line
+            )
+        blank_failed_fits(values, self.cells.diagnostics)
         by_part = {}
-        for part, (ions, columns) in self._places.items():
+        for part, (ions, columns) in self._part_indices.items():
             by_part[part] = np.full(len(self.layout.ions), np.nan)
             by_part[part][ions] = values[columns]
             if part.endswith("err") and (negative := by_part[part] < 0).any():
                 by_part[part][negative] = np.nan
-                self.cells.notes.add("rows have negative errors", "A negative error is treated as unknown.", row.line)
+                self.cells.diagnostics.warn_of_row(
+                    "rows have negative errors", "A negative error is treated as unknown.", row.line
+                )
         return by_part
 
     def _measurement(self, row: Row) -> tuple[Array, Array | None, Background | None]:
@@ -131,20 +140,21 @@ class Series:
         if "open" in values and "closed" in values:
             signals = values["open"] - values["closed"]
             if "signal" in values:
-                given, _ = self._places["signal"]
+                given, _ = self._part_indices["signal"]
                 signals[given] = values["signal"][given]
         else:
             signals = values["signal"]
-        if self._counts_ions:
+        if self._has_counting_errors:
             open_error, shared = (
-                COUNTING_FACTOR * np.sqrt(np.maximum(values[part], 0) / (self._context.optional(row, role) or math.nan))
+                COUNTING_FACTOR
+                * np.sqrt(np.maximum(values[part], 0) / (self._auxiliary.optional(row, role) or math.nan))
                 for part, role in zip(_BEAMS, ("open_time", "closed_time"), strict=True)
             )
             errors = np.hypot(open_error, shared) if errors is None else errors
         if errors is None or shared is None:
             return signals, errors, None
         # Without a column that names it, a closed measurement is known by its values.
-        name = self._context.text(row, "background")
+        name = self._auxiliary.text(row, "background")
         name = name or hashlib.blake2b(values.get("closed", shared).tobytes(), digest_size=8).hexdigest()
         shared = np.minimum(shared, errors)
         last = self._background

@@ -5,10 +5,10 @@ from itertools import islice
 
 import numpy as np
 
-from streamer.inputs.tables.cells import Cells, Row
+from streamer.inputs.tables.cells import CellTable, Row
+from streamer.inputs.tables.diagnostics import listed, quoted
 from streamer.inputs.tables.layout import named_column
-from streamer.inputs.tables.names import ION_HEADINGS, key, role_of, signal_unit
-from streamer.inputs.tables.notes import listed, quoted
+from streamer.inputs.tables.names import ION_HEADINGS, normalised, role_of, signal_unit
 from streamer.inputs.tables.numbers import AmbiguousNumberError, as_text, blank_failed_fits, is_missing, is_number
 from streamer.model.frame import Array, Frame
 from streamer.model.limits import MAX_ION_NAME_CHARS, MAX_IONS
@@ -24,8 +24,11 @@ def _names(rows: list[Row], index: int) -> tuple[str, ...]:
     return tuple(as_text(row.at(index))[:MAX_ION_NAME_CHARS] for row in rows)
 
 
-def find_ion_column(cells: Cells) -> int | None:
-    """The column with the most different ions. A column of families has few. Failing that, one of unit masses."""
+def find_ion_column(cells: CellTable) -> int | None:
+    """The index of the column with the most different ions, or else of one with unit masses, or None.
+
+    Counting different ions passes over a column of ion families.
+    """
     columns = range(min(len(cells.header), 200))
     counts = {}
     for index in columns:
@@ -39,13 +42,13 @@ def find_ion_column(cells: Cells) -> int | None:
         masses = [mass for name in _names(cells.sample, index) if (mass := unit_mass(name))]
         if len(masses) > max(2, 0.8 * len(cells.sample)) and masses == sorted(set(masses)):
             rising.append(index)
-    labelled = [index for index in rising if _MASS.fullmatch(key(cells.header[index]))]
+    labelled = [index for index in rising if _MASS.fullmatch(normalised(cells.header[index]))]
     if labelled or (len(cells.header) == 2 and not any(map(parse_ion, cells.header))):
         return next(iter(labelled or rising), None)
     return None
 
 
-def _is_bookkeeping(values: Array, mz: Array) -> bool:
+def _is_mz_or_row_number(values: Array, mz: Array) -> bool:
     """Whether a column holds the ions' m/z or the rows' numbers."""
     known = np.isfinite(values) & np.isfinite(mz)
     if known.any() and np.mean(np.abs(values - mz)[known] < 0.6) > 0.8:
@@ -53,7 +56,7 @@ def _is_bookkeeping(values: Array, mz: Array) -> bool:
     return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
 
-def _find_signals(cells: Cells, reading: Reading, rows: list[Row], ions: int) -> tuple[int, int | None]:
+def _find_signals(cells: CellTable, reading: Reading, rows: list[Row], ions: int) -> tuple[int, int | None]:
     """The columns of the signals and of their errors."""
     found = read_ion_list(_names(rows, ions))
     mz = np.array([mass or np.nan for mass in found.unit_masses] or [ion.mz if ion else np.nan for ion in found.ions])
@@ -62,62 +65,68 @@ def _find_signals(cells: Cells, reading: Reading, rows: list[Row], ions: int) ->
         filled = cells.column(index)
         is_free = index != ions and name not in reading.ignore and role_of(name) != "time"
         if is_free and filled and 2 * sum(map(is_number, filled)) >= len(filled):
-            numeric[index] = cells.numbers.read_all([row.at(index) for row in rows])[0]
-    choices = [index for index, values in numeric.items() if not _is_bookkeeping(values, mz)]
+            numeric[index], _ = cells.numbers.read_all([row.at(index) for row in rows])
+    choices = [index for index, values in numeric.items() if not _is_mz_or_row_number(values, mz)]
     if not choices:  # signals of 1, 2, 3 are signals if there are no others
-        choices = [index for index, values in numeric.items() if not _is_bookkeeping(values[::-1], mz[::-1])]
-    errors = [index for index in choices if _ERROR.fullmatch(key(cells.header[index]))] if len(choices) > 1 else []
+        choices = [index for index, values in numeric.items() if not _is_mz_or_row_number(values[::-1], mz[::-1])]
+    errors = (
+        [index for index in choices if _ERROR.fullmatch(normalised(cells.header[index]))] if len(choices) > 1 else []
+    )
     error = errors[0] if len(errors) == 1 else None
     if reading.columns.signal:
         chosen = named_column(cells, reading.columns.signal, "--signal")
         return chosen, error if len(choices) == 2 and error != chosen else None
     choices = [index for index in choices if index not in errors]
     choices = [index for index in choices if len(set(numeric[index])) > 1] or choices
-    named = [index for index in choices if _SIGNAL.fullmatch(key(cells.header[index]))]
+    named = [index for index in choices if _SIGNAL.fullmatch(normalised(cells.header[index]))]
     if len(choices) > 1 and len(named) == 1:
-        cells.notes.once(f"The signals are taken from {quoted(cells.header[named[0]])}. For another, give --signal.")
+        cells.diagnostics.warn_once(
+            f"The signals are taken from {quoted(cells.header[named[0]])}. For another, give --signal."
+        )
         choices = named
     if not choices:
-        raise cells.notes.error("has ion names, but no column of signals.")
+        raise cells.diagnostics.error("has ion names, but no column of signals.")
     if len(choices) > 1:
         names = listed([cells.header[index] or f"column {index + 1}" for index in choices])
-        raise cells.notes.error(f"several columns could be the signals: {names}. Name one with --signal.")
+        raise cells.diagnostics.error(f"several columns could be the signals: {names}. Name one with --signal.")
     return choices[0], error
 
 
-def _read_column(cells: Cells, rows: list[Row], names: tuple[str, ...], index: int) -> Array:
+def _read_column(cells: CellTable, rows: list[Row], names: tuple[str, ...], index: int) -> Array:
     values, faults = cells.numbers.read_all([row.at(index) for row in rows])
-    for place, fault in faults.items():
-        text, line = f"{quoted(names[place])} has {fault}.", rows[place].line
+    for row_index, fault in faults.items():
+        text, line = f"{quoted(names[row_index])} has {fault}.", rows[row_index].line
         if isinstance(fault, AmbiguousNumberError):
-            raise cells.notes.error(text, line)
-        cells.notes.add("values are not numbers", f"{text} The value is treated as missing.", line)
-    blank_failed_fits(values, cells.notes)
+            raise cells.diagnostics.error(text, line)
+        cells.diagnostics.warn_of_row("values are not numbers", f"{text} The value is treated as missing.", line)
+    blank_failed_fits(values, cells.diagnostics)
     return values
 
 
-def read_spectrum(cells: Cells, reading: Reading, ion_column: int) -> Frame:
-    """A frame whose time means nothing."""
+def read_spectrum(cells: CellTable, reading: Reading, ion_column: int) -> Frame:
+    """Read a spectrum as one frame, whose time is 0."""
     width = len(cells.header)
     rows = [row for row in islice(cells.rows(), MAX_IONS + 1) if as_text(row.at(ion_column))]
     if len(rows) > MAX_IONS:
-        raise cells.notes.error(f"has more than {MAX_IONS:,} ions.")
+        raise cells.diagnostics.error(f"has more than {MAX_IONS:,} ions.")
     heading = cells.header[ion_column]
-    if parse_ion(heading) and key(heading) not in ION_HEADINGS and cells.header_line:  # a first row with a bad value
+    if (
+        parse_ion(heading) and normalised(heading) not in ION_HEADINGS and cells.header_line
+    ):  # a first row with a bad value
         rows.insert(0, Row(cells.header_line, cells.header))
-    too_long = [place for place, row in enumerate(rows) if not all(map(is_missing, row.cells[width:]))]
-    for place in too_long:
-        line, found = rows[place]
+    too_long = [row_index for row_index, row in enumerate(rows) if not all(map(is_missing, row.cells[width:]))]
+    for row_index in too_long:
+        line, found = rows[row_index]
         cause = f"The row has {len(found)} cells, but the table has {width}. Is a decimal comma also the separator?"
         if 2 * len(too_long) > len(rows):
-            raise cells.notes.error(cause, line)
-        cells.notes.add("rows are too long", f"{cause} The value is treated as missing.", line)
-        rows[place] = Row(line, [cell if index == ion_column else "" for index, cell in enumerate(found)])
+            raise cells.diagnostics.error(cause, line)
+        cells.diagnostics.warn_of_row("rows are too long", f"{cause} The value is treated as missing.", line)
+        rows[row_index] = Row(line, [cell if index == ion_column else "" for index, cell in enumerate(found)])
     names = _names(rows, ion_column)
     ions = read_ion_list(names)
     has_times = any(role_of(name) == "time" for name in cells.header)
     if len(ions.repeated) > (0 if has_times else max(2, len(names) / 3)):
-        raise cells.notes.error(
+        raise cells.diagnostics.error(
             f"names its ions again and again ({listed(list(ions.repeated))}). A spectrum has a row for each ion; "
             "a time series has a time column and a column for each ion."
         )
@@ -127,8 +136,18 @@ def read_spectrum(cells: Cells, reading: Reading, ion_column: int) -> Frame:
     if errors is not None:
         errors[errors < 0] = np.nan
     for warning in ions.warnings:
-        cells.notes.once(warning)
+        cells.diagnostics.warn_once(warning)
     if reading.unit is None and signal_unit(written := cells.units[signal_column]) not in (None, "relative"):
-        cells.notes.once(f"The file says {quoted(written)}, but a spectrum is relative unless --unit is given.")
+        cells.diagnostics.warn_once(
+            f"The file says {quoted(written)}, but a spectrum is relative unless --unit is given."
+        )
     unit, corrected = reading.unit or "relative", frozenset(reading.corrected)
-    return Frame(0, names, signals, unit, reading.duration or 1.0, errors, corrected=corrected)
+    return Frame(
+        time_ms=0,
+        ions=names,
+        signals=signals,
+        unit=unit,
+        duration=reading.duration or 1.0,
+        errors=errors,
+        corrected=corrected,
+    )

@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from streamer.inputs.tables.cells import Cells, Row, find_table
+from streamer.inputs.tables.cells import CellTable, Row, find_table
+from streamer.inputs.tables.diagnostics import Diagnostics, listed, quoted
 from streamer.inputs.tables.limits import MAX_ROWS, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_PART_BYTES
-from streamer.inputs.tables.notes import Notes, listed, quoted
 from streamer.inputs.tables.numbers import Cell
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading
@@ -25,7 +25,7 @@ def _cell(value: Any) -> Cell:
     return "" if value is None else str(value)
 
 
-def _rows(sheet: Any, notes: Notes) -> Iterator[Row]:
+def _rows(sheet: Any, diagnostics: Diagnostics) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers state a wrong size
     width = 0
     try:
@@ -37,10 +37,10 @@ def _rows(sheet: Any, notes: Notes) -> Iterator[Row]:
             if values:
                 yield Row(line, [*map(_cell, values), *[""] * (width - len(values))])
     except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise notes.error(f"the sheet {quoted(sheet.title)} is damaged: {error}.") from None
+        raise diagnostics.error(f"the sheet {quoted(sheet.title)} is damaged: {error}.") from None
 
 
-def _open(path: Path, notes: Notes) -> Any:
+def _open(path: Path, diagnostics: Diagnostics) -> Any:
     import openpyxl
 
     content = io.BytesIO(path.read_bytes())  # so that no handle stays open
@@ -48,7 +48,7 @@ def _open(path: Path, notes: Notes) -> Any:
         parts = zipfile.ZipFile(content).infolist()
         others = [part.file_size for part in parts if "worksheets/" not in part.filename and ".xml" in part.filename]
         if sum(part.file_size for part in parts) > MAX_WORKBOOK_BYTES or sum(others) > MAX_WORKBOOK_PART_BYTES:
-            raise notes.error(
+            raise diagnostics.error(
                 f"unpacks to more than {MAX_WORKBOOK_BYTES // 10**6} MB, or has more than "
                 f"{MAX_WORKBOOK_PART_BYTES // 10**6} MB of texts and styles. Save the table as text."
             )
@@ -57,26 +57,27 @@ def _open(path: Path, notes: Notes) -> Any:
     except InputError:
         raise
     except Exception as error:
-        raise notes.error(f"is not a whole xlsx workbook: {error}.") from None
+        raise diagnostics.error(f"is not a whole xlsx workbook: {error}.") from None
 
 
-def read_workbook(path: Path, reading: Reading, notes: Notes) -> Cells:
-    sheets = _open(path, notes).worksheets
+def read_workbook(path: Path, reading: Reading, diagnostics: Diagnostics) -> CellTable:
+    """Read the sheet that the settings name, or else the first that holds a table of numbers."""
+    sheets = _open(path, diagnostics).worksheets
     titles = [sheet.title for sheet in sheets]
     if reading.sheet is not None and reading.sheet not in titles:
-        raise notes.error(f"has no sheet {quoted(reading.sheet)}, only {listed(titles)}.")
+        raise diagnostics.error(f"has no sheet {quoted(reading.sheet)}, only {listed(titles)}.")
     tables, faults = {}, []
     for sheet in sheets:
         if reading.sheet in (None, sheet.title):
             try:
-                form = f"xlsx, sheet {quoted(sheet.title)}"
-                tables[sheet.title] = find_table(partial(_rows, sheet, notes), reading, notes, form)
+                format_name = f"xlsx, sheet {quoted(sheet.title)}"
+                tables[sheet.title] = find_table(partial(_rows, sheet, diagnostics), reading, diagnostics, format_name)
             except InputError as fault:
                 faults.append(fault)
     if not tables:
-        raise faults[0] if faults else notes.error("has no sheets.")
+        raise faults[0] if faults else diagnostics.error("has no sheets.")
     first, *others = tables
     if others:
-        notes.source += f", sheet {quoted(first)}"
-        notes.once(f"Only this sheet is read. For {listed(others)}, give --sheet.")
+        diagnostics.source += f", sheet {quoted(first)}"
+        diagnostics.warn_once(f"Only this sheet is read. For {listed(others)}, give --sheet.")
     return tables[first]

@@ -25,6 +25,7 @@ def _fetch_secret(value: Any, info: ValidationInfo) -> Any:
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a host is `localhost` or a loopback address."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -32,7 +33,7 @@ def is_loopback(host: str) -> bool:
 
 
 def reachable(host: str) -> str:
-    """Where this machine finds a server that listens on a host, which may stand for every address."""
+    """The address at which this machine reaches a server on `host`: loopback if it listens on every address."""
     return {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
 
 

@@ -12,7 +12,7 @@ from streamer.model.errors import InputError
 from streamer.model.limits import MAX_DURATION_S
 from streamer.model.toml_file import Table
 
-_OFFSET = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+_OFFSET = re.compile(r"(?:UTC|GMT)?(?P<sign>[+-])(?P<hours>0?\d|1[0-4])(?::?(?P<minutes>[0-5]\d))?", re.IGNORECASE)
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -21,8 +21,8 @@ def parse_zone(name: str) -> tzinfo:
     if text.upper() in ("UTC", "GMT", "Z"):
         return UTC
     if offset := _OFFSET.fullmatch(text):
-        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(-size if offset[1] == "-" else size)
+        size = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
+        return timezone(-size if offset["sign"] == "-" else size)
     try:
         return ZoneInfo(text)
     except (KeyError, ValueError, OSError):

@@ -2,9 +2,9 @@
 
 import math
 
-from streamer.inputs.tables.cells import Cells, Row
-from streamer.inputs.tables.names import key
-from streamer.inputs.tables.notes import BadValueError, UnsettledRowError, quoted
+from streamer.inputs.tables.cells import CellTable, Row
+from streamer.inputs.tables.diagnostics import AmbiguousRowError, BadValueError, quoted
+from streamer.inputs.tables.names import normalised
 from streamer.inputs.tables.numbers import Cell, as_text, is_missing, is_number
 from streamer.model.choices import STATES, State
 from streamer.model.frame import Position
@@ -34,23 +34,31 @@ _RANGES = {
 }
 
 
-class Context:
-    def __init__(self, cells: Cells, reading: Reading, roles: dict[str, int]) -> None:
+class AuxiliaryColumns:
+    """Reads the columns of a time series that are neither ions nor the time, and converts their units."""
+
+    def __init__(self, cells: CellTable, reading: Reading, roles: dict[str, int]) -> None:
         self._cells, self._roles = cells, roles
         self._duration = reading.duration
         self._states: dict[str, State] = {state: state for state in STATES}
         self._states |= {self._state_key(value): state for value, state in reading.states.items()}
         self._conversions = {
-            role: _CONVERSIONS.get(role, {}).get(key(cells.units[index]), (1.0, 0.0)) for role, index in roles.items()
+            role: _CONVERSIONS.get(role, {}).get(normalised(cells.units[index]), (1.0, 0.0))
+            for role, index in roles.items()
         }
 
     def _state_key(self, cell: Cell) -> str:
-        return as_text(self._cells.numbers.read(cell)) if is_number(cell) else key(as_text(cell))
+        return as_text(self._cells.numbers.read(cell)) if is_number(cell) else normalised(as_text(cell))
 
     def text(self, row: Row, role: str) -> str:
+        """The text in a role's column, cut to 64 characters, or "" if the file has no such column."""
         return as_text(row.at(self._roles[role]))[:64] if role in self._roles else ""
 
     def state(self, row: Row) -> State:
+        """The row's state, which is `ambient` if it gives none.
+
+        An unknown word raises BadValueError, and an unknown code AmbiguousRowError.
+        """
         cell = row.at(self._roles["state"]) if "state" in self._roles else ""
         if is_missing(cell):
             return "ambient"
@@ -61,8 +69,8 @@ class Context:
             "Say what it means in the setting 'reading.states'"
         )
         if is_number(cell):  # a valve's code: every row of that period would be lost
-            place = self._cells.notes.place(row.line)
-            raise UnsettledRowError(f'{place}: {cause}, as in {{ 0 = "ambient", 1 = "filter" }}.')
+            place = self._cells.diagnostics.location(row.line)
+            raise AmbiguousRowError(f'{place}: {cause}, as in {{ 0 = "ambient", 1 = "filter" }}.')
         raise BadValueError(cause)
 
     def _number(self, row: Row, role: str) -> float:
@@ -80,23 +88,29 @@ class Context:
         return value
 
     def optional(self, row: Row, role: str) -> float | None:
+        """The number in a role's column, or None if it is missing or bad. A bad one gives a warning."""
         try:
             value = self._number(row, role)
         except BadValueError as fault:
-            self._cells.notes.add(f"values of {role} are bad", f"{fault}. The value is treated as missing.", row.line)
+            self._cells.diagnostics.warn_of_row(
+                f"values of {role} are bad", f"{fault}. The value is treated as missing.", row.line
+            )
             return None
         return None if math.isnan(value) else value
 
     def duration(self, row: Row) -> float:
+        """The row's length in seconds: its own, or else the settings', its open time or 1."""
         value = self._number(row, "duration")
         return (self._duration or self.optional(row, "open_time") or 1.0) if math.isnan(value) else value
 
     def position(self, row: Row) -> Position | None:
+        """The row's position, or None if it has no part of one."""
         known = {role: value for role in Position._fields if (value := self.optional(row, role)) is not None}
         if known.get("lon", 0) > 180:
             known["lon"] -= 360
         return Position(**known) if known else None
 
     def flags(self, row: Row) -> int:
+        """The row's quality bits: SIMULATED, or none."""
         simulated = self.text(row, "simulated").lower() in ("1", "1.0", "1,0", "true", "yes")
         return int(Quality.SIMULATED) if simulated else 0
