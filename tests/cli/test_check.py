@@ -52,13 +52,13 @@ def bridge_reporting(port, ahead_ms=0, problem=None):
 
 @pytest.fixture
 def webhook():
-    class Handler(BaseHTTPRequestHandler):
+    class WebhookHandler(BaseHTTPRequestHandler):
         def do_POST(self):
             server.bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
             self.send_response(200)
             self.end_headers()
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with HTTPServer(("127.0.0.1", 0), WebhookHandler) as server:
         server.bodies = []
         threading.Thread(target=server.serve_forever, args=[0.05]).start()
         yield server

@@ -4,7 +4,7 @@ import time
 import pytest
 
 from streamer.inputs.messages import decode_frame, same_content
-from streamer.inputs.mqtt import connect, run_async
+from streamer.inputs.mqtt import connect
 from streamer.model.quality import Quality
 from streamer.model.settings.connections import Broker
 from streamer.model.times import now_ms
@@ -13,42 +13,38 @@ from streamer.simulator.publishing import publish_flight
 from tests.support.running import run_command
 
 
-def received(broker, count, sending):
-    """The frames that a subscriber gets, and the seconds from the start to each."""
-
-    async def listen():
-        async with connect(broker) as client:
-            await client.subscribe("ams/sim/frame", qos=1)
-            began, frames, seconds = time.monotonic(), [], []
-            sender = asyncio.create_task(sending())
-            async for message in client.messages:
-                frames.append(decode_frame(message.payload))
-                seconds.append(time.monotonic() - began)
-                if len(frames) == count:
-                    await sender
-                    return frames, seconds
-
-    return run_async(listen())
+async def received(broker, count, sending):
+    """The frames that a subscriber gets while the coroutine `sending` runs, and the seconds from the start to each."""
+    async with connect(broker) as client:
+        await client.subscribe("ams/sim/frame", qos=1)
+        began, frames, seconds = time.monotonic(), [], []
+        sender = asyncio.create_task(sending)
+        async for message in client.messages:
+            frames.append(decode_frame(message.payload))
+            seconds.append(time.monotonic() - began)
+            if len(frames) == count:
+                await sender
+                return frames, seconds
 
 
 @pytest.mark.parametrize("form", ["binary", "json"])
-def test_every_frame_arrives_in_order(mosquitto, form):
+async def test_every_frame_arrives_in_order(mosquitto, form):
     broker, sent = Broker(port=mosquitto.port), list(Flight(duration=250, n_ions=50).frames())
-    frames, _ = received(broker, 250, lambda: publish_flight(sent, broker, "sim", speed=None, form=form))
+    frames, _ = await received(broker, 250, publish_flight(sent, broker, "sim", speed=None, form=form))
     assert [frame.time_ms for frame in frames] == [frame.time_ms for frame in sent]
     assert all(map(same_content, frames, sent))
     assert frames[0].flags == Quality.SIMULATED
 
 
-def test_no_frame_is_sent_before_it_ends(mosquitto):
+async def test_no_frame_is_sent_before_it_ends(mosquitto):
     broker, sent = Broker(port=mosquitto.port), Flight(duration=3, n_ions=50).frames()
-    _, seconds = received(broker, 3, lambda: publish_flight(sent, broker, "sim", speed=10))
+    _, seconds = await received(broker, 3, publish_flight(sent, broker, "sim", speed=10))
     assert all(second > 0.1 * (index + 1) - 0.02 for index, second in enumerate(seconds))
 
 
-def test_the_command_sends_no_frame_from_the_future(mosquitto, tmp_path, capsys):
+async def test_the_command_sends_no_frame_from_the_future(mosquitto, tmp_path, capsys):
     (tmp_path / "s.toml").write_text(f"[broker]\nport = {mosquitto.port}")
     arguments = "simulate", "--config", tmp_path / "s.toml", "--speed", 0, "--duration", 100, "--ions", 50
     before = now_ms()
-    frames, _ = received(Broker(port=mosquitto.port), 100, lambda: asyncio.to_thread(run_command, capsys, *arguments))
+    frames, _ = await received(Broker(port=mosquitto.port), 100, asyncio.to_thread(run_command, capsys, *arguments))
     assert before - 2000 < frames[-1].time_ms < now_ms()

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamer.inputs.tables import BadValueError, read_frames
-from streamer.inputs.tables.numbers import Numbers
+from streamer.inputs.tables.numbers import NumberParser
 from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading
 
@@ -74,9 +74,9 @@ def test_any_text_gives_whole_frames_or_a_message(path, start, pieces):
 
 @given(st.lists(st.text("0123456789.,-+eE naN_", max_size=7), min_size=1, max_size=4), st.sampled_from(".,"))
 def test_the_fast_way_reads_as_the_careful_one(cells, decimal):
-    values, _ = Numbers(decimal).read_all(cells)
+    values, _ = NumberParser(decimal).read_all(cells)
     for cell, value in zip(cells, values, strict=True):
         careful = np.nan
         with suppress(BadValueError):
-            careful = Numbers(decimal).read(cell)
+            careful = NumberParser(decimal).read(cell)
         np.testing.assert_array_equal(value, careful)
