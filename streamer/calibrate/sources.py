@@ -22,7 +22,7 @@ _MAX_FRAMES = 20_000
 
 
 class Sources:
-    """A time range is one of `file`, if there is one, and else of the journal."""
+    """Finds the frames of each standard. A time range is one of `file`, if there is one, and else of the journal."""
 
     def __init__(self, settings: Settings | None, instrument: str | None, file: Path | None, reading: Reading) -> None:
         self._settings, self._instrument, self._file, self._reading = settings, instrument, file, reading
@@ -32,7 +32,7 @@ class Sources:
         """When each run began. A spectrum has no time."""
 
     def frames(self, run: Run) -> list[Frame]:
-        """The run's frames in time order. If some have the state `calibration`, only those."""
+        """Return a run's frames in time order. If some have the state `calibration`, only those."""
         try:
             found = self._read(run.source).frames if isinstance(run.source, Path) else self._range(run.source)
         except InputError as error:
@@ -78,7 +78,7 @@ class Sources:
             raise no_frames(store, self._instrument, span)
 
     def known_calibrations(self) -> tuple[Schedule, set[str]]:
-        """The instrument's calibrations as the daemon sees them, and every id that was ever used."""
+        """Return the instrument's calibrations as the daemon sees them, and every id that was ever used."""
         if not (self._settings and self._instrument):
             return Schedule(), set()
         files, problems = calibrations.read_folder(self._settings.calibration_dir)

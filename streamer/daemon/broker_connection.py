@@ -18,6 +18,8 @@ _ECHO_WAIT_S = 2.0
 
 
 class BrokerConnection:
+    """Subscribes to frames, streams and statuses, and publishes alerts."""
+
     def __init__(self, store: Store, clock: Callable[[], int]) -> None:
         self._settings, self._clock = store.settings, clock
         tls_context(self._settings.broker)  # a bad certificate file stops the start

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from cachetools import LRUCache, TTLCache
 
-from streamer.daemon.problems import QuietLog
+from streamer.daemon.problems import RateLimitedLog
 from streamer.inputs.messages import UnknownIonsError, decode_frame, ion_list_id
 from streamer.inputs.messages.decoding import is_binary
 from streamer.inputs.messages.ion_lists import Ions
@@ -27,6 +27,8 @@ from streamer.science.ions import read_ion_list
 
 @dataclass(slots=True)
 class Arrival:
+    """A message as it came, as the journal is to store it, and what it holds."""
+
     delivery: Delivery
     message: Message
     frame: Frame | None = None
@@ -36,6 +38,8 @@ class Arrival:
 
 
 class MessageClassifier:
+    """Decodes frames, and keeps the ion lists that binary ones refer to."""
+
     def __init__(self, store: Store) -> None:
         self._stored = store.stored_frames
         self._tolerance_ms = 1000 * store.settings.alerts.clock_tolerance
@@ -45,7 +49,7 @@ class MessageClassifier:
         self._seen: dict[str, LRUCache[str, bool]] = defaultdict(lambda: LRUCache(200))
         self._new_lists: dict[str, tuple[float, int]] = {}
         self._reported: LRUCache[str, bool] = LRUCache(1000)
-        self.name_log = QuietLog("warnings about ion names")
+        self.name_log = RateLimitedLog("warnings about ion names")
 
     def _find_ions(self, list_id: str) -> Ions | None:
         if (ions := self._lists.get(list_id)) is None and list_id not in self._lacking:
@@ -58,6 +62,7 @@ class MessageClassifier:
         return ions
 
     def classify_frame(self, instrument: str, delivery: Delivery) -> Arrival:
+        """Return a message on a frame topic as a frame, or as refused with the reason."""
         try:
             check_instrument(instrument)
             if instrument not in self._last_list and len(self._last_list) >= limits.MAX_INSTRUMENTS:
@@ -140,6 +145,7 @@ def _unreadable(error: Exception) -> str:
 
 
 def refused(instrument: str, delivery: Delivery, reason: str) -> Arrival:
+    """Return a message as refused, with its reason made fit for a log."""
     payload = delivery.payload
     kept = payload if len(payload) <= limits.MAX_MESSAGE_BYTES else payload[: limits.MAX_REJECTED_BYTES_KEPT]
     reason = "".join(character if character.isprintable() else " " for character in reason[:600])

@@ -44,6 +44,7 @@ class _FlightClock:
 
 
 async def run_demo(folder: Path, port: int | None, duration: float | None, speed: float) -> None:
+    """Fly a simulated flight through a daemon in a folder, until the duration is over or Ctrl-C."""
     stop, clock = stop_signal(), _FlightClock()
     if port and _usual_or_free(port) != port:
         raise StreamerError(f"the page can't listen on port {port}. Give another --port, or leave it out.")

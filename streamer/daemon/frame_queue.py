@@ -11,6 +11,8 @@ _OVERHEAD_SIGNALS = 200  # what a frame costs beside its ions
 
 
 class FrameQueue:
+    """Frames in the order of their arrival, with a count of the memory that they take."""
+
     def __init__(self) -> None:
         self._frames: deque[Frame] = deque()
         self._signals = 0
@@ -23,9 +25,11 @@ class FrameQueue:
 
     @property
     def is_flooded(self) -> bool:
+        """Whether it holds more than the processor should keep in memory."""
         return self._signals > MAX_QUEUED_SIGNALS
 
     def add(self, frame: Frame) -> None:
+        """Put a frame at the end."""
         self._frames.append(frame)
         self._signals += len(frame.ions) + _OVERHEAD_SIGNALS
 
@@ -34,7 +38,7 @@ class FrameQueue:
         return {frame.time_ms for frame in self._frames}
 
     def take(self) -> list[Frame]:
-        """The oldest, as many as make one step."""
+        """Remove and return the oldest frames, as many as make one step."""
         taken: list[Frame] = []
         lists: set[int] = set()
         while self._frames and len(taken) < _STEP_FRAMES:

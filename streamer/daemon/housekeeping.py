@@ -20,7 +20,7 @@ from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
-_ROUND_S = 2.0
+ROUND_S = 2.0
 _RETENTION_S = 600.0
 
 
@@ -42,9 +42,10 @@ class Housekeeper:
         self._given_up: set[Path] = set()
 
     async def run(self) -> None:
+        """Check suspect files and remove expired ones, for ever."""
         retention_due = 0.0
         while True:
-            await asyncio.sleep(_ROUND_S)
+            await asyncio.sleep(ROUND_S)
             for segment in self._suspects():
                 await self._check_and_repair(segment)
             if time.monotonic() >= retention_due:

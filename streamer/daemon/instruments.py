@@ -21,7 +21,7 @@ from streamer.outputs.alerts.dispatcher import Condition
 from streamer.outputs.alerts.wording import duration_text
 
 _RATE_TICKS = 10
-_STEADY_S = 10.0  # frames must keep one wrong distance from the clock this long; a backlog's shrinks
+STEADY_S = 10.0  # frames must keep one wrong distance from the clock this long; a backlog's shrinks
 _BRIDGE_FRESH_S = 30.0
 _FORGET_S = 86_400.0
 
@@ -45,6 +45,8 @@ class _Record:
 
 
 class InstrumentMonitor:
+    """Keeps each instrument's status, and tells when it is silent or its clock is wrong."""
+
     def __init__(self, settings: Settings, clock: Callable[[], int]) -> None:
         self._alerts, self._named, self._clock = settings.alerts, settings.instruments, clock
         self._records = {name: _Record() for name in settings.instruments}
@@ -53,10 +55,11 @@ class InstrumentMonitor:
         return self._records.get(name) or self._records.setdefault(name, _Record())
 
     def expect(self, name: str, newest_ms: int | None) -> None:
-        """An instrument that was at work before this start."""
+        """Expect frames of an instrument that was at work before this start."""
         self._record(name).status.newest_ms = newest_ms
 
     def count(self, message: Message, repeated: bool, retained: bool) -> None:
+        """Count a message in its instrument's status."""
         if message.kind in (Kind.FRAME, Kind.CONFLICT):
             record = self._record(message.instrument)
             record.status.repeated += repeated
@@ -69,7 +72,7 @@ class InstrumentMonitor:
             self._records[message.instrument].status.rejected += 1
 
     def heard(self, name: str, frame: Frame, *, retained: bool) -> None:
-        """A frame has given live results. One that the broker had retained says nothing of the present."""
+        """Note that a frame has given live results. One that the broker had retained says nothing of the present."""
         record, now = self._record(name), time.monotonic()
         near = record.status.newest_ms is not None and 0 < record.status.newest_ms - frame.time_ms <= 300_000
         record.status.newest_ms, record.duration = (record.status.newest_ms if near else frame.time_ms), frame.duration
@@ -82,10 +85,11 @@ class InstrumentMonitor:
             record.first_lag = record.steady_lag = None
         elif record.first_lag is None or abs(lag - record.first_lag.seconds) > 2 + (now - record.first_lag.at) / 4:
             record.first_lag, record.steady_lag = _Lag(now, lag), None
-        elif now - record.first_lag.at >= _STEADY_S:
+        elif now - record.first_lag.at >= STEADY_S:
             record.steady_lag = record.first_lag.seconds
 
     def take_bridge_status(self, name: str, delivery: Delivery) -> None:
+        """Take a bridge's report of its state and its clock. One that can't be read is ignored."""
         with suppress(ValidationError, InputError):
             report = BridgeStatus.model_validate_json(delivery.payload)
             left_over = delivery.retained and report.state != "running"
@@ -102,7 +106,7 @@ class InstrumentMonitor:
         return max((offset for at, offset in record.offsets if time.monotonic() - at < _BRIDGE_FRESH_S), default=None)
 
     def clock(self, name: str) -> int:
-        """The time by the instrument's clock, as far as its bridge has told."""
+        """Return the time by an instrument's clock, as far as its bridge has told."""
         record = self._records.get(name)
         return self._clock() + round(1000 * ((record and self._bridge_offset(record)) or 0))
 
@@ -110,14 +114,16 @@ class InstrumentMonitor:
         return time.monotonic() - (record.expected_since if record.heard_at is None else record.heard_at)
 
     def is_silent(self, name: str) -> bool:
+        """Tell whether no frame has come for too long."""
         record = self._records.get(name)
         return record is None or self._quiet_for(record) > max(self._alerts.silent_after, 3 * record.duration)
 
     def has_backlog(self, name: str) -> bool:
-        """Whether its bridge last said that it holds more frames than the few that are always on their way."""
+        """Tell whether its bridge last said that it holds more frames than the few that are always on their way."""
         return name in self._records and self._records[name].status.spooled > 5
 
     def tick(self) -> None:
+        """Sample the frame counts for the rate, and forget instruments that have long been unheard."""
         for name, record in list(self._records.items()):
             record.counts.append((time.monotonic(), record.status.frames))
             unheard = min(self._quiet_for(record), time.monotonic() - record.expected_since)
@@ -145,6 +151,7 @@ class InstrumentMonitor:
                 yield Condition(name, "clock", None)
 
     def status(self) -> dict[str, InstrumentStatus]:
+        """Return each instrument's status, by name."""
         return {name: self._status(name, record) for name, record in sorted(self._records.items())}
 
     def _status(self, name: str, record: _Record) -> InstrumentStatus:

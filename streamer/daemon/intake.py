@@ -10,7 +10,7 @@ from streamer.daemon.broker_connection import BrokerConnection
 from streamer.daemon.classifier import Arrival, MessageClassifier, classify_samples
 from streamer.daemon.instruments import InstrumentMonitor
 from streamer.daemon.live_processors import LiveProcessors
-from streamer.daemon.problems import QuietLog
+from streamer.daemon.problems import RateLimitedLog
 from streamer.daemon.recorder import Recorded, Recorder
 from streamer.inputs.messages import Receipt, Refusal, message_id
 from streamer.inputs.streams import streams_for
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 2_000_000  # reading this much JSON holds the event loop for about 20 ms
 _RETRY_S = 1.0
-_STUCK_S = 10.0
+STUCK_S = 10.0
 
 
 class Intake:
@@ -46,7 +46,7 @@ class Intake:
         self._streams = {stream.topic: stream for stream in streams_for(store.settings)}
         self._classifier, self._recorder = MessageClassifier(store), Recorder(store)
         self._thread = ThreadPoolExecutor(1, "journal")
-        self._rejections = QuietLog("messages refused")
+        self._rejections = RateLimitedLog("messages refused")
         self._writing_since: float | None = None
         self._failure: str | None = None
         self._shown: dict[str, int] = {}  # each instrument's newest frame that is shown but not stored
@@ -58,11 +58,13 @@ class Intake:
 
     @property
     def stuck_for(self) -> float:
+        """Seconds that the write in hand has taken so far."""
         return time.monotonic() - self._writing_since if self._writing_since else 0.0
 
     @property
     def problem(self) -> str | None:
-        return self._failure or ("The journal's disk does not answer." if self.stuck_for > _STUCK_S else None)
+        """Why the journal can't be written; None while it can."""
+        return self._failure or ("The journal's disk does not answer." if self.stuck_for > STUCK_S else None)
 
     @property
     def is_idle(self) -> bool:
@@ -70,10 +72,12 @@ class Intake:
         return bool(self.problem) or not (len(self._broker.inbox) or self._busy)
 
     def tick(self) -> None:
+        """Log the counts of the warnings that were held back."""
         self._rejections.tick()
         self._classifier.name_log.tick()
 
     async def run(self) -> None:
+        """Take batches from the inbox, for ever."""
         await self._journal_all([])  # so that a disk that refuses shows before the first frame
         while True:
             self._busy = False
@@ -186,5 +190,6 @@ class Intake:
                     self._processors.add_frame(instrument, frame, retained=arrival.delivery.retained)
 
     def close(self) -> None:
+        """Close the journal's file, once the write in hand is done."""
         self._thread.submit(self._recorder.close)
         self._thread.shutdown()

@@ -230,8 +230,9 @@ class InstrumentProcessor:
         affected = await asyncio.to_thread(self._tracker.affected_by_frames, self._instrument, span)
         self._sink.mark_pending(self._instrument, affected)
         if live := self._live:
+            start_ms, _ = span
             live.note_stored(span)
-            if min(span) <= live.head_ms and live.rests_on(affected):
+            if start_ms <= live.head_ms and live.rests_on(affected):
                 self._mark_stale()
 
     async def _rejoin_streams(self) -> None:
@@ -239,9 +240,10 @@ class InstrumentProcessor:
         for span in self._rejoins_in_hand:
             if not (self._live and self._live.has_all_of(span)):
                 self._sink.mark_pending(self._instrument, span)
-            elif computed := common_span(span, (self._live.earliest_ms, self._live.head_ms + 1)):
-                if frames := await asyncio.to_thread(self._builder.frames_in, computed):
-                    self._submit(self._live, frames)
+                continue
+            computed = common_span(span, (self._live.earliest_ms, self._live.head_ms + 1))
+            if computed and (frames := await asyncio.to_thread(self._builder.frames_in, computed)):
+                self._submit(self._live, frames)
 
     def _mark_stale(self) -> None:
         if self._live:

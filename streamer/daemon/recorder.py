@@ -1,4 +1,4 @@
-"""Putting a batch in the journal: a repeated frame is stored once, and a different one with a taken time as a conflict."""
+"""Putting a batch in the journal: a repeat is stored once, and a different frame with a taken time as a conflict."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -73,4 +73,5 @@ class Recorder:
         return replace(arrival, frame=frame_that_counts(known), message=message)
 
     def close(self) -> None:
+        """Close the journal's file."""
         self._writer.close()

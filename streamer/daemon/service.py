@@ -34,13 +34,14 @@ _M_ARENA_MAX = -8
 
 
 def start_logging() -> None:
+    """Log to standard error, with times in UTC."""
     logging.basicConfig(format="%(asctime)sZ %(levelname)-7s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S")
     logging.Formatter.converter = time.gmtime
     logging.getLogger("streamer").setLevel(logging.INFO)
 
 
 def stop_signal() -> asyncio.Event:
-    """Set by Ctrl-C or SIGTERM. Plain handlers, because asyncio has none on Windows."""
+    """Return an event that Ctrl-C or SIGTERM sets. It uses plain handlers, because asyncio has none on Windows."""
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
 
     def handle(*_: object) -> None:
@@ -62,7 +63,7 @@ def _prepare_threads() -> None:
 
 @asynccontextmanager
 async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> AsyncIterator[Daemon]:
-    """A daemon whose ports and files are open. `supervise` sets it to work."""
+    """Give a daemon whose ports and files are open. `supervise` sets it to work."""
     _prepare_threads()
     async with AsyncExitStack() as stack:
         refuse_newer_format(settings.data_dir)
@@ -113,6 +114,7 @@ async def supervise(daemon: Daemon, until: Coroutine[Any, Any, object]) -> None:
 
 
 async def run(settings: Settings) -> None:
+    """Run the daemon until it is told to stop."""
     stop = stop_signal()
     async with started(settings) as daemon:
         log.info("The live page is at %s", daemon.web.url)

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 
 def notify(state: str) -> None:
+    """Send a state such as "READY=1" to systemd, if that has asked for them."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
             sock.setblocking(False)

@@ -22,13 +22,15 @@ from streamer.model.times import now_ms
 
 log = logging.getLogger(__name__)
 
-_INBOX_BYTES = 32_000_000
+INBOX_BYTES = 32_000_000
 _OVERHEAD_BYTES = 500  # what a message costs beside its payload, so that empty ones count too
 _BURST = 200
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 1.0
 
 
 class Delivery(NamedTuple):
+    """A message as the broker gave it, and the way to acknowledge it."""
+
     topic: str
     payload: bytes
     received_ms: int
@@ -49,15 +51,17 @@ class Inbox:
 
     @property
     def is_full(self) -> bool:
-        return self._bytes > _INBOX_BYTES
+        """Whether its senders should stop reading."""
+        return self._bytes > INBOX_BYTES
 
     def put(self, delivery: Delivery) -> None:
+        """Add a message."""
         self._waiting.append(delivery)
         self._bytes += len(delivery.payload) + _OVERHEAD_BYTES
         self._filled.set()
 
     async def take(self, most_bytes: int) -> list[Delivery]:
-        """At least one message."""
+        """Remove and return the oldest messages, up to about so many bytes. It waits for at least one."""
         await self._filled.wait()
         taken, floor = [], self._bytes - most_bytes
         while self._waiting and self._bytes > floor:
@@ -89,6 +93,7 @@ class Subscriber:
         """Set to False to take no more messages, before stopping."""
 
     async def run(self) -> None:
+        """Stay subscribed, and connect again after each failure, for ever."""
         backoff, reported = Backoff(_FIRST_RETRY_S, _LAST_RETRY_S), False
         while True:
             before = self.connections
@@ -169,12 +174,15 @@ class Subscriber:
                 client._disconnected.set_exception(aiomqtt.MqttError(str(error)))
 
     def send(self, topic: str, payload: bytes) -> None:
-        """At QoS 0, if there is a connection."""
+        """Publish at QoS 0, if there is a connection."""
         if self._client:
             self._client._client.publish(topic, payload)
 
     async def publish(self, topic: str, payload: bytes) -> bool:
-        """Whether the broker has taken it. False only once the connection is gone, so it is not still on its way."""
+        """Publish at QoS 1, and tell whether the broker has taken it.
+
+        It is False only once the connection is gone, so the message is not still on its way.
+        """
         if client := self._client:
             sending = asyncio.ensure_future(client.publish(topic, payload, qos=1, timeout=float("inf")))
             try:

@@ -9,10 +9,11 @@ DAEMON = "_daemon"
 
 
 def topic(instrument: str, leaf: Leaf) -> str:
+    """Return one of an instrument's topics."""
     return f"ams/{instrument}/{leaf}"
 
 
 def split_topic(name: str) -> tuple[str, str]:
-    """The instrument and the leaf; empty for a topic of another shape."""
+    """Return a topic's instrument and leaf; both are empty for a topic of another shape."""
     parts = name.split("/")
     return (parts[1], parts[2]) if len(parts) == 3 and parts[0] == "ams" else ("", "")

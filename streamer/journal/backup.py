@@ -22,7 +22,7 @@ def back_up(data_dir: Path, target: Path) -> Iterator[Path]:
     if (target / "daemon.lock").exists():
         raise InputError(f"{target}: a daemon has used this folder, and a backup would overwrite its logbook.")
     journal_folder(target).mkdir(parents=True, exist_ok=True)
-    # The logbook goes first, so that no output's place in it is beyond the copied journal.
+    # The logbook goes first, so that no output's checkpoint in it is beyond the copied journal.
     yield _copy(logbook_path(data_dir), logbook_path(target))
     segments = list_segments(journal_folder(data_dir))
     for segment in segments:

@@ -21,23 +21,25 @@ class JournalError(StreamerError):
 
 
 class NewerFormatError(InputError):
+    """A file was written by a newer release."""
+
     def __init__(self, path: Path, version: int) -> None:
         super().__init__(f"{path}: has format {version}, from a newer AMS Streamer. Upgrade to open it.")
 
 
 def is_damage(error: sqlite3.Error) -> bool:
-    """Whether the file is at fault, rather than the disk or another process."""
+    """Tell whether the file is at fault, rather than the disk or another process."""
     code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
     return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
 def log_of(path: Path) -> Path:
-    """The write-ahead log, which holds a file's newest commits until it is closed."""
+    """Return the path of the write-ahead log, which holds a file's newest commits until it is closed."""
     return path.with_name(path.name + "-wal")
 
 
 def remove_logs(path: Path) -> None:
-    """What SQLite kept beside a file that is now gone or replaced."""
+    """Remove what SQLite kept beside a file that is now gone or replaced."""
     for ending in ("-wal", "-shm", "-journal"):
         path.with_name(path.name + ending).unlink(missing_ok=True)
 
@@ -53,7 +55,7 @@ def create(path: Path, schema: str, page_size: int = 4096, version: int = JOURNA
 
 
 def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
-    """A connection that commits each statement, unless it is told to BEGIN."""
+    """Open a connection that commits each statement, unless it is told to BEGIN."""
     try:
         database = _checked(path, "mode=rw")
     except sqlite3.OperationalError as error:

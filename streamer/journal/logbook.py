@@ -36,16 +36,21 @@ CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL)
 
 
 def logbook_path(data_dir: Path) -> Path:
+    """Return the path of a data folder's logbook."""
     return data_dir / LOGBOOK_NAME
 
 
 @cache
 def entry_reader() -> TypeAdapter[Entry]:
+    """Return the reader of entries in JSON."""
     return TypeAdapter(Annotated[Entry, Field(discriminator="kind")])
 
 
 class Logbook:
-    """Safe to share between threads. Every method raises JournalError where the disk refuses."""
+    """A data folder's logbook, which is made if it is missing.
+
+    Safe to share between threads. Every method raises JournalError where the disk refuses.
+    """
 
     def __init__(self, data_dir: Path) -> None:
         self.path = logbook_path(data_dir)
@@ -59,6 +64,7 @@ class Logbook:
             raise JournalError(self.path, error) from None
 
     def close(self) -> None:
+        """Close the file."""
         with self._lock:
             self._database.close()
 
@@ -87,16 +93,17 @@ class Logbook:
         self._write(_entries(*entries), upgrade=upgrade)
 
     def entries(self, after: int = 0) -> list[tuple[int, Entry]]:
-        """Numbered, in the order of writing."""
+        """Return the entries after a number, each with its own, in the order of writing."""
         rows = self._read("SELECT number, entry FROM entries WHERE number > ? ORDER BY number", after)
         return [(number, entry_reader().validate_json(entry)) for number, entry in rows]
 
     def get(self, key: str) -> Any:
-        """What `put` last stored under a key, or None."""
+        """Return what `put` last stored under a key, or None."""
         rows = self._read("SELECT value FROM state WHERE key = ?", key)
-        return orjson.loads(rows[0][0]) if rows else None
+        return next((orjson.loads(value) for (value,) in rows), None)
 
     def put(self, key: str, value: Any) -> None:
+        """Store a value as JSON under a key."""
         self._write(_state(key, value))
 
     def put_alerts(self, alerts: Iterable[Alert], outbox: Any = None) -> None:
@@ -112,18 +119,19 @@ class Logbook:
         return [Alert.model_validate_json(alert) for (alert,) in rows]
 
     def alerts(self, instrument: str, span: Span) -> list[Alert]:
-        """Those that touch a span, withdrawn ones included."""
+        """Return the alerts that touch a span, withdrawn ones included."""
         return self._alerts("instrument = ? AND last_ms >= ? AND start_ms < ?", instrument, *span)
 
     def alert(self, alert_id: str) -> Alert | None:
+        """Return the alert with an id, if there is one."""
         return next(iter(self._alerts("id = ?", alert_id)), None)
 
     def open_alerts(self) -> list[Alert]:
-        """Those that go on, or have an announcement still to come."""
+        """Return the alerts that go on, or have an announcement still to come."""
         return self._alerts("NOT ended")
 
     def revised_alerts(self, after: int, most: int) -> list[tuple[int, Alert]]:
-        """Those stored since a revision, each with its own."""
+        """Return the alerts that were stored since a revision, each with its own."""
         rows = self._read(
             "SELECT revision, alert FROM alerts WHERE revision > ? ORDER BY revision LIMIT ?", after, most
         )

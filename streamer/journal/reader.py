@@ -29,7 +29,9 @@ FROM found WHERE name NOTNULL
 """
 
 
-class Stored(NamedTuple):
+class StoredMessage(NamedTuple):
+    """A message as it was read back."""
+
     time_ms: int
     position: int
     flags: int
@@ -37,7 +39,7 @@ class Stored(NamedTuple):
 
 
 class Journal:
-    """What can't be read for damage is left out, and named in `damage`."""
+    """Reads messages across all files. What can't be read for damage is left out, and named in `damage`."""
 
     def __init__(self, data_dir: Path) -> None:
         self.folder = journal_folder(data_dir)
@@ -45,6 +47,7 @@ class Journal:
         self._extents: dict[tuple[Segment, Kind], dict[str, Span]] = {}
 
     def segments(self) -> list[Segment]:
+        """Return the files, oldest first."""
         return list_segments(self.folder)
 
     def forget(self) -> None:
@@ -52,6 +55,7 @@ class Journal:
         self._extents, self.damage = {}, {}
 
     def query(self, segment: Segment, sql: str, values: Sequence[object] | dict[str, object] = ()) -> list[Any]:
+        """Return the rows of a query on one file; none if that is damaged or was removed meanwhile."""
         try:
             with closing(open_database(segment.path)) as database:
                 return database.execute(sql, values).fetchall()
@@ -63,7 +67,7 @@ class Journal:
             return []
 
     def extents(self, segment: Segment, kind: Kind = Kind.FRAME) -> dict[str, Span]:
-        """From each instrument's first time in a file to just after its last."""
+        """Return the span from each instrument's first time in a file to just after its last."""
         return {name: (first, end) for name, first, end in self.query(segment, _EXTENTS, {"kind": int(kind)})}
 
     def _finished(self, segment: Segment, kind: Kind) -> dict[str, Span]:
@@ -74,14 +78,16 @@ class Journal:
         return known
 
     def _holding(self, instrument: str, span: Span, kind: Kind) -> list[Segment]:
+        start_ms, end_ms = span
         segments, holding = self.segments(), []
         for segment in segments[:-1]:
             first, end = self._finished(segment, kind).get(instrument, (0, 0))
-            if first < span[1] and span[0] < end:
+            if first < end_ms and start_ms < end:
                 holding.append(segment)
         return holding + segments[-1:]
 
     def instruments(self) -> list[str]:
+        """Return the names of the instruments that have frames, sorted."""
         segments = self.segments()
         names = {name for segment in segments[:-1] for name in self._finished(segment, Kind.FRAME)}
         return sorted(names.union(*map(self.extents, segments[-1:])))
@@ -92,54 +98,59 @@ class Journal:
         return [value for rows in answers for (value,) in rows if value is not None]
 
     def first_time(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int | None:
+        """Return the earliest time of the messages in a span."""
         return min(self._ask("min(time_ms)", instrument, span, kind), default=None)
 
     def last_time(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int | None:
+        """Return the latest time of the messages in a span."""
         return max(self._ask("max(time_ms)", instrument, span, kind), default=None)
 
     def count(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int:
+        """Return the number of messages in a span."""
         return sum(self._ask("count(*)", instrument, span, kind))
 
     def times(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> list[int]:
+        """Return the times of the messages in a span, in order."""
         return sorted(self._ask("DISTINCT time_ms", instrument, span, kind))
 
     def filter_times(self, instrument: str, span: Span) -> list[int]:
-        """The times of the frames that came with the state `filter`."""
+        """Return the times of the frames that came with the state `filter`."""
         sql = "SELECT time_ms FROM messages WHERE filtered AND instrument = ? AND time_ms >= ? AND time_ms < ?"
         segments = self._holding(instrument, span, Kind.FRAME)
         return sorted(time_ms for each in segments for (time_ms,) in self.query(each, sql, (instrument, *span)))
 
-    def read(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> Iterator[Stored]:
-        """In time order; of those with one time, the first received comes first."""
+    def read(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> Iterator[StoredMessage]:
+        """Give the messages in a span in time order. Of those with one time, the first received comes first."""
         return heapq.merge(
             *(self._read(each, instrument, span, kind) for each in self._holding(instrument, span, kind))
         )
 
-    def _read(self, segment: Segment, instrument: str, span: Span, kind: Kind) -> Iterator[Stored]:
+    def _read(self, segment: Segment, instrument: str, span: Span, kind: Kind) -> Iterator[StoredMessage]:
+        start_ms, end_ms = span
         sql = (
             f"SELECT time_ms, number, flags, crc, payload {_IN_SPAN} AND (time_ms > ? OR number > ?) "
             "ORDER BY time_ms, number LIMIT ?"
         )
-        time_ms, number, limit = span[0], 0, 8
-        while rows := self.query(segment, sql, (int(kind), instrument, time_ms, span[1], time_ms, number, limit)):
+        time_ms, number, limit = start_ms, 0, 8
+        while rows := self.query(segment, sql, (int(kind), instrument, time_ms, end_ms, time_ms, number, limit)):
             for time_ms, number, flags, crc, payload in rows:
                 if isinstance(payload, bytes) and zlib.crc32(payload) == crc:
-                    yield Stored(time_ms, segment.position(number), flags, payload)
+                    yield StoredMessage(time_ms, segment.position(number), flags, payload)
                 else:
                     self.damage[segment.path] = f"message {number} fails its checksum"
             if len(rows) < limit:
                 return
-            limit = min(8 * limit, 1 + _PAGE_BYTES // (200 + len(rows[-1][-1] or b"")))
+            limit = min(8 * limit, 1 + _PAGE_BYTES // (200 + len(payload or b"")))
 
     def ion_list(self, list_id: str) -> Iterator[bytes]:
-        """Each stored copy of a list, newest first."""
+        """Give each stored copy of an ion list, newest first."""
         for segment in reversed(self.segments()):
             yield from (
                 names for (names,) in self.query(segment, "SELECT names FROM ion_lists WHERE id = ?", [list_id])
             )
 
     def end(self) -> int:
-        """The position of the newest message."""
+        """Return the position of the newest message; 0 if there is none."""
         for segment in reversed(self.segments()):
             for (number,) in self.query(segment, "SELECT max(number) FROM messages"):
                 if number:
@@ -147,7 +158,7 @@ class Journal:
         return 0
 
     def arrivals(self, after: int, until: int) -> Iterator[tuple[Kind, str, Span]]:
-        """The times that the messages between two positions are about, minute by minute."""
+        """Give the times that the messages between two positions are about, minute by minute."""
         for segment in self.segments():
             low, high = segment.number(after), segment.number(until)
             if low < high:
@@ -161,7 +172,7 @@ class Journal:
                     yield Kind(kind), instrument, (first, end)
 
     def rejected(self, most: int) -> list[tuple[int, str, str, bytes]]:
-        """The latest refused messages, oldest first: arrival, instrument, reason and the payload's start."""
+        """Return the latest refused messages, oldest first: arrival, instrument, reason and the payload's start."""
         sql = (
             "SELECT received_ms, instrument, reason, coalesce(substr(payload, 1, 100), x'') FROM messages "
             "INDEXED BY by_time WHERE kind = ? ORDER BY number DESC LIMIT ?"

@@ -81,7 +81,7 @@ def _passes(test: Callable[[Row], object], row: Row) -> bool:
 
 
 def find_damage(path: Path) -> str | None:
-    """What is wrong with a file, from its structure and the checksum of every message."""
+    """Return what is wrong with a file, from its structure and the checksum of every message; None if nothing is."""
     try:
         with closing(open_database(path)) as database:
             (verdict,) = database.execute("PRAGMA integrity_check(1)").fetchone()

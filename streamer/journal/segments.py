@@ -31,6 +31,8 @@ _NUMBER_BITS = 31
 
 
 class Kind(IntEnum):
+    """What a message was found to be. The numbers are stored."""
+
     FRAME = 0
     CONFLICT = 1  # another frame with a time that is taken
     REJECTED = 2  # its time is that of its arrival
@@ -52,28 +54,32 @@ class Message(NamedTuple):
 
 
 class Segment(NamedTuple):
+    """One file of the journal."""
+
     opened: int  # Unix seconds; always above the file before, whatever the clock does
     path: Path
 
     def position(self, number: int) -> int:
-        """A message's place in the whole journal. Later messages have higher ones, and none is used twice."""
+        """Return a message's position in the whole journal. Later ones have higher ones, and none is used twice."""
         return self.opened << _NUMBER_BITS | number
 
     def number(self, position: int) -> int:
-        """The last of this file's message numbers that is at or before a position."""
+        """Return the last of this file's message numbers that is at or before a position."""
         return min(max(position - self.position(0), 0), 1 << _NUMBER_BITS)
 
 
 def journal_folder(data_dir: Path) -> Path:
+    """Return the folder of a data folder's journal files."""
     return data_dir / "journal"
 
 
 def segment_at(folder: Path, opened: int) -> Segment:
+    """Return the file that is named for a time in Unix seconds."""
     return Segment(opened, folder / f"{datetime.fromtimestamp(opened, UTC):%Y%m%dT%H%M%SZ}.sqlite")
 
 
 def list_segments(folder: Path) -> list[Segment]:
-    """Oldest first. Raises JournalError."""
+    """Return a folder's files, oldest first. Raises JournalError."""
     try:
         names = sorted(filter(_NAME.fullmatch, os.listdir(folder)))  # noqa: PTH208  (paths are slow to make)
     except FileNotFoundError:

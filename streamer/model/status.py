@@ -10,6 +10,8 @@ class _Part(BaseModel):
 
 
 class OutputStatus(_Part):
+    """How one output is doing."""
+
     problem: str | None = None
     """Why it is failing; null while it works."""
     failing_for: float = 0.0
@@ -21,6 +23,8 @@ class OutputStatus(_Part):
 
 
 class InstrumentStatus(_Part):
+    """How one instrument is doing."""
+
     newest_ms: int | None = None
     """The time of the newest live frame, by the instrument's clock."""
     data_age: float | None = None

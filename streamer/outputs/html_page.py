@@ -20,7 +20,7 @@ th:first-child, td:first-child { text-align: left; padding-left: 0 }
 
 
 def html_page(title: str, sections: Sequence[Section]) -> str:
-    """The page, to be saved as UTF-8. Text and cells are escaped; text inside a figure is plotly's own markup."""
+    """Return the page, to be saved as UTF-8. Text and cells are escaped; text in a figure is plotly's own markup."""
     body = "\n".join((f"<h2>{escape(heading)}</h2>" if heading else "") + _html(part) for heading, part in sections)
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'

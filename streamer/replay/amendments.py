@@ -36,13 +36,16 @@ class Periods(Generic[T]):
         self._starts, self._values = [EARLIEST_MS], [default]
 
     def at(self, time_ms: int) -> T:
+        """Return the value at a time."""
         return self._values[bisect_right(self._starts, time_ms) - 1]
 
     def set(self, span: Span, value: T) -> None:
-        after = self.at(span[1])
+        """Give a span a value."""
+        start_ms, end_ms = span
+        after = self.at(end_ms)
         kept = dict(zip(self._starts, self._values, strict=True))
-        kept = {start: old for start, old in kept.items() if not span[0] <= start <= span[1]}
-        kept |= {span[0]: value, span[1]: after}
+        kept = {start: old for start, old in kept.items() if not start_ms <= start <= end_ms}
+        kept |= {start_ms: value, end_ms: after}
         self._starts = sorted(kept)
         self._values = [kept[start] for start in self._starts]
 
@@ -57,7 +60,7 @@ class Amendments:
 
     def __init__(self, entries: list[tuple[int, Entry]]) -> None:
         self.entries = entries
-        self.last = entries[-1][0] if entries else 0
+        self.last = max((number for number, _ in entries), default=0)
         self.calibrations: dict[tuple[str | None, str], Calibration] = {}
         self.withdrawn: dict[tuple[str | None, str], Calibration] = {}
         self.latest_settings: ResultSettings | None = None
@@ -119,16 +122,19 @@ class Amendments:
         return calibration.instrument, (start, min(later, default=LATEST_MS))
 
     def schedule(self, instrument: str) -> Schedule:
-        """Of two that start together, the instrument's own wins over one for all, and then the later recorded."""
+        """Return an instrument's calibrations.
+
+        Of two that start together, the instrument's own wins over one for all, and then the later recorded.
+        """
         own = [each for each in self.calibrations.values() if each.instrument in (None, instrument)]
         return Schedule(sorted(own, key=lambda calibration: calibration.instrument is not None))
 
     def marks(self, instrument: str) -> list[tuple[Span, MarkState]]:
-        """The marks in force, in time order and without overlap."""
+        """Return the marks in force, in time order and without overlap."""
         return [(span, state) for span, state in self._marks.get(instrument, ()) if state]
 
     def shifts(self, instrument: str) -> list[tuple[Span, int]]:
-        """All of the instrument's own time, in pieces that each move by so many ms. Unmoved pieces come first."""
+        """Return all of the instrument's own time, in pieces that each move by so many ms. Unmoved ones come first."""
         pieces = list(self._shifts.get(instrument) or Periods(0))
         return [(span, by_ms) for moved in (False, True) for span, by_ms in pieces if bool(by_ms) == moved]
 
@@ -145,7 +151,7 @@ class Amendments:
         return self._settings.get(instrument) or Periods(None)
 
     def apply(self, instrument: str, frame: Frame) -> Frame:
-        """The frame as the engine is to see it."""
+        """Return a frame as the engine is to see it: shifted, and with its marked state."""
         if instrument in self._shifts and (by_ms := self._shifts[instrument].at(frame.time_ms)):
             frame = replace(frame, time_ms=frame.time_ms + by_ms)
         if instrument in self._marks and (state := self._marks[instrument].at(frame.time_ms)):

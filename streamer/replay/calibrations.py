@@ -13,13 +13,15 @@ from streamer.replay.store import Store
 
 
 class CalibrationFile(NamedTuple):
+    """A file of the calibration folder, as it was read."""
+
     path: Path
     text: str
     calibration: Calibration
 
 
 def read_folder(folder: Path) -> tuple[list[CalibrationFile], list[str]]:
-    """The good files, and a sentence for each bad one. A folder that isn't there has none of either."""
+    """Return the good files, and a sentence for each bad one. A folder that isn't there has none of either."""
     files: dict[tuple[str | None, str], CalibrationFile] = {}
     problems = []
     for path in sorted(folder.glob("[!.]*.[tT][oO][mM][lL]")):

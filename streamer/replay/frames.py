@@ -10,7 +10,7 @@ from operator import attrgetter
 
 from streamer.inputs.messages import decode_frame, ion_list_id
 from streamer.inputs.messages.ion_lists import Ions, unpack_ions
-from streamer.journal.reader import Journal, Stored
+from streamer.journal.reader import Journal, StoredMessage
 from streamer.journal.segments import Kind
 from streamer.model.errors import InputError
 from streamer.model.frame import Frame
@@ -36,6 +36,7 @@ class StoredFrames:
         raise KeyError(list_id)
 
     def find_ions(self, list_id: str) -> Ions | None:
+        """Return the ion list with an id, if the journal has it."""
         try:
             return self._known_list(list_id)
         except KeyError:
@@ -56,7 +57,7 @@ class StoredFrames:
             if frames:
                 yield frames
 
-    def _decode(self, messages: Iterable[Stored]) -> Iterator[Frame]:
+    def _decode(self, messages: Iterable[StoredMessage]) -> Iterator[Frame]:
         """What can't be read is left out, and reported as damage."""
         for stored in messages:
             try:
@@ -96,17 +97,21 @@ class Frames:
             yield frame_that_counts(list(rivals))
 
     def first_time(self, span: Span = ALL_TIME) -> int | None:
+        """Return the time of the first frame in a span."""
         found = ((self._journal.first_time(self._instrument, source), by) for source, by in self._sources(span))
         return min((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
 
     def last_time(self, span: Span = ALL_TIME) -> int | None:
+        """Return the time of the last frame in a span."""
         found = ((self._journal.last_time(self._instrument, source), by) for source, by in self._sources(span))
         return max((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
 
     def count(self, span: Span = ALL_TIME) -> int:
+        """Return the number of stored frames in a span."""
         return sum(self._journal.count(self._instrument, source) for source, _ in self._sources(span))
 
     def times(self, span: Span) -> list[int]:
+        """Return the times of the frames in a span, in order."""
         sources = self._sources(span)
         return sorted(
             {time_ms + by for source, by in sources for time_ms in self._journal.times(self._instrument, source)}
@@ -136,20 +141,22 @@ class Frames:
         return sorted(found)
 
     def filter_times(self, span: Span) -> list[int]:
-        """The times of the frames whose state is `filter`, their own or by a mark."""
+        """Return the times of the frames whose state is `filter`, their own or by a mark."""
         sources = self._sources(span)
         times = [time + by for source, by in sources for time in self._journal.filter_times(self._instrument, source)]
         for marked, state in self._amendments.marks(self._instrument):
             if part := common_span(marked, span):
-                times = [time_ms for time_ms in times if not part[0] <= time_ms < part[1]]
+                start_ms, end_ms = part
+                times = [time_ms for time_ms in times if not start_ms <= time_ms < end_ms]
                 times += self.times(part) if state == "filter" else []
         return sorted(times)
 
     def ranges(self, gap_ms: int, span: Span = ALL_TIME) -> Iterator[Span]:
-        """From the first frame to just after the last, for each run of frames that are at most `gap_ms` apart."""
-        last = span[0] - 1
-        while (first := self.first_time((last + 1, span[1]))) is not None:
+        """Give the span of each run of frames that are at most `gap_ms` apart."""
+        start_ms, end_ms = span
+        last = start_ms - 1
+        while (first := self.first_time((last + 1, end_ms))) is not None:
             last = first
-            while (later := self.last_time((last + 1, min(last + gap_ms + 1, span[1])))) is not None:
+            while (later := self.last_time((last + 1, min(last + gap_ms + 1, end_ms)))) is not None:
                 last = later
             yield first, last + 1

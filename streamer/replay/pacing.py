@@ -17,7 +17,7 @@ _MOST_WAIT_S, _LEAST_RUN_S = 0.1, 0.015  # so that even a flood leaves replays s
 
 
 class Pacer:
-    """Without calls of `live_work` it holds nothing up."""
+    """Has replays give way to live work. Without calls of `live_work` it holds nothing up."""
 
     def __init__(self) -> None:
         self._busy_until = self._free_until = 0.0
@@ -26,7 +26,7 @@ class Pacer:
 
     @contextmanager
     def live_work(self) -> Iterator[None]:
-        """For the event loop alone."""
+        """Mark a block as live work, which replays wait for. It is for the event loop alone."""
         self._working += 1
         try:
             yield
@@ -35,7 +35,10 @@ class Pacer:
             self._busy_until = time.monotonic() + _LINGER_S
 
     def block_frames(self) -> int:
-        """A block can't give way once begun, so blocks are small while live frames come."""
+        """Return the size of a replay's next block.
+
+        A block can't give way once begun, so blocks are small while live frames come.
+        """
         return _SMALL_BLOCK if time.monotonic() < self._busy_until + 2 else BLOCK_FRAMES
 
     def _is_busy(self) -> bool:
@@ -43,6 +46,7 @@ class Pacer:
         return (self._working > 0 or now < self._busy_until) and now > self._free_until
 
     def giving_way(self, items: Iterable[T]) -> Iterator[T]:
+        """Give each item once there is no live work, or after a limited wait. It blocks."""
         for item in items:
             if self._is_busy():
                 give_up = time.monotonic() + _MOST_WAIT_S
@@ -53,7 +57,7 @@ class Pacer:
             yield item
 
     async def wait_turn(self) -> None:
-        """For bulk work on the event loop: one piece in each of its turns, and none while live work goes on."""
+        """Wait until a piece of bulk work may run on the event loop: one in each turn, and none during live work."""
         async with self._loop_turn:
             give_up = time.monotonic() + _MOST_WAIT_S
             await asyncio.sleep(0)
@@ -61,7 +65,10 @@ class Pacer:
                 await asyncio.sleep(_LINGER_S)
 
     def in_turn(self, steps: Iterator[T]) -> Iterator[T]:
-        """One replay works at a time: several would only take more of the interpreter, and more memory."""
+        """Take a replay's steps in turn with those of others.
+
+        One replay works at a time: several would only take more of the interpreter, and more memory.
+        """
         while True:
             with self._turn:
                 step = next(steps, None)

@@ -11,25 +11,25 @@ _MOST_NAMED = 20
 
 
 def parse_span(start: str | None, end: str | None) -> Span:
-    """From the texts of `--from` and `--to`."""
-    span = (
-        EARLIEST_MS if start is None else parse_time(start, "--from"),
-        LATEST_MS if end is None else parse_time(end, "--to"),
-    )
-    if span[0] >= span[1]:
-        raise InputError(f"--to ({iso(span[1])}) must be after --from ({iso(span[0])}).")
-    return span
+    """Read the span of `--from` and `--to`. Raises InputError."""
+    start_ms = EARLIEST_MS if start is None else parse_time(start, "--from")
+    end_ms = LATEST_MS if end is None else parse_time(end, "--to")
+    if start_ms >= end_ms:
+        raise InputError(f"--to ({iso(end_ms)}) must be after --from ({iso(start_ms)}).")
+    return start_ms, end_ms
 
 
 def no_frames(store: Store, instrument: str, span: Span) -> InputError:
-    """The error for a range without frames. It names the instruments or the ranges that have some."""
+    """Return the error for a range without frames. It names the instruments or the ranges that have some."""
+    start_ms, end_ms = span
     known = store.instruments()
     damage = "".join(f"\n{path}: is damaged ({cause})." for path, cause in store.journal.damage.items())
     if instrument not in known:
         others = f"It has: {', '.join(known)}." if known else "It is empty."
         return InputError(f"The journal has no frames of {instrument!r}. {others}{damage}")
-    latest = deque(enumerate(store.frames(instrument).ranges(_GAP_MS), 1), _MOST_NAMED)
+    latest = deque(enumerate(store.frames(instrument).ranges(_GAP_MS)), _MOST_NAMED)
     lines = "".join(f"\n  {iso(first)} to {iso((end - 1) // 1000 * 1000 + 1000)}" for _, (first, end) in latest)
-    more = f"\n  and {latest[0][0] - 1} earlier ones" if latest and latest[0][0] > 1 else ""
-    asked = f" from {iso(span[0])}" * (span[0] > EARLIEST_MS) + f" before {iso(span[1])}" * (span[1] < LATEST_MS)
+    unnamed = min((number for number, _ in latest), default=0)
+    more = f"\n  and {unnamed} earlier ones" if unnamed else ""
+    asked = f" from {iso(start_ms)}" * (start_ms > EARLIEST_MS) + f" before {iso(end_ms)}" * (end_ms < LATEST_MS)
     return InputError(f"{instrument} has no frames{asked}. These ranges have data:{lines}{more}{damage}")

@@ -19,6 +19,8 @@ from streamer.replay.store import Store
 
 @dataclass(frozen=True)
 class Changes:
+    """What `reprocess` is asked to do. Options that can't go together raise InputError."""
+
     instrument: str
     span: Span  # by the instrument's own clock for a shift, else by the results'
     calibrations: list[Path] = field(default_factory=list)
@@ -29,14 +31,15 @@ class Changes:
     navigation: Path | None = None
 
     def __post_init__(self) -> None:
+        start_ms, end_ms = self.span
         ranged = {"--shift": self.shift is not None, "--mark": self.mark is not None, "--unmark": self.unmark}
         given = [option for option, is_given in ranged.items() if is_given]
         if len(given) > 1:
             raise InputError(f"Give {' and '.join(given)} in separate commands.")
-        if given and (self.span[0] == EARLIEST_MS or self.span[1] == LATEST_MS) and not self._undoes:
+        if given and (start_ms == EARLIEST_MS or end_ms == LATEST_MS) and not self._undoes:
             raise InputError(f"{given[0]} needs both --from and --to, or it would hold for frames yet to come.")
         by_ms = 1000 * (self.shift or 0)
-        if not (self.span[0] + by_ms >= EARLIEST_MS and self.span[1] + by_ms <= LATEST_MS):
+        if not (start_ms + by_ms >= EARLIEST_MS and end_ms + by_ms <= LATEST_MS):
             raise InputError(f"--shift: {self.shift} s would not leave the range between 1970 and 2100.")
 
     @property
@@ -51,7 +54,7 @@ class Changes:
 
 
 class CheckedChanges:
-    """Raises InputError for whatever can't be done."""
+    """Changes that were held against the store, with their files read. What can't be done raises InputError."""
 
     def __init__(self, store: Store, changes: Changes) -> None:
         self._store, self._changes = store, changes
@@ -67,9 +70,15 @@ class CheckedChanges:
         self._entries: list[Entry] = [*map(self._withdrawal, changes.withdrawals), *self._period()]
         self._fixes, problems = read_navigation(changes.navigation) if changes.navigation else ([], [])
         self.warnings += problems
-        if self._fixes and not store.frames(instrument).count((self._fixes[0][0], self._fixes[-1][0] + 1)):
-            covered = f"{iso(self._fixes[0][0])} to {iso(self._fixes[-1][0])}"
+        if self._fixes and not store.frames(instrument).count(self._navigation_span):
+            start_ms, end_ms = self._navigation_span
+            covered = f"{iso(start_ms)} to {iso(end_ms - 1)}"
             raise InputError(f"{changes.navigation}: runs from {covered}, and {instrument} has no frames then.")
+
+    @property
+    def _navigation_span(self) -> Span:
+        times = [time_ms for time_ms, _ in self._fixes]
+        return min(times), max(times) + 1
 
     def _read_calibration(self, path: Path) -> CalibrationFile:
         text, amendments = read_text(path), self._store.amendments
@@ -116,7 +125,7 @@ class CheckedChanges:
         ]
         store.logbook.add(*new, *self._entries)
         if changes.navigation:
-            start_ms, end_ms = self._fixes[0][0], self._fixes[-1][0] + 1
+            start_ms, end_ms = self._navigation_span
             entry = NavigationImport(file=changes.navigation.name, start_ms=start_ms, end_ms=end_ms)
             store.logbook.put_fixes(self._fixes, entry)
         store.refresh()
@@ -124,8 +133,9 @@ class CheckedChanges:
         return apply_settings(store, changes.instrument, changes.result_span)
 
     def _serves(self, file: CalibrationFile) -> bool:
+        start_ms, end_ms = self._changes.span
         instrument = self._changes.instrument
-        span = max(file.calibration.valid_from_ms, self._changes.span[0]), self._changes.span[1]
+        span = max(file.calibration.valid_from_ms, start_ms), end_ms
         first_ms = self._store.frames(instrument).first_time(span)
         return first_ms is not None and self._store.amendments.schedule(instrument).at(first_ms) == file.calibration
 

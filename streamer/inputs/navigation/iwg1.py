@@ -15,7 +15,7 @@ _DATE_AND_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d:?\d\d.*")
 
 
 def parse_iwg1(packet: bytes) -> list[Fix]:
-    """The fixes in a packet of one or more lines. Empty and impossible values are NaN."""
+    """Read the fixes in a packet of one or more lines. Empty and impossible values are NaN."""
     lines = packet.decode("utf-8-sig", "replace").replace("\0", "").splitlines()
     rows = [line.split(",") for line in lines if line.strip()]
     if not rows:
@@ -24,12 +24,12 @@ def parse_iwg1(packet: bytes) -> list[Fix]:
 
 
 def names_the_fields(fields: list[str]) -> bool:
-    """Some data systems send the fields' names now and then."""
+    """Tell whether a line holds the fields' names, which some data systems send now and then."""
     return fields[0].strip().upper() == "IWG1_NAMES"
 
 
 def iwg1_fix(fields: list[str]) -> Fix:
-    """One line's fix. Pressure altitude never stands in for GPS altitude: it can be hundreds of metres off."""
+    """Read one line's fix. Pressure altitude never stands in for GPS altitude: it can be hundreds of metres off."""
     if fields[0].strip().upper() != "IWG1":
         raise InputError(f"an IWG1 line starts with 'IWG1,', not with {fields[0][:40]!r}")
     if len(fields) <= _FIELDS["Lon"]:

@@ -22,7 +22,7 @@ _BOUNDS = [(name, float(_RANGES[name][0]), float(_RANGES[name][1])) for name in 
 
 
 def number(text: str, name: str) -> float:
-    """A cell's value; NaN where it is empty or not finite."""
+    """Read a cell's value; NaN where it is empty or not finite."""
     bare = text.strip().strip('"').replace("−", "-")
     try:
         value = float(bare) if bare else math.nan
@@ -32,13 +32,13 @@ def number(text: str, name: str) -> float:
 
 
 def impossible(position: Position) -> list[str]:
-    """The names of the values that can't be true, such as a data system's -9999 or -32767 for no reading."""
+    """Return the names of the values that can't be true, such as a data system's -9999 or -32767 for no reading."""
     pairs = zip(_BOUNDS, position, strict=True)
     return [name for (name, low, high), value in pairs if value < low or value > high]
 
 
 def tidied(position: Position) -> Position:
-    """Without impossible values or half a coordinate pair, and with the longitude from -180 to 180."""
+    """Return a position without impossible values or half a coordinate pair, its longitude from -180 to 180."""
     if wrong := impossible(position):
         position = position._replace(**dict.fromkeys(wrong, math.nan))
     # A receiver without a fix reports exactly 0°, 0°.

@@ -14,7 +14,7 @@ from streamer.inputs.topics import DAEMON
 from streamer.model.alert import Alert
 from streamer.model.errors import StreamerError
 from streamer.outputs.alerts.findings import as_event
-from streamer.outputs.alerts.gaps import Gaps
+from streamer.outputs.alerts.gaps import GapTracker
 from streamer.outputs.alerts.notifiers import notifiers
 from streamer.outputs.alerts.outbox import Announcement, Channel, Send
 from streamer.outputs.alerts.review import AlertReviewer, alert_id
@@ -51,7 +51,7 @@ class AlertDispatcher:
         self._reviewer = AlertReviewer(store.settings)
         self._recent = {alert.id: alert for alert in store.logbook.open_alerts()}
         self._touched = dict.fromkeys(self._recent, time.monotonic())
-        self.gaps = Gaps(lambda instrument, time_ms: store.frames(instrument).last_time((0, time_ms)))
+        self.gaps = GapTracker(lambda instrument, time_ms: store.frames(instrument).last_time((0, time_ms)))
         for alert in self._recent.values():
             if alert.held:
                 self.gaps.expect(alert.instrument)
@@ -62,7 +62,7 @@ class AlertDispatcher:
         """Held while alerts are written. Whoever holds it finds each alert in the logbook or among the recent ones."""
         self._outbox = store.logbook.get("outbox") or {}
         senders: dict[str, Send] = {"MQTT": publish} | {
-            each.label: each.send_apart for each in notifiers(store.settings.alerts)
+            each.label: each.send_in_thread for each in notifiers(store.settings.alerts)
         }
         self.channels = {
             name: Channel(name, send, list(self._outbox.get(name, [])), self._urgent.set)
@@ -70,10 +70,11 @@ class AlertDispatcher:
         }
 
     def open_alerts(self) -> list[Alert]:
+        """Return the alerts that have not ended."""
         return [alert for alert in self._recent.values() if not alert.ended]
 
     def confirm_echo(self, payload: bytes) -> None:
-        """An alert was seen on the broker, so it needs no second try."""
+        """Note that an alert was seen on the broker, so that it needs no second try."""
         with suppress(orjson.JSONDecodeError, KeyError, TypeError):
             message = orjson.loads(payload)
             self.channels["MQTT"].confirm(message["id"], message["state"])
@@ -114,6 +115,7 @@ class AlertDispatcher:
                 self.take([alert.model_copy(update={"ended": True, "text": text})])
 
     async def acknowledge(self, wanted_id: str) -> bool:
+        """Mark an alert as acknowledged, and store it. False if there is none with this id."""
         alert = self._recent.get(wanted_id) or await asyncio.to_thread(self._store.logbook.alert, wanted_id)
         if alert:
             self.take([self._recent.get(wanted_id, alert).model_copy(update={"acknowledged": True})])
@@ -121,6 +123,7 @@ class AlertDispatcher:
         return alert is not None
 
     def take(self, alerts: Iterable[Alert]) -> None:
+        """Take new or revised alerts: show them, and queue the announcements that are due."""
         for revised in list(alerts):
             alert = self._recent[revised.id] = self._unsaved[revised.id] = self._decide(revised)
             self._touched[alert.id] = time.monotonic()
@@ -179,6 +182,7 @@ class AlertDispatcher:
             return saved
 
     async def run(self) -> None:
+        """Store and send announcements as they come, for ever."""
         async with asyncio.TaskGroup() as tasks:
             for channel in self.channels.values():
                 tasks.create_task(channel.run())

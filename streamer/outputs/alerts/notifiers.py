@@ -12,6 +12,8 @@ from streamer.model.times import iso, now_ms
 
 
 class Notifier:
+    """One address of `alerts.notify`."""
+
     def __init__(self, index: int, address: str) -> None:
         import apprise  # it takes a while to load, and most set-ups have no use for it
 
@@ -23,7 +25,7 @@ class Notifier:
         self.label = f"notifier {index + 1} ({address.partition('://')[0]})"
 
     def send(self, message: dict[str, Any]) -> bool:
-        """Blocks until the service has answered."""
+        """Send an alert, and tell whether the service took it. It blocks until that has answered."""
         name = " ".join(filter(None, (message["instrument"], message["kind"], message["state"])))
         title = f"{'SIMULATED ' if message.get('simulated') else ''}AMS Streamer: {name}"
         kind = "warning" if message["state"] == "start" else "info"
@@ -33,8 +35,8 @@ class Notifier:
         except Exception:  # a plug-in's fault is one failed delivery
             return False
 
-    async def send_apart(self, message: dict[str, Any]) -> bool:
-        """In a thread of its own, so that a service that hangs holds up neither a pool nor the exit."""
+    async def send_in_thread(self, message: dict[str, Any]) -> bool:
+        """Send an alert in a thread of its own, so that a service that hangs holds up neither a pool nor the exit."""
         result: Future[bool] = Future()
         result.set_running_or_notify_cancel()
         threading.Thread(target=lambda: result.set_result(self.send(message)), daemon=True).start()
@@ -42,6 +44,7 @@ class Notifier:
 
 
 def notifiers(alerts: Alerts) -> list[Notifier]:
+    """Return a notifier for each address in the settings. Raises InputError for a bad one."""
     return [Notifier(index, address.get_secret_value()) for index, address in enumerate(alerts.notify)]
 
 

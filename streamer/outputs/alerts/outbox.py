@@ -20,6 +20,8 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 30.0
 
 
 class Channel:
+    """One way that alerts go, with the announcements that wait for it."""
+
     def __init__(
         self,
         name: str,
@@ -34,19 +36,21 @@ class Channel:
         self._dropped = 0
 
     def add(self, announcement: Announcement) -> None:
+        """Queue an announcement. If too many wait, the oldest is dropped and counted."""
         self.waiting.append(announcement)
         if len(self.waiting) > _MOST_WAITING:
             del self.waiting[0]
             self._dropped += 1
 
     def confirm(self, alert_id: object, state: object) -> None:
-        """An announcement has arrived, and must not be sent again."""
+        """Remove an announcement that has arrived, so that it is not sent again."""
         left = [each for each in self.waiting if (each["id"], each["state"]) != (alert_id, state)]
         if len(left) < len(self.waiting):
             self.waiting = left
             self._on_sent()
 
     async def run(self) -> None:
+        """Send the announcements in order, and retry those that fail, for ever."""
         while True:
             backoff = Backoff(_FIRST_RETRY_S, _LAST_RETRY_S)
             while self.waiting:
@@ -65,6 +69,7 @@ class Channel:
             await self.wake.wait()
 
     def status(self) -> OutputStatus:
+        """Return how many announcements wait, and whether sending fails."""
         status = OutputStatus(backlog=len(self.waiting), set_aside=self._dropped)
         if self._failing_since is not None:
             status.problem = f"alerts can't be sent through {self.name}"

@@ -34,6 +34,7 @@ _FIGURES = {
 
 
 def duration_text(seconds: float) -> str:
+    """Write a duration in seconds, minutes or hours, whichever reads best."""
     if seconds < 180:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 10_800 else f"{seconds / 3600:.1f} h"

@@ -41,20 +41,27 @@ class Catalogue(BaseModel):
 
     @classmethod
     def load(cls, logbook: Logbook, instrument: str) -> Self:
+        """Read an instrument's catalogue from the logbook. A new instrument's is empty."""
         return cls.model_validate(logbook.get(f"archive {instrument}") or {"instrument": instrument})
 
     def save(self, logbook: Logbook) -> None:
+        """Store it in the logbook."""
         logbook.put(f"archive {self.instrument}", self.model_dump())
 
     @property
     def current(self) -> list[Record]:
+        """The latest revision of each flight, in time order."""
         return sorted((record for record in self.records if not record.superseded), key=lambda record: record.span)
 
     def drop(self, record: Record) -> None:
+        """Remove a record, and list its files for deletion."""
         self.records.remove(record)
         self.obsolete = sorted({*self.obsolete, *record.files})
 
     def free_launches(self, date: str, unmarked: bool) -> Iterator[int]:
-        """Flights keep their numbers for good, so they are given in the order of writing."""
+        """Give the launch numbers of a date that no record has.
+
+        Flights keep their numbers for good, so they are given in the order of writing.
+        """
         taken = {record.launch for record in self.records if (record.date, record.unmarked) == (date, unmarked)}
         return (launch for launch in count(1) if launch not in taken)

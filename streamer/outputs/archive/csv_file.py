@@ -13,7 +13,7 @@ from streamer.model.times import DAY_MS, iso
 from streamer.model.variables import RESULT_STATES
 from streamer.outputs.archive.provenance import LABELS, SOFTWARE, Edition
 from streamer.outputs.archive.series import ArchiveSeries
-from streamer.outputs.archive.text import inert
+from streamer.outputs.archive.text import spreadsheet_safe
 from streamer.science.elemental import accuracy
 
 _IGOR_SECONDS_AT_1970 = 2_082_844_800
@@ -34,7 +34,13 @@ def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
     def about_cells(calibration: str, flags: int, method: Method) -> str:
         stated = accuracy(method, series.calibrations[calibration])
         caution = "; ".join(label for flag, label in LABELS.items() if flags & flag)
-        cells = [inert(calibration), caution, _VOLUMES[series.request.volume], method, *map(stated.get, _ACCURACIES)]
+        cells = [
+            spreadsheet_safe(calibration),
+            caution,
+            _VOLUMES[series.request.volume],
+            method,
+            *map(stated.get, _ACCURACIES),
+        ]
         line = io.StringIO()
         csv.writer(line).writerow([*cells, SOFTWARE])
         return line.getvalue().removesuffix("\r\n")

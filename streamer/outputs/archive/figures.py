@@ -25,6 +25,7 @@ _MOST_SHADED = 200  # the browser draws each shape slowly
 
 
 def time_series(averages: Results, step_ms: int, plumes: list[Event]) -> Any:
+    """Plot masses, ratios and altitude against time, with plumes shaded. None if there are no values."""
     # A missing value after each gap keeps the lines from bridging it.
     gaps = np.flatnonzero(np.diff(averages.time_ms) > 1.5 * np.maximum(1000 * averages["duration"][:-1], step_ms)) + 1
     time = np.insert(averages.time_ms, gaps, averages.time_ms[gaps] - 1).astype(float)
@@ -77,6 +78,7 @@ def _scatter(averages: Results, x: str, y: str, colour: str, along: Array | None
 
 
 def triangle(averages: Results, calibrations: list[Calibration]) -> Any:
+    """Plot the points in the sulfate triangle, with each calibration's outline. None if there are none."""
     if figure := _scatter(averages, "f_hso3", "f_h2so4", "so4"):
         for corners in dict.fromkeys(calibration.triangle for calibration in calibrations):
             around = [*corners.corners, corners.ammonium_sulfate]
@@ -93,6 +95,7 @@ def triangle(averages: Results, calibrations: list[Calibration]) -> Any:
 
 
 def van_krevelen(averages: Results) -> Any:
+    """Plot H/C against O/C, with lines of equal oxidation state. None if there are no ratios."""
     if figure := _scatter(averages, "o_to_c", "h_to_c", "org"):
         line = {"color": "#999999", "dash": "dot", "width": 1}
         for state in (-1, 0, 1):  # OSc = 2 O/C − H/C
@@ -104,7 +107,7 @@ def van_krevelen(averages: Results) -> Any:
 
 
 def track(averages: Results) -> Any:
-    """On plain axes, since a map would need the network. Longitudes run on across the date line."""
+    """Plot the track on plain axes, since a map would need the network. Longitudes run on across the date line."""
     lon, known = averages["lon"].copy(), np.isfinite(averages["lon"])
     lon[known] = np.unwrap(lon[known], period=360)
     if figure := _scatter(averages, "lon", "lat", "so4", along=lon):

@@ -10,7 +10,7 @@ from streamer.model.times import DAY_MS, to_datetime
 from streamer.model.variables import MASS, Variable, VariableSet
 from streamer.outputs.archive.provenance import INSTRUMENT, Edition, cautions, statements
 from streamer.outputs.archive.series import ArchiveSeries
-from streamer.outputs.archive.text import in_ascii, inert
+from streamer.outputs.archive.text import in_ascii, spreadsheet_safe
 
 _UNITS = {MASS: "ug m-3", "": "none", "σ": "none", "s": "seconds"}
 _TIMES = {"Time_Start": "start", "Time_Stop": "end", "Time_Mid": "middle"}
@@ -30,6 +30,7 @@ _OTHER_NAMES = {
 
 
 def write_icartt(series: ArchiveSeries, edition: Edition, path: Path) -> None:
+    """Write a series as an ICARTT file, in which measurements of other than ambient air are missing."""
     midnight_ms = series.first_ms // DAY_MS * DAY_MS
     ambient_only = np.array([variable.ambient_only for variable in series.variables])
     # A flag must be ten times as negative as any value.
@@ -50,18 +51,18 @@ def _cell(variable: Variable) -> str:
 
 
 def _given(text: str | None) -> str:
-    return inert(text or "") or "N/A"
+    return spreadsheet_safe(text or "") or "N/A"
 
 
 def _header(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
     campaign, request = series.store.settings.archive.campaign, series.request
     dates = [to_datetime(time_ms) for time_ms in (series.first_ms, max(series.first_ms, edition.made_ms))]
-    times = [
+    independent, *other_times = [
         f"{name}, seconds, {name}, UTC at the {word} of the row from 00:00 on the first date"
         for name, word in _TIMES.items()
     ]
     columns = [
-        *times[1:],
+        *other_times,
         *(_definition(variable, series.variables, request.volume == "standard") for variable in series.variables),
     ]
     special, normal = cautions(series, edition), _normal_comments(series, edition, digits)
@@ -73,7 +74,7 @@ def _header(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
         "1, 1",
         ", ".join(f"{date:%Y, %m, %d}" for date in dates),
         f"{_interval_ms(series) / 1000:g}",
-        times[0],
+        independent,
         str(len(columns)),
         ", ".join(["1"] * len(columns)),
         ", ".join(["-" + "9" * digits] * len(columns)),
@@ -140,5 +141,5 @@ def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> li
         "REVISION": f"R{edition.revision}",
         **{f"R{number}": note for number, note in reversed(list(enumerate(edition.notes)))},
     }
-    lines = [inert(f"{keyword}: {(text or '').strip() or 'N/A'}") for keyword, text in keywords.items()]
+    lines = [spreadsheet_safe(f"{keyword}: {(text or '').strip() or 'N/A'}") for keyword, text in keywords.items()]
     return [*lines, ",".join([*_TIMES, *(variable.archive_name for variable in series.variables)])]

@@ -12,12 +12,16 @@ CHECKPOINT_NAME = "archive"
 
 @dataclass(frozen=True)
 class ArchiveJob:
+    """A request to bring the archives up to date, as of a time."""
+
     now_ms: int
     ended_before_ms: int = 0  # a flight with no frame from this time on has ended, however recent it is
 
 
 @dataclass
 class ArchiveOutcome:
+    """What came of writing archive files."""
+
     written: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
@@ -25,9 +29,10 @@ class ArchiveOutcome:
     due_ms: int | None = None  # when the next open flight ends, unless more frames come
 
     def warn(self, warnings: list[str]) -> None:
+        """Add warnings, each once."""
         self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
 
 
 def archive_lock(settings: Settings) -> FileLock:
-    """Whoever updates the archives holds this. The system frees it when its holder dies."""
+    """Return the lock that is held by whoever updates the archives. The system frees it when its holder dies."""
     return FileLock(settings.data_dir / "archive.lock")

@@ -15,7 +15,7 @@ _DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
 def safe_name(instrument: str) -> str:
-    """A form of the name that no other instrument has, even on a disk that ignores case."""
+    """Return a form of the name that no other instrument has, even on a disk that ignores case."""
     if re.fullmatch(rf"[a-z0-9-]{{1,{_LONGEST}}}", instrument) and not _DEVICES.fullmatch(instrument):
         return instrument
     plain = re.sub(r"[^A-Za-z0-9]+", "-", instrument)[: _LONGEST - 6].strip("-")
@@ -23,14 +23,17 @@ def safe_name(instrument: str) -> str:
 
 
 def archive_folder(settings: Settings, instrument: str) -> Path:
+    """Return the folder of an instrument's automatic archives."""
     return (settings.archive.directory or settings.data_dir / "archive") / safe_name(instrument)
 
 
 def date_of(time_ms: int) -> str:
+    """Return the UTC date of a time, as yyyymmdd."""
     return f"{to_datetime(time_ms):%Y%m%d}"
 
 
 def file_stem(archive: Archive, instrument: str, date: str, revision: int, launch: int = 1, comment: str = "") -> str:
+    """Return a file's name without its suffix."""
     parts = [
         archive.data_id.replace("{instrument}", safe_name(instrument)),
         archive.location_id or "NA",

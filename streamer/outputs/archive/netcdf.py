@@ -24,7 +24,7 @@ from streamer.outputs.archive.series import BLOCK_ROWS, ArchiveSeries
 from streamer.outputs.archive.text import in_ascii, one_line
 
 _UNITS = {MASS: "ug m-3", "": "1", "σ": "1"}
-_MISSING_INTEGER = netCDF4.default_fillvals["i4"]
+_MISSING_INTEGER = int(netCDF4.default_fillvals["i4"])
 _COORDINATES = ("lat", "lon", "alt")
 _BITS = {"quality": Quality, "absent": Absent}
 _YES_OR_NO = ("acidic", "acid_plume")
@@ -45,6 +45,7 @@ _AMBIENT_NAMES = {
 
 
 def write_netcdf(series: ArchiveSeries, edition: Edition, path: Path) -> None:
+    """Write a series as a netCDF file, with the ion matrices if the request asks for them."""
     try:
         with netCDF4.Dataset(path, "w") as dataset:
             dataset.setncatts(_global_attributes(series, edition))
@@ -80,7 +81,7 @@ def _global_attributes(series: ArchiveSeries, edition: Edition) -> dict[str, str
 
 
 def _processing_settings(series: ArchiveSeries) -> str:
-    """As JSON: one object, or where they change within the file, a list of them with the time `from` which each holds."""
+    """As JSON: one object, or if they change within the file, a list with the time `from` which each holds."""
     changes = [
         {"from": iso(first_ms), **settings.processing.model_dump(exclude={"windows"})}
         for first_ms, settings in settings_changes(series)

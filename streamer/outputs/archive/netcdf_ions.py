@@ -38,7 +38,7 @@ def write_ions(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
         matrix.setncatts({"long_name": meaning, "units": "ug m-3", "comment": VOLUMES[series.request.volume]})
         matrix.coordinates = "ion_name ion_mz"
         matrices.append(matrix)
-    matrices[0].ancillary_variables = "ion_mass_err state quality"
+    dataset["ion_mass"].ancillary_variables = "ion_mass_err state quality"
     rows = _rows(series, {identity: place for place, identity in enumerate(columns)})
     for first in range(0, series.rows, _CHUNK):
         block = np.array(list(islice(rows, _CHUNK)))
@@ -55,7 +55,7 @@ def _all_columns(series: ArchiveSeries) -> dict[Ion | int, IonColumn]:
     found: dict[Ion | int, IonColumn] = {}
     for columns, _ in groupby(spectrum.columns for spectrum in _spectra(series)):
         found = {column.identity: column for column in columns} | found
-    return dict(sorted(found.items(), key=lambda item: _mz(item[0])))
+    return {identity: found[identity] for identity in sorted(found, key=_mz)}
 
 
 def _mz(identity: Ion | int) -> float:
@@ -96,12 +96,13 @@ def _rows(series: ArchiveSeries, places: dict[Ion | int, int]) -> Iterator[Array
     step_ms = series.request.step_ms
     counted = (spectrum for spectrum in _widened(series, places) if spectrum.ambient or not step_ms)
     steps = groupby(counted, lambda spectrum: spectrum.time_ms - spectrum.time_ms % (step_ms or 1))
-    step = next(steps, None)
+    no_more: tuple[float, Iterator[Spectrum]] = np.inf, iter(())
+    step_at_ms, in_step = next(steps, no_more)
     for results, _ in series.blocks():
         factors = np.ones(len(results))
         if series.request.volume == "ambient":
             factors = ambient_per_standard(results["pressure"], results["temperature"])
         for time_ms, factor in zip(results.time_ms.tolist(), factors, strict=True):
-            while step and step[0] < time_ms:
-                step = next(steps, None)
-            yield np.array(mean_spectrum(step[1] if step and step[0] == time_ms else (), len(places))) * factor
+            while step_at_ms < time_ms:
+                step_at_ms, in_step = next(steps, no_more)
+            yield np.array(mean_spectrum(in_step if step_at_ms == time_ms else (), len(places))) * factor

@@ -24,12 +24,17 @@ _LEAST_STEP_MS = 10_000  # one second's point in the triangle is mostly noise
 
 
 def flight_notes(store: Store, instrument: str, span: Span) -> list[Note]:
-    return store.notes(instrument, (span[0] - NOTE_MARGIN_MS, span[1] + NOTE_MARGIN_MS))
+    """Return the notes that belong in a flight's report."""
+    start_ms, end_ms = span
+    return store.notes(instrument, (start_ms - NOTE_MARGIN_MS, end_ms + NOTE_MARGIN_MS))
 
 
 class Overview:
+    """Gathers a flight's averages, events, coverage and gaps, block by block."""
+
     def __init__(self, span: Span) -> None:
-        self.step_ms = _LEAST_STEP_MS * math.ceil((span[1] - span[0]) / _MOST_POINTS / _LEAST_STEP_MS)
+        start_ms, end_ms = span
+        self.step_ms = _LEAST_STEP_MS * math.ceil((end_ms - start_ms) / _MOST_POINTS / _LEAST_STEP_MS)
         self.averages: list[Results] = []
         self.events: list[Event] = []
         self.frames = 0
@@ -57,4 +62,9 @@ class Overview:
         before = np.flatnonzero(starts[1:] - ends[:-1] >= (ends - starts)[:-1] / 2)
         gaps = [(int(ends[row]), int(starts[row + 1])) for row in before]
         self.gap_seconds += sum(end - start for start, end in gaps) / 1000
-        self.longest_gaps = heapq.nlargest(GAPS_LISTED, self.longest_gaps + gaps, key=lambda gap: gap[1] - gap[0])
+        self.longest_gaps = heapq.nlargest(GAPS_LISTED, self.longest_gaps + gaps, key=_length_ms)
+
+
+def _length_ms(span: Span) -> int:
+    start_ms, end_ms = span
+    return end_ms - start_ms

@@ -9,7 +9,7 @@ from streamer.model.entries import NavigationImport
 from streamer.model.quality import MEANINGS, Quality
 from streamer.model.settings.archive import Archive, Format
 from streamer.model.settings.results import ResultSettings
-from streamer.model.times import common_span, iso
+from streamer.model.times import Span, common_span, iso
 from streamer.outputs.archive.series import ArchiveSeries
 from streamer.outputs.archive.text import in_ascii
 from streamer.replay.store import Store
@@ -47,17 +47,20 @@ class Edition:
 
     @property
     def revision(self) -> int:
+        """The number after the R."""
         return len(self.notes) - 1
 
 
 def cautions(series: ArchiveSeries, edition: Edition) -> list[str]:
+    """Return a sentence for each thing that a reader of the files must not miss."""
     found = [
         f"{label}: {'not a measurement' if flag == Quality.SIMULATED else 'in some or all rows. ' + MEANINGS[flag]}."
         for flag, label in LABELS.items()
         if series.quality & flag
     ]
     found += [f"In some or all rows: {MEANINGS[flag]}." for flag in _ALSO_NAMED if series.quality & flag]
-    if later := [iso(first_ms) for first_ms, _ in settings_changes(series)][1:]:
+    _, *later = [iso(first_ms) for first_ms, _ in settings_changes(series)]
+    if later:
         found.append(f"MIXED SETTINGS: the settings that shape results change at {', '.join(later)}.")
     if series.store.journal.damage:
         found.append("DAMAGED JOURNAL: some frames could not be read, so rows may be missing.")
@@ -129,15 +132,20 @@ def _describe(calibration: Calibration) -> str:
     return f"{calibration.id} ({'; '.join(facts)})"
 
 
+def _from_to(span: Span) -> str:
+    start_ms, end_ms = span
+    return f"from {iso(start_ms)} to {iso(end_ms)}"
+
+
 def _adjustments(series: ArchiveSeries) -> list[str]:
     amendments, instrument, span = series.store.amendments, series.request.instrument, series.request.span
     found = [
-        f"times from {iso(part[0])} to {iso(part[1])} were shifted by {by_ms / 1000:+.13g} s"
+        f"times {_from_to(part)} were shifted by {by_ms / 1000:+.13g} s"
         for (start, end), by_ms in amendments.shifts(instrument)
         if by_ms and (part := common_span((start + by_ms, end + by_ms), span))
     ]
     found += [
-        f"marked {state} from {iso(part[0])} to {iso(part[1])}"
+        f"marked {state} {_from_to(part)}"
         for marked, state in amendments.marks(instrument)
         if (part := common_span(marked, span))
     ]
@@ -147,7 +155,7 @@ def _adjustments(series: ArchiveSeries) -> list[str]:
 
 
 def shortcomings(series: ArchiveSeries, formats: tuple[Format, ...]) -> list[str]:
-    """Warnings for whoever asked for the files."""
+    """Return the warnings for whoever asked for the files."""
     found = [f"{MEANINGS[flag]}. The files say so." for flag in LABELS if series.quality & flag]
     if len(settings_changes(series)) > 1:
         found.append(
@@ -162,6 +170,7 @@ def shortcomings(series: ArchiveSeries, formats: tuple[Format, ...]) -> list[str
 
 
 def damage_warnings(store: Store) -> list[str]:
+    """Return a sentence for each journal file in which damage was met."""
     return [f"{path}: is damaged ({cause}). Frames may be missing." for path, cause in store.journal.damage.items()]
 
 

@@ -24,6 +24,8 @@ _NOTHING = "This flight has no such values."
 
 
 def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
+    """Write a flight's plots, events, notes and coverage as one HTML file."""
+    start_ms, end_ms = series.request.span
     overview, request = series.overview, series.request
     averages = Results.join(overview.averages, series.variables)
     events = sorted(overview.events, key=lambda event: event.start_ms)
@@ -37,7 +39,7 @@ def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
         *(("", f"⚠ {caution}") for caution in cautions(series, edition)),
         (
             "",
-            f"{overview.frames:,} frames from {iso(request.span[0])} to {iso(request.span[1] - 1)}. The plots show "
+            f"{overview.frames:,} frames from {iso(start_ms)} to {iso(end_ms - 1)}. The plots show "
             f"{overview.step_ms // 1000} s averages of ambient air, with acid plumes shaded. Apportioned sulfate is "
             f"left out where the air was too acidic for the method. {VOLUMES['standard']}.",
         ),
@@ -53,7 +55,7 @@ def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
         *(("", f"{topic.capitalize()}: {text.rstrip('.')}.") for topic, text in about.items()),
     ]
     kind = "Simulated flight" if series.quality & Quality.SIMULATED else "Flight"
-    title = f"{kind} of {iso(request.span[0])[:10]}: {request.instrument}, R{edition.revision}"
+    title = f"{kind} of {iso(start_ms)[:10]}: {request.instrument}, R{edition.revision}"
     path.write_text(html_page(title, sections), encoding="utf-8")
 
 

@@ -34,6 +34,8 @@ _WORKER = [sys.executable, "-P", "-m", "streamer.outputs.archive.worker"]
 
 
 class ArchiveScheduler:
+    """Starts the process that writes the archives whenever an update is due."""
+
     def __init__(self, store: Store, now_ms: Callable[[], int]) -> None:
         self._settings, self._store, self._now_ms = store.settings, store, now_ms
         self._started_ms = now_ms()
@@ -67,6 +69,7 @@ class ArchiveScheduler:
                 log.warning("The archives were not finished in %.0f s. They will be at the next start.", FINISH_S)
 
     def status(self) -> OutputStatus:
+        """Return why the last update failed, if it did."""
         if self._failing_since is None:
             return OutputStatus()
         failing_for = time.monotonic() - self._failing_since

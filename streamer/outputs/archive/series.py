@@ -26,6 +26,8 @@ Progress = Callable[[int], None]
 
 @dataclass(frozen=True)
 class Request:
+    """Which rows a set of files is to hold."""
+
     instrument: str
     span: Span
     average: float | None = None  # seconds; None gives a row for each frame
@@ -35,6 +37,7 @@ class Request:
 
     @property
     def step_ms(self) -> int:
+        """The length of an average; 0 for a row for each frame."""
         return round(1000 * (self.average or 0))
 
 
@@ -63,7 +66,7 @@ class ArchiveSeries:
 
     @property
     def digest(self) -> str:
-        """Equal for equal rows."""
+        """A text that is equal for equal rows."""
         return hashlib.sha256(self._hash.digest() + repr(list(self.calibrations)).encode()).hexdigest()[:32]
 
     def _compute(self, progress: Progress) -> None:
@@ -117,7 +120,7 @@ class ArchiveSeries:
         self._spool.write(rows.tobytes())
 
     def blocks(self) -> Iterator[tuple[Results, NDArray[np.int64]]]:
-        """The rows, and the time at which each ends. A frame ends at the latest where the next begins."""
+        """Give the rows, with the time at which each ends. A frame ends at the latest where the next begins."""
         names = np.array(list(self.calibrations), object)
         for first in range(0, self.rows, BLOCK_ROWS):
             self._spool.seek(first * self._row.itemsize)

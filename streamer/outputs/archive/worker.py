@@ -22,6 +22,7 @@ def _end_with_the_daemon() -> None:
 
 
 def main() -> None:
+    """Do the job on standard input, and print its outcome."""
     settings, job = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
     try:

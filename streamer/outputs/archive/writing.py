@@ -36,7 +36,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 @contextmanager
 def computed(replayer: Replayer, request: Request, folder: Path, progress: Progress) -> Iterator[ArchiveSeries]:
-    """The series, spooled in the folder that it is bound for: the temporary one may be in memory."""
+    """Compute a series, spooled in the folder that it is bound for: the temporary one may be in memory."""
     with _naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, prefix=".", suffix=".part") as spool:
@@ -46,7 +46,10 @@ def computed(replayer: Replayer, request: Request, folder: Path, progress: Progr
 def write_files(
     series: ArchiveSeries, edition: Edition, folder: Path, stem: str, formats: tuple[Format, ...]
 ) -> list[Path]:
-    """All are drafted before any is renamed, so a full disk changes none."""
+    """Write a series in each format, and return the paths.
+
+    All are drafted before any is renamed, so a full disk changes none.
+    """
     drafts: dict[Path, Path] = {}
     try:
         for form in dict.fromkeys(formats):

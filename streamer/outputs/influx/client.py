@@ -147,7 +147,7 @@ class InfluxClient:
         return (await self._call("POST", "/api/v2/delete", self._target, body)).status == 204
 
     async def probe(self) -> tuple[str, int | None]:
-        """The server's version and its clock in ms, after a write of no point that shows the login to be good."""
+        """Return the server's version and its clock in ms, after an empty write that shows the login to be good."""
         ping = await self._call("GET", "/ping", {})
         reply = await self._post(b"# no point\n")
         if reply.status not in (204, 400) or ping.status >= 300:

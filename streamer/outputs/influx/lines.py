@@ -38,7 +38,10 @@ def _tag(text: str) -> str:
 
 
 def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Value], time_ms: int) -> bytes:
-    """A field keeps the type of its Python value; booleans are integers. Missing values are left out."""
+    """Return one line.
+
+    A field keeps the type of its Python value; booleans are integers. Missing values are left out.
+    """
     parts = []
     for name, value in fields.items():
         if isinstance(value, str):
@@ -101,7 +104,7 @@ def void_lines(instrument: str, windows: Iterable[str], times: Iterable[int]) ->
 
 
 def triangle_lines(instrument: str, calibration: Calibration, time_ms: int) -> list[bytes]:
-    """The outline, as rows A, B, C, A."""
+    """Return the triangle's outline as four points, which end where they began."""
     triangle, lines = calibration.triangle, []
     standard = triangle.ammonium_sulfate
     corners = list(zip(("AS", "OS", "MSA"), triangle.corners, strict=True))
@@ -120,6 +123,7 @@ def triangle_lines(instrument: str, calibration: Calibration, time_ms: int) -> l
 
 
 def alert_line(alert: Alert) -> bytes:
+    """Return an alert's point. It keeps its time through revisions, so each overwrites the last."""
     fields = alert.model_dump(include={"id", "text", "start_ms", "last_ms", "late", "withdrawn", "acknowledged"})
     fields |= {"active": not alert.ended, "simulated": alert.simulated, **alert.details}
     return point("ams_alert", {"instrument": alert.instrument or DAEMON, "kind": alert.kind}, fields, alert.stamp_ms)
@@ -141,6 +145,7 @@ def _note_line(number: int, note: Note) -> bytes:
 
 
 def health_lines(daemon: str, status: Status) -> list[bytes]:
+    """Return a point for the daemon, and one for each instrument."""
     outputs = status.outputs.values()
     fields: dict[str, Value] = {
         "format": FORMAT,

@@ -25,6 +25,7 @@ class RefusalError(Exception):
 
 
 def changes_allowed(settings: Web) -> Changes:
+    """Tell whether notes and marks can be added freely, only with the token, or not at all."""
     if settings.token and settings.token.get_secret_value():
         return "token"
     return "open" if is_loopback(settings.host) else "closed"

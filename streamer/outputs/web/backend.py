@@ -16,16 +16,16 @@ class Backend(Protocol):
     replayer: Replayer
 
     def now_ms(self) -> int:
-        """The daemon's clock. The demo's runs faster than real time."""
+        """Read the daemon's clock. The demo's runs faster than real time."""
 
     def status(self) -> Status:
-        """Cheap enough to call for every request."""
+        """Return how the daemon is doing. It is cheap enough to call for every request."""
 
     def open_alerts(self) -> list[Alert]:
-        """The alerts that have not ended."""
+        """Return the alerts that have not ended."""
 
     async def acknowledge(self, alert_id: str) -> bool:
-        """False if there is no such alert."""
+        """Acknowledge an alert. False if there is none with this id."""
 
     async def add_entry(self, entry: Note | Mark | FlightMark) -> None:
         """Journal an entry and recompute what it changes. Raises StreamerError if the disk refuses."""

@@ -14,7 +14,7 @@ _HEARTBEAT_S = 30
 
 
 def encode(message: Any) -> bytes:
-    """JSON, in which what is not finite is null."""
+    """Return JSON in which what is not finite is null."""
     return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -45,6 +45,8 @@ class _Browser:
 
 
 class Browsers:
+    """The open pages, each with the instrument and window that it watches."""
+
     def __init__(self) -> None:
         self._all: set[_Browser] = set()
         self._watching: dict[str, dict[_Browser, str]] = {}  # by instrument, each with its window
@@ -53,13 +55,15 @@ class Browsers:
         return len(self._all)
 
     def windows(self, instrument: str) -> set[str]:
-        """The instrument's windows that someone watches."""
+        """Return the windows of an instrument that someone watches."""
         return set(self._watching.get(instrument, {}).values())
 
     def tell_all(self, message: dict[str, Any]) -> None:
+        """Send a message to every page."""
         self._send(self._all, message)
 
     def tell(self, instrument: str, message: dict[str, Any], window: str | None = None) -> None:
+        """Send a message to the pages that watch an instrument, or only one of its windows."""
         watchers = self._watching.get(instrument, {})
         self._send([browser for browser, watched in watchers.items() if window in (None, watched)], message)
 
@@ -69,6 +73,7 @@ class Browsers:
             browser.send(encoded := encoded or encode(message))
 
     def drop_all(self) -> None:
+        """Cut every page's connection."""
         for browser in self._all:
             browser.drop()
 

@@ -57,10 +57,13 @@ async def _read(request: web.Request, form: type[Body]) -> Body:
 
 
 class CommandRoutes:
+    """Handles the POST routes under /api."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
 
     def routes(self) -> list[web.RouteDef]:
+        """Return its routes."""
         return [
             web.post("/api/notes", self._note),
             web.post("/api/marks", self._mark),

@@ -12,7 +12,7 @@ _LONGEST_DELIVERY_MS = 120_000
 
 
 def instrument_now_ms(backend: Backend, instrument: str) -> int:
-    """The time that a frame measured at this moment will carry, so that a mark lands on the right frames."""
+    """Return the time that a frame measured at this moment will carry, so that a mark lands on the right frames."""
     status = backend.status().instruments.get(instrument, InstrumentStatus())
     by_clock = backend.now_ms() + round(1000 * (status.clock_offset or 0))
     if status.newest_ms is None or status.data_age is None:
@@ -25,7 +25,7 @@ def instrument_now_ms(backend: Backend, instrument: str) -> int:
 
 
 async def current_flight(backend: Backend, instrument: str) -> Span | None:
-    """From the flight's first frame to just after the newest live one. None if there are no frames."""
+    """Return the span from the flight's first frame to just after the newest live one. None without frames."""
     live_ms = backend.status().instruments.get(instrument, InstrumentStatus()).newest_ms
     return await asyncio.to_thread(_current_flight, backend.store, instrument, live_ms, backend.now_ms())
 

@@ -28,6 +28,7 @@ _OUTPUTS = (
 
 
 def exposition(status: Status, browsers: int) -> bytes:
+    """Return the body of `/metrics`."""
     registry = CollectorRegistry()
     registry.register(_Snapshot(status, browsers))
     return generate_latest(registry)

@@ -39,18 +39,21 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 
 
 def page_rows(table: Array) -> Array:
-    """Rounded to far below any precision, which halves their JSON."""
+    """Return a table rounded to far below any precision, which halves its JSON."""
     rounded = np.round(table, 6)
     rounded[:, TIME] = table[:, TIME]  # too large to survive the rounding exactly
     return rounded
 
 
 def status_message(backend: Backend) -> dict[str, Any]:
+    """Return the message that tells pages the daemon's status and its open alerts."""
     alerts = [alert.message() for alert in backend.open_alerts()]
     return {"type": "status", "status": backend.status().model_dump(), "alerts": alerts}
 
 
 class Page:
+    """Serves the page's files, its socket and its rows."""
+
     def __init__(self, backend: Backend, cache: ReplayCache, browsers: Browsers) -> None:
         self._backend, self._cache, self._browsers = backend, cache, browsers
         self._settings = backend.store.settings
@@ -58,6 +61,7 @@ class Page:
         self._files = {file.name: file.read_bytes() for file in folder.iterdir() if _type(file.name)}
 
     def routes(self) -> list[web.RouteDef]:
+        """Return its routes."""
         return [
             web.get("/", self._file),
             web.get("/static/{name}", self._file),

@@ -8,7 +8,7 @@ import numpy as np
 from aiohttp import web
 
 from streamer.model.frame import Array
-from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span, iso
+from streamer.model.times import ALL_TIME, LATEST_MS, Span, common_span, iso
 from streamer.model.variables import Variable, VariableSet
 from streamer.outputs.web.access import RefusalError
 from streamer.outputs.web.backend import Backend
@@ -23,14 +23,18 @@ MAX_STEPS = 5000
 
 
 def json_reply(body: Any, status: int = 200) -> web.Response:
+    """Return a response with a body in JSON."""
     return web.Response(body=encode(body), status=status, content_type="application/json")
 
 
 class QueryRoutes:
+    """Handles the GET routes under /api."""
+
     def __init__(self, backend: Backend, cache: ReplayCache) -> None:
         self._backend, self._store, self._cache = backend, backend.store, cache
 
     def routes(self) -> list[web.RouteDef]:
+        """Return its routes."""
         return [web.get("/api/series", self._series), web.get("/api/events", self._events)]
 
     async def _flight(self, instrument: str) -> Span:
@@ -54,10 +58,12 @@ class QueryRoutes:
         given = Parameters(request, "instrument", "from", "to")
         instrument = given.instrument()
         flight = None if "from" in request.query else await current_flight(self._backend, instrument)
-        span = given.span((flight[0] if flight else EARLIEST_MS, LATEST_MS))
+        start_ms, _ = flight or ALL_TIME
+        span = given.span((start_ms, LATEST_MS))
         return json_reply(await asyncio.to_thread(self._logged, instrument, span))
 
     def _logged(self, instrument: str, span: Span) -> dict[str, Any]:
+        start_ms, end_ms = span
         store = self._store
         alerts = [*store.logbook.alerts(instrument, span), *store.logbook.alerts("", span)]
         return {
@@ -71,7 +77,7 @@ class QueryRoutes:
             "flights": [
                 {"time": iso(mark.time_ms), "edge": mark.edge}
                 for mark in store.flight_marks(instrument)
-                if span[0] <= mark.time_ms < span[1]
+                if start_ms <= mark.time_ms < end_ms
             ],
         }
 

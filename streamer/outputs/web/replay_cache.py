@@ -23,14 +23,28 @@ _TILE_OVERHEAD_BYTES = 4000  # so that empty tiles fill the cache too
 
 
 class Query(NamedTuple):
+    """A request for thinned results."""
+
     instrument: str
     window: str
     selection: Selection
     step_ms: int
     span: Span
 
+    @property
+    def start_ms(self) -> int:
+        """The start of its span."""
+        start_ms, _ = self.span
+        return start_ms
+
+    @property
+    def end_ms(self) -> int:
+        """The end of its span."""
+        _, end_ms = self.span
+        return end_ms
+
     def tiles(self) -> list["Query"]:
-        """The same query in pieces, cut at times that other queries share."""
+        """Return the same query in pieces, cut at times that other queries share."""
         (start, end), size = self.span, self.step_ms * STEPS_PER_TILE
         cuts = [start, *range(start - start % size + size, end, size), end]
         return [self._replace(span=span) for span in pairwise(cuts)]
@@ -45,6 +59,8 @@ class _Tile:
 
 
 class ReplayCache:
+    """Answers queries from cached tiles, and replays those that are missing or outdated."""
+
     def __init__(self, replayer: Replayer) -> None:
         self._replayer = replayer
         self._tiles: LRUCache[Query, _Tile] = LRUCache(
@@ -58,10 +74,13 @@ class ReplayCache:
         self._closed = threading.Event()
 
     def close(self) -> None:
+        """Stop the replay in hand."""
         self._closed.set()
 
     def changed(self, instrument: str, span: Span) -> None:
-        if span[0] >= self._current_until.get(instrument, 0):
+        """Mark the tiles in a span as outdated."""
+        start_ms, _ = span
+        if start_ms >= self._current_until.get(instrument, 0):
             return
         moment, until = next(self._moments), 0
         for query, tile in [*self._tiles.items(), *self._making.items()]:
@@ -69,17 +88,18 @@ class ReplayCache:
                 if common_span(query.span, span):
                     tile.outdated_at = moment
                 else:
-                    until = max(until, query.span[1])
+                    until = max(until, query.end_ms)
         self._current_until[instrument] = until
 
     async def table(self, query: Query) -> Array:
+        """Return the thinned rows of a query. Raises StreamerError if too many wait already."""
         if self._waiting >= MAX_WAITING:
             raise StreamerError(f"{MAX_WAITING} requests for history are waiting already. Try again shortly.")
         asked_at = next(self._moments)
         tables: list[Array] = []
         self._waiting += 1
         try:
-            for _, turn in groupby(query.tiles(), lambda tile: tile.span[0] // _TURN_MS):
+            for _, turn in groupby(query.tiles(), lambda tile: tile.start_ms // _TURN_MS):
                 async with self._turn:
                     tables += await self._tables(list(turn), asked_at)
         finally:
@@ -98,9 +118,9 @@ class ReplayCache:
         return tile.table if tile and (tile.outdated_at is None or tile.outdated_at > asked_at) else None
 
     async def _make(self, run: list[Query]) -> dict[Query, Array]:
-        whole = run[0]._replace(span=(run[0].span[0], run[-1].span[1]))
+        whole = run[0]._replace(span=(run[0].start_ms, run[-1].end_ms))
         self._making = {query: _Tile(whole.selection.join([])) for query in run}
-        self._current_until[whole.instrument] = max(self._current_until.get(whole.instrument, 0), whole.span[1])
+        self._current_until[whole.instrument] = max(self._current_until.get(whole.instrument, 0), whole.end_ms)
         try:
             table = await asyncio.to_thread(self._replay, whole)
             for query, tile in self._making.items():

@@ -36,7 +36,7 @@ _HEADERS = {
 
 
 class WebServer:
-    """Serves while it is entered. Its other methods are for the event loop, and never wait."""
+    """Serves the page and the routes while it is entered. Its methods are for the event loop, and never wait."""
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self._web, self._backend = settings.web, backend
@@ -62,7 +62,8 @@ class WebServer:
             raise StreamerError(
                 f"The live page can't listen on {host}:{port}: {cause}. Change 'web.port' or 'web.host'."
             ) from None
-        self.url = page_url(host, self._runner.addresses[0][1])
+        (_, bound_port, *_), *_ = self._runner.addresses
+        self.url = page_url(host, bound_port)
         self._ticker = asyncio.create_task(self._tick())
         return self
 
@@ -73,26 +74,27 @@ class WebServer:
         await self._runner.cleanup()
 
     def publish(self, instrument: str, update: Update) -> None:
-        """Live rows from `update.since_ms` on, in place of any there."""
+        """Send pages the live rows from `update.since_ms` on, in place of any there."""
         self._cache.changed(instrument, (update.since_ms, LATEST_MS))
         for window in self._browsers.windows(instrument):
             rows = page_rows(SHOWN.table(update.results[window]))
             self._browsers.tell(instrument, {"type": "rows", "since": update.since_ms, "rows": rows}, window)
 
     def revised(self, instrument: str, span: Span) -> None:
-        """The stored results in a span have changed. Pages hear of it once a tick."""
+        """Note that the stored results in a span have changed. Pages hear of it once a tick."""
+        start_ms, end_ms = span
         self._cache.changed(instrument, span)
         if self._browsers.windows(instrument):
             start, end = self._revised.get(instrument, span)
-            self._revised[instrument] = min(start, span[0]), max(end, span[1])
+            self._revised[instrument] = min(start, start_ms), max(end, end_ms)
 
     def alert(self, alert: Alert) -> None:
-        """An alert is new, revised, ended or acknowledged."""
+        """Tell pages of an alert that is new, revised, ended or acknowledged."""
         if self._browsers:
             self._browsers.tell_all({"type": "alert", "alert": alert.message()})
 
     def entry(self, entry: Entry) -> None:
-        """The logbook has a new entry."""
+        """Tell pages of a new logbook entry."""
         self._browsers.tell_all({"type": "entry", "moves_view": not isinstance(entry, Note)})
 
     async def _tick(self) -> None:

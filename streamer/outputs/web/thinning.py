@@ -32,9 +32,11 @@ class Selection:
 
     @classmethod
     def of(cls, variables: Sequence[str]) -> Self:
+        """Select variables, and keep the extremes of all."""
         return cls(tuple(variables), tuple(variables))
 
     def table(self, results: Results) -> Array:
+        """Return results as a table: the `LEADING` columns, then the variables."""
         table = np.empty((len(results), len(LEADING) + len(self.variables)))
         triangle, ambient = results["triangle"], results["state"] == RESULT_STATES.index("ambient")
         table[:, TIME] = results.time_ms
@@ -46,13 +48,15 @@ class Selection:
         return table
 
     def join(self, tables: Sequence[Array]) -> Array:
+        """Return tables as one. There may be none."""
         return np.concatenate([np.empty((0, len(LEADING) + len(self.variables))), *tables])
 
     def column(self, name: str) -> int:
+        """Return where a variable lies in a table."""
         return len(LEADING) + self.variables.index(name)
 
     def thin(self, table: Array, step_ms: int) -> Array:
-        """In each step of time: the first and last rows, each peak's lowest and highest, and the edges of periods.
+        """Keep in each step of time the first and last rows, each peak's extremes, and the edges of periods.
 
         Thinning the parts of a table and then the whole keeps the same peaks and counts as thinning it once.
         """

@@ -12,7 +12,7 @@ from streamer.model.frame import Frame, Position
 from streamer.model.quality import Quality
 from streamer.outputs.archive import series
 from streamer.outputs.archive.names import safe_name
-from streamer.outputs.archive.text import inert
+from streamer.outputs.archive.text import spreadsheet_safe
 from tests.support.archives import PLAIN, START, column, keyword, read_csv, read_icartt, read_netcdf, seconds, sulfate
 from tests.support.journal import journal_frames, write_settings
 
@@ -105,7 +105,7 @@ def test_a_calibrations_id_stays_text(tmp_path, export):
 
 @given(st.text(st.sampled_from('=+-@,;" a\t\r\n\x85\u2028\0') | st.characters()))
 def test_no_text_becomes_a_line_or_a_formula(text):
-    line = inert(text)
+    line = spreadsheet_safe(text)
     assert len(line.splitlines()) <= 1
     assert not any(cell.lstrip('"').startswith(("=", "+", "-", "@")) for cell in re.split("[,;\t]", line))
 
