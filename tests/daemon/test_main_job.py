@@ -1,5 +1,6 @@
 """The daemon as a process, between real Mosquitto and InfluxDB."""
 
+import asyncio
 import csv
 import re
 import signal
@@ -15,7 +16,7 @@ from streamer.replay.history import History
 from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
-from tests.support.inside import Inside
+from tests.support.in_process import InProcessDaemon
 from tests.support.servers import Mosquitto, Process, free_port, http, streamer, wait_for
 from tests.support.stored import assert_ends_as, in_order
 
@@ -95,88 +96,97 @@ def test_bad_messages_are_kept_counted_and_stall_nothing(tmp_path, influx):
     assert "can't be an instrument's name" in shown
 
 
-def test_receipts_name_what_is_stored_refused_and_lacking(tmp_path, mosquitto):
+async def test_receipts_name_what_is_stored_refused_and_lacking(tmp_path, mosquitto):
     first, second = flight(2)
     bare, whole, later = (
         encode_binary(first, with_ions=False),
         encode_binary(first),
         encode_binary(second, with_ions=False),
     )
-    with Inside(tmp_path, mosquitto) as daemon, Peer(mosquitto.port, "ams/ams1/receipt") as peer:
+    async with InProcessDaemon(tmp_path, mosquitto) as daemon, Peer(mosquitto.port, "ams/ams1/receipt") as peer:
         for number, payload in enumerate((bare, whole, b"{}", later), 1):
             if payload is later:  # the list outlives the daemon
-                daemon.stop()
-                daemon.start()
-            wait_for(daemon.ready)
-            daemon.publish([payload])
-            wait_for(lambda number=number: len(peer.messages) == number)
+                await daemon.stop()
+                await daemon.start()
+            await daemon.wait_until_ready()
+            await daemon.publish([payload])
+            await daemon.until(lambda number=number: len(peer.messages) == number)
     lacking, stored, refused, again = peer.json()
     assert lacking["unknown_ions"] and not lacking["stored"] and not lacking["refused"]
     assert (stored["stored"], again["stored"]) == ([message_id(whole)], [message_id(later)])
     assert refused["refused"][0]["id"] == message_id(b"{}")
 
 
-def test_a_broker_restart_while_idle_is_noticed_and_subscriptions_are_renewed(tmp_path, mosquitto, influx):
-    with Inside(tmp_path, mosquitto, influx) as daemon:
-        wait_for(daemon.ready)
-        mosquitto.kill()
-        wait_for(lambda: http(f"{daemon.url}/health")[0] == 503)
-        mosquitto.start()
-        wait_for(daemon.ready)
-        daemon.publish([message()])
-        assert daemon.wait_for_points(1)
+async def test_a_broker_restart_while_idle_is_noticed_and_subscriptions_are_renewed(tmp_path, mosquitto, influx):
+    async with InProcessDaemon(tmp_path, mosquitto, influx) as daemon:
+        await daemon.wait_until_ready()
+        await asyncio.to_thread(mosquitto.kill)
+        await asyncio.to_thread(wait_for, lambda: http(f"{daemon.url}/health")[0] == 503)
+        await asyncio.to_thread(mosquitto.start)
+        await daemon.wait_until_ready()
+        await daemon.publish([message()])
+        assert await daemon.wait_for_points(1)
 
 
-def test_a_frozen_broker_shows_in_the_health(tmp_path, mosquitto):
-    with Inside(tmp_path, mosquitto, broker_keys="keepalive = 1") as daemon:
-        wait_for(daemon.ready)
+async def test_a_frozen_broker_shows_in_the_health(tmp_path, mosquitto):
+    async with InProcessDaemon(tmp_path, mosquitto, broker_keys="keepalive = 1") as daemon:
+        await daemon.wait_until_ready()
         mosquitto.process.send_signal(signal.SIGSTOP)
-        wait_for(lambda: daemon.health()["subscribed"] is False)
+        await daemon.wait_for_health(lambda health: health["subscribed"] is False)
         mosquitto.process.send_signal(signal.SIGCONT)
-        assert wait_for(daemon.ready)
+        assert await daemon.until(daemon.ready)
 
 
-def test_a_retained_frame_is_stored_once_and_its_instrument_is_silent(tmp_path, mosquitto, influx):
+async def test_a_retained_frame_is_stored_once_and_its_instrument_is_silent(tmp_path, mosquitto, influx):
     old = now_ms() - 3_600_000
-    with Peer(mosquitto.port) as peer:
-        peer.publish("ams/ams1/frame", [message(old)], retain=True)
-    daemon = Inside(tmp_path, mosquitto, influx)
+    async with Peer(mosquitto.port) as peer:
+        await asyncio.to_thread(peer.publish, "ams/ams1/frame", [message(old)], retain=True)
+    daemon = InProcessDaemon(tmp_path, mosquitto, influx)
     for _ in range(4):
-        with daemon:
-            wait_for(lambda: daemon.health()["instruments"].get("ams1", {}).get("silent"))
-            wait_for(lambda: daemon.alerts(kind="silent"))
-            assert daemon.core.history.journal.count("ams1", ALL_TIME) == len(daemon.alerts(kind="silent")) == 1
-    assert [point["time"] for point in daemon.points()] == [old]
+        async with daemon:
+            await daemon.wait_for_health(lambda health: health["instruments"].get("ams1", {}).get("silent"))
+            await daemon.wait_for_alerts(kind="silent")
+            assert daemon.history.journal.count("ams1", ALL_TIME) == len(await daemon.alerts(kind="silent")) == 1
+    assert [point["time"] for point in await daemon.points()] == [old]
 
 
-def test_two_daemons_share_a_broker_and_a_database(tmp_path, mosquitto, influx):
-    one, two = (Inside(tmp_path / name, mosquitto, influx, top=f'instruments = ["{name}"]') for name in ("one", "two"))
+async def test_two_daemons_share_a_broker_and_a_database(tmp_path, mosquitto, influx):
+    one, two = (
+        InProcessDaemon(tmp_path / name, mosquitto, influx, top=f'instruments = ["{name}"]') for name in ("one", "two")
+    )
     two.config.write_text(two.config.read_text().replace(two.database, one.database))
-    with one, two:
-        wait_for(lambda: one.ready() and two.ready())
+    async with one, two:
+        await one.wait_until_ready()
+        await two.wait_until_ready()
         for name in ("one", "two", "nobodys"):
-            one.publish([message()], name)
-        assert one.wait_for_points(1, "one") and one.wait_for_points(1, "two")
-        assert (one.core.history.instruments(), two.core.history.instruments()) == (["one"], ["two"])
-    assert not one.points("nobodys")
+            await one.publish([message()], name)
+        assert await one.wait_for_points(1, "one") and await one.wait_for_points(1, "two")
+        assert (one.history.instruments(), two.history.instruments()) == (["one"], ["two"])
+    assert not await one.points("nobodys")
 
 
-def test_navigation_by_udp_and_mqtt_reaches_frames_that_came_before_it(tmp_path, mosquitto, influx):
+async def test_navigation_by_udp_and_mqtt_reaches_frames_that_came_before_it(tmp_path, mosquitto, influx):
     port = free_port()
 
     def packet(second, lon):
         return f"IWG1,20260203T1700{second:02},-40,{lon},{1000 + 10 * second}".encode()
 
-    with Inside(tmp_path, mosquitto, influx, tables=f"[navigation]\nudp_port = {port}\ninlet_delay = 2") as daemon:
-        wait_for(daemon.ready)
+    async with InProcessDaemon(
+        tmp_path, mosquitto, influx, tables=f"[navigation]\nudp_port = {port}\ninlet_delay = 2"
+    ) as daemon:
+        await daemon.wait_until_ready()
         with socket.socket(type=socket.SOCK_DGRAM) as udp:
             udp.sendto(packet(0, 179.9), ("127.0.0.1", port))
-        daemon.publish([message(START_MS + 9000), message(START_MS + 20_000)])
-        assert daemon.wait_for_points(2)[0].get("lon") is None
-        with Peer(mosquitto.port) as peer:
-            peer.publish("nav/iwg1", [packet(10, -179.9) + b"\r\n" + packet(59, -170)])
-        wait_for(lambda: daemon.points()[0].get("lon"))
-        near, in_gap = daemon.points()
+        await daemon.publish([message(START_MS + 9000), message(START_MS + 20_000)])
+        assert (await daemon.wait_for_points(2))[0].get("lon") is None
+        async with Peer(mosquitto.port) as peer:
+            await asyncio.to_thread(peer.publish, "nav/iwg1", [packet(10, -179.9) + b"\r\n" + packet(59, -170)])
+
+        async def first_has_a_position():
+            return (await daemon.points())[0].get("lon")
+
+        await daemon.until(first_has_a_position)
+        near, in_gap = await daemon.points()
     # The air of the frame's middle, 9.5 s, entered at 7.5 s: three quarters of the way across the date line.
     assert (near["lon"], near["lat"], near["alt"]) == pytest.approx((-179.95, -40, 1075))
     assert in_gap["lon"] is None

@@ -8,11 +8,11 @@ from contextlib import AsyncExitStack
 import aiomqtt
 import pytest
 
-from streamer.inputs.mqtt import connect, run_async, tls_context
+from streamer.inputs.mqtt import connect, tls_context
 from streamer.model.limits import MAX_MESSAGE_BYTES
 from streamer.model.settings.connections import Broker
 from tests.support.docs import ROOT
-from tests.support.servers import wait_for
+from tests.support.waiting import until
 
 WAYS = ("password", "tls", "certificate")
 LEAVES = ("frame", "status", "receipt", "alert")
@@ -35,40 +35,34 @@ async def receive(client):
 
 
 @pytest.mark.parametrize("way", WAYS)
-def test_each_login_sends_and_receives_its_own_topics_and_no_others(shipped, way):
-    async def deliveries():
-        async with AsyncExitStack() as stack:
-            clients = {}
-            for login in ("_daemon", "_nav", "_viewer", "ams1", "ams2"):
-                clients[login] = await stack.enter_async_context(connect(Broker(**shipped.settings(login, way))))
-                await clients[login].subscribe("#")
-            for login, client in clients.items():
-                for topic in [*TOPICS, "other"]:
-                    await client.publish(topic, login, qos=1)
-            found = set()
-            for login, client in clients.items():
-                # The broker answers in order, so whatever it delivered has come once this returns.
-                await client.unsubscribe("#")
-                for _ in range(len(client.messages)):
-                    message = await receive(client)
-                    found.add((message.payload.decode(), message.topic.value, login))
-            return found
-
-    assert run_async(deliveries()) == ALLOWED
+async def test_each_login_sends_and_receives_its_own_topics_and_no_others(shipped, way):
+    async with AsyncExitStack() as stack:
+        clients = {}
+        for login in ("_daemon", "_nav", "_viewer", "ams1", "ams2"):
+            clients[login] = await stack.enter_async_context(connect(Broker(**shipped.settings(login, way))))
+            await clients[login].subscribe("#")
+        for login, client in clients.items():
+            for topic in [*TOPICS, "other"]:
+                await client.publish(topic, login, qos=1)
+        found = set()
+        for login, client in clients.items():
+            # The broker answers in order, so whatever it delivered has come once this returns.
+            await client.unsubscribe("#")
+            for _ in range(len(client.messages)):
+                message = await receive(client)
+                found.add((message.payload.decode(), message.topic.value, login))
+    assert found == ALLOWED
 
 
-def log_in(table):
-    async def attempt():
-        client = connect(Broker(**table))
-        client.timeout = 2  # under TLS 1.3 a client may learn of a refused certificate only by silence
-        async with client:
-            pass
-
-    run_async(attempt())
+async def log_in(table):
+    client = connect(Broker(**table))
+    client.timeout = 2  # under TLS 1.3 a client may learn of a refused certificate only by silence
+    async with client:
+        pass
 
 
 @pytest.mark.parametrize("way", ["password", "tls"])
-def test_wrong_passwords_are_refused(shipped, way):
+async def test_wrong_passwords_are_refused(shipped, way):
     for change in (
         {"password": shipped.password("ams2")},
         {"password": None},
@@ -76,48 +70,45 @@ def test_wrong_passwords_are_refused(shipped, way):
         {"username": None, "password": None},
     ):
         with pytest.raises(aiomqtt.MqttCodeError, match="Not authorized"):
-            log_in(shipped.settings("ams1", way) | change)
+            await log_in(shipped.settings("ams1", way) | change)
 
 
-def test_a_password_does_not_stand_in_for_a_certificate(shipped):
+async def test_a_password_does_not_stand_in_for_a_certificate(shipped):
     with pytest.raises(aiomqtt.MqttError):
-        log_in(shipped.settings("ams1", "tls") | {"port": shipped.ports[8884]})
-    wait_for(lambda: "peer did not return a certificate" in shipped.log)
+        await log_in(shipped.settings("ams1", "tls") | {"port": shipped.ports[8884]})
+    await until(lambda: "peer did not return a certificate" in shipped.log)
     assert "u'ams1'" not in shipped.log
 
 
-def test_another_authoritys_certificate_is_refused(shipped, other_certificates):
+async def test_another_authoritys_certificate_is_refused(shipped, other_certificates):
     theirs = {"cert_file": other_certificates / "ams1.crt", "key_file": other_certificates / "ams1.key"}
     with pytest.raises(aiomqtt.MqttError):
-        log_in(shipped.settings("ams1", "certificate") | theirs)
-    wait_for(lambda: "certificate verify failed" in shipped.log)
+        await log_in(shipped.settings("ams1", "certificate") | theirs)
+    await until(lambda: "certificate verify failed" in shipped.log)
     assert "u'ams1'" not in shipped.log
 
 
-def test_the_client_refuses_a_broker_that_it_cannot_verify(shipped, other_certificates):
+async def test_the_client_refuses_a_broker_that_it_cannot_verify(shipped, other_certificates):
     for change, cause in (
         ({"ca_file": other_certificates / "authority.crt"}, "CERTIFICATE_VERIFY_FAILED"),
         ({"ca_file": None, "tls": True}, "CERTIFICATE_VERIFY_FAILED"),
         ({"host": "localhost"}, "Hostname mismatch"),
     ):
         with pytest.raises(aiomqtt.MqttError, match=cause):
-            log_in(shipped.settings("ams1", "tls") | change)
+            await log_in(shipped.settings("ams1", "tls") | change)
 
 
-def test_the_certificates_pass_the_strict_checks_of_newer_pythons(shipped):
+async def test_the_certificates_pass_the_strict_checks_of_newer_pythons(shipped):
     broker = Broker(**shipped.settings("ams1", "tls"))
     context = tls_context(broker)
     context.verify_flags |= ssl.VERIFY_X509_STRICT
 
-    async def subject():
-        _, writer = await asyncio.open_connection(
-            broker.host, broker.port, ssl=context, server_hostname="broker.example.org"
-        )
-        certificate = writer.get_extra_info("peercert")
-        writer.transport.abort()
-        return certificate["subject"]
-
-    assert run_async(subject()) == ((("commonName", "broker"),),)
+    _, writer = await asyncio.open_connection(
+        broker.host, broker.port, ssl=context, server_hostname="broker.example.org"
+    )
+    certificate = writer.get_extra_info("peercert")
+    writer.transport.abort()
+    assert certificate["subject"] == ((("commonName", "broker"),),)
 
 
 def test_adding_a_login_keeps_the_authority(tmp_path):
@@ -133,7 +124,7 @@ def test_adding_a_login_keeps_the_authority(tmp_path):
     assert [make(name) for name in ("a/b", "broker", "")] == [2, 2, 2]
 
 
-def test_a_long_queue_and_the_largest_message_outlast_a_restart(shipped):
+async def test_a_long_queue_and_the_largest_message_outlast_a_restart(shipped):
     payloads = [*(str(number).encode() for number in range(1200)), b"x" * MAX_MESSAGE_BYTES]
 
     def daemon():
@@ -152,19 +143,19 @@ def test_a_long_queue_and_the_largest_message_outlast_a_restart(shipped):
         async with daemon() as client:
             return [(await receive(client)).payload for _ in payloads]
 
-    run_async(subscribe())
-    run_async(send(payloads[:1100]))
+    await subscribe()
+    await send(payloads[:1100])
     shipped.stop()
     shipped.start()
-    run_async(send(payloads[1100:]))
-    assert run_async(collect()) == payloads
+    await send(payloads[1100:])
+    assert await collect() == payloads
 
 
-def test_a_message_far_above_the_limit_costs_its_sender_the_connection(shipped):
+async def test_a_message_far_above_the_limit_costs_its_sender_the_connection(shipped):
     async def send():
         async with connect(Broker(**shipped.settings("ams1"))) as client:
             await client.publish("ams/ams1/frame", b"x" * 2 * MAX_MESSAGE_BYTES, qos=1, timeout=1)
 
     with pytest.raises(aiomqtt.MqttError):
-        run_async(send())
-    wait_for(lambda: "oversize packet" in shipped.log)
+        await send()
+    await until(lambda: "oversize packet" in shipped.log)

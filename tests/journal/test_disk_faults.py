@@ -1,3 +1,4 @@
+import asyncio
 import random
 import resource
 import shutil
@@ -9,15 +10,14 @@ from streamer.inputs.messages import encode_binary
 from streamer.journal import writer
 from streamer.journal.backup import back_up
 from streamer.journal.repair import find_damage, repair
-from streamer.model.entries import Note
 from streamer.model.errors import InputError
-from streamer.model.times import ALL_TIME, DAY_MS, now_ms
+from streamer.model.times import ALL_TIME, DAY_MS, iso, now_ms
 from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.history import History
 from streamer.replay.retention import expired
 from tests.support.daemon import Daemon, Peer
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
-from tests.support.inside import Inside
+from tests.support.in_process import InProcessDaemon
 from tests.support.journal import journal_frames, write_settings
 from tests.support.servers import Mosquitto, http, streamer, wait_for
 from tests.support.stored import assert_ends_as, in_order
@@ -60,19 +60,18 @@ def test_a_disk_that_takes_no_more_keeps_the_live_view_and_loses_nothing(tmp_pat
         assert len(listener.json(kind="acid_plume", state="start")) == 1
 
 
-def test_a_folder_that_cannot_be_written_is_named_and_nothing_is_acknowledged(tmp_path, monkeypatch):
+async def test_a_folder_that_cannot_be_written_is_named_and_nothing_is_acknowledged(tmp_path, monkeypatch):
     def refuse(*_):
         raise OSError(30, "Read-only file system")
 
-    with monkeypatch.context() as patch:
-        patch.setattr(writer, "create", refuse)  # permissions would not stop root
-        daemon = Inside(tmp_path).start()
-        acknowledged = daemon.deliver([message()], wait=False)
-        wait_for(lambda: "journal: Read-only file system" in str(daemon.health()["problems"]))
+    monkeypatch.setattr(writer, "create", refuse)  # permissions would not stop root
+    async with InProcessDaemon(tmp_path) as daemon:
+        acknowledged = await daemon.deliver([message()], wait=False)
+        await daemon.wait_for_health(lambda health: "journal: Read-only file system" in str(health["problems"]))
         assert not acknowledged
-    wait_for(lambda: acknowledged)
-    assert daemon.core.history.frames("ams1").count() == 1
-    daemon.stop()
+        monkeypatch.undo()
+        await daemon.until(lambda: acknowledged)
+        assert daemon.history.frames("ams1").count() == 1
 
 
 def _cut_short(data, rng):
@@ -124,41 +123,42 @@ def test_verify_finds_and_repairs_damage_and_a_reader_never_uses_it(history, tmp
     assert repaired.returncode == 0 and "999 messages were saved" in repaired.stdout
 
 
-def test_after_a_power_cut_the_daemon_recovers_what_it_can_and_takes_the_rest_again(tmp_path, influx):
-    daemon = Inside(tmp_path, influx=influx, calibration=CALIBRATION)
+async def test_after_a_power_cut_the_daemon_recovers_what_it_can_and_takes_the_rest_again(tmp_path, influx):
+    daemon = InProcessDaemon(tmp_path, influx=influx, calibration=CALIBRATION)
     settings = journal_frames(daemon.config, FRAMES)
     (path,) = settings.data_dir.glob("journal/*.sqlite")
     path.write_bytes(path.read_bytes()[: -5 * PAGE - 77])
     logbook = settings.data_dir / "logbook.sqlite"
     logbook.write_bytes(bytes(100) + logbook.read_bytes()[100:])
-    with daemon:
-        wait_for(lambda: sum("were saved" in problem for problem in daemon.health()["problems"]) == 2)
-        assert 700 < daemon.core.history.frames("ams1").count() < 1000
-        daemon.deliver(FRAMES)
-        assert_ends_as(lambda window: daemon.points(window=window), in_order(FRAMES, CALIBRATION))
+    async with daemon:
+        await daemon.wait_for_health(lambda health: sum("were saved" in problem for problem in health["problems"]) == 2)
+        assert 700 < daemon.history.frames("ams1").count() < 1000
+        await daemon.deliver(FRAMES)
+        await daemon.assert_stores(FRAMES, CALIBRATION)
 
 
-def test_a_log_that_is_cut_short_keeps_its_whole_commits_and_no_position_is_used_twice(tmp_path):
-    with Inside(tmp_path / "live") as daemon:
+async def test_a_log_that_is_cut_short_keeps_its_whole_commits_and_no_position_is_used_twice(tmp_path):
+    async with InProcessDaemon(tmp_path / "live") as daemon:
         for frame in FRAMES[:10]:
-            daemon.deliver([frame])
-        reached = daemon.core.intake.position
+            await daemon.deliver([frame])
+        reached = daemon.history.journal.end()
         shutil.copytree(tmp_path / "live" / "data", tmp_path / "cut" / "data", ignore=shutil.ignore_patterns("*-shm"))
     (log,) = (tmp_path / "cut").rglob("*-wal")
     log.write_bytes(log.read_bytes()[:-100])
-    with Inside(tmp_path / "cut") as daemon:
-        assert daemon.core.history.frames("ams1").count() == 9
-        daemon.deliver(FRAMES[9:10])
-        assert daemon.core.intake.position > reached
+    async with InProcessDaemon(tmp_path / "cut") as daemon:
+        assert daemon.history.frames("ams1").count() == 9
+        await daemon.deliver(FRAMES[9:10])
+        assert daemon.history.journal.end() > reached
 
 
-def test_a_backup_made_while_frames_come_is_a_whole_data_folder(tmp_path):
+async def test_a_backup_made_while_frames_come_is_a_whole_data_folder(tmp_path):
     copy = write_settings(tmp_path / "copy")
-    with Inside(tmp_path, calibration=CALIBRATION) as daemon:
-        daemon.call(daemon.core.add_entry(Note(instrument="ams1", time_ms=START_MS, text="kept")))
-        daemon.deliver(FRAMES[:500])
-        daemon.deliver(FRAMES[500:], wait=False)
-        assert streamer("backup", "--config", daemon.config, "--out", tmp_path / "copy" / "data").returncode == 0
+    async with InProcessDaemon(tmp_path, calibration=CALIBRATION) as daemon:
+        await daemon.post("/api/notes", {"instrument": "ams1", "time": iso(START_MS), "text": "kept"})
+        await daemon.deliver(FRAMES[:500])
+        await daemon.deliver(FRAMES[500:], wait=False)
+        done = await asyncio.to_thread(streamer, "backup", "--config", daemon.config, "--out", copy.parent / "data")
+        assert done.returncode == 0
     with History(load_settings(copy)) as history:
         assert history.frames("ams1").count() >= 500 and history.notes("ams1", ALL_TIME)[0].text == "kept"
         assert find_damage(history.journal.segments()[0].path) is None

@@ -3,6 +3,7 @@
 `results.csv` is what that release exported. A later one may add columns, and must give the same values in these.
 """
 
+import asyncio
 import shutil
 from pathlib import Path
 
@@ -12,8 +13,8 @@ import pytest
 from streamer import Publisher
 from streamer.journal.repair import find_damage
 from streamer.model.times import ALL_TIME
-from tests.support.inside import Inside
-from tests.support.servers import streamer, wait_for
+from tests.support.in_process import InProcessDaemon
+from tests.support.servers import streamer
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
@@ -30,16 +31,20 @@ def test_it_gives_the_same_results(folder):
     pd.testing.assert_frame_equal(pd.read_csv(done.stdout.strip())[then.columns], then, rtol=1e-6)
 
 
-def test_the_daemon_and_the_bridge_go_on_from_it(folder, mosquitto, influx):
+def send_the_spool(config):
+    with Publisher(config, "spooled") as publisher:
+        return publisher.flush(60)
+
+
+async def test_the_daemon_and_the_bridge_go_on_from_it(folder, mosquitto, influx):
     then = pd.read_csv(folder / "results.csv")
-    with Inside(folder, mosquitto, influx) as daemon:
-        history = daemon.core.history
+    async with InProcessDaemon(folder, mosquitto, influx) as daemon:
+        history = daemon.history
         assert [note.text for note in history.notes("ams1", ALL_TIME)] == ["Over the stack, 1 µm inlet"]
-        assert [(alert.ended, alert.acknowledged) for alert in daemon.alerts()] == [(True, True)]
+        assert [(alert.ended, alert.acknowledged) for alert in await daemon.alerts()] == [(True, True)]
         assert history.journal.rejected(9)[0][3] == b"offline"
-        points = daemon.wait_for_points(len(then))
+        points = await daemon.wait_for_points(len(then))
         assert [point["so4"] for point in points] == pytest.approx(then["so4"].tolist(), rel=1e-6)
-        wait_for(daemon.ready)
-        with Publisher(daemon.config, "spooled") as publisher:
-            assert publisher.flush(60)
+        await daemon.wait_until_ready()
+        assert await asyncio.to_thread(send_the_spool, daemon.config)
         assert history.frames("spooled").count() == 1

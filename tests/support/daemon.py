@@ -1,5 +1,6 @@
 """The real daemon as a process, and the other ends of its MQTT topics."""
 
+import asyncio
 import json
 import sys
 import threading
@@ -85,6 +86,12 @@ class Peer:
     def __exit__(self, *_):
         self.client.disconnect()
         self.client.loop_stop()
+
+    async def __aenter__(self):
+        return await asyncio.to_thread(self.__enter__)
+
+    async def __aexit__(self, *_):
+        await asyncio.to_thread(self.__exit__)
 
     def publish(self, topic, payloads, retain=False):
         sent = []

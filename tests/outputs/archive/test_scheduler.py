@@ -1,4 +1,5 @@
 import asyncio
+import os
 import subprocess
 import sys
 from contextlib import asynccontextmanager, suppress
@@ -44,11 +45,18 @@ class Rig:
 
 @pytest.fixture(autouse=True)
 def children(monkeypatch):
+    """The processes that have been started, in order."""
     for name in ("START_DELAY_S", "POLL_S", "RETRY_S", "LONGEST_REST_S"):
         monkeypatch.setattr(scheduler, name, 0.05)
-    started, start = [], scheduler._start_child
-    # All urgent: at low priority a child could starve on a loaded machine.
-    monkeypatch.setattr(scheduler, "_start_child", lambda _urgent: started.append(start(True)) or started[-1])
+    started = []
+
+    class RecordedPopen(subprocess.Popen):
+        def __init__(self, *arguments, **options):
+            super().__init__(*arguments, **options)
+            started.append(self)
+
+    monkeypatch.setattr(subprocess, "Popen", RecordedPopen)
+    monkeypatch.setattr(os, "setpriority", lambda *_: None)  # at low priority a child could starve on a loaded machine
     return started
 
 
@@ -56,52 +64,43 @@ async def until(condition):
     await asyncio.to_thread(wait_for, condition)
 
 
-def test_it_follows_a_flight_by_its_clock_and_then_rests(config, children):
+async def test_it_follows_a_flight_by_its_clock_and_then_rests(config, children):
     rig = Rig(config, START + 500)
 
-    async def fly():
-        async with rig.running():
-            await until(lambda: rig.state() == (2, "open"))
-            journal_frames(config, seconds(START + 2000, 1))
-            rig.now_ms = START + 301_000
-            await until(lambda: rig.state() == (3, "open"))
-            rig.now_ms = START + 2 * HOUR
-            await until(lambda: rig.state() == (3, "done") and children[-1].returncode is not None)
-            rig.now_ms += HOUR
-            await asyncio.sleep(0.3)
-
-    asyncio.run(fly())
+    async with rig.running():
+        await until(lambda: rig.state() == (2, "open"))
+        journal_frames(config, seconds(START + 2000, 1))
+        rig.now_ms = START + 301_000
+        await until(lambda: rig.state() == (3, "open"))
+        rig.now_ms = START + 2 * HOUR
+        await until(lambda: rig.state() == (3, "done") and children[-1].returncode is not None)
+        rig.now_ms += HOUR
+        await asyncio.sleep(0.3)
     assert len(children) == 3
 
 
-def test_it_completes_at_a_start_and_at_a_stop_and_reports_failure(config):
+async def test_it_completes_at_a_start_and_at_a_stop_and_reports_failure(config):
     rig = Rig(config, START + 60_000)
     (rig.settings.data_dir / "archive").write_text("in the way")
 
-    async def fly():
-        async with rig.running():
-            await until(lambda: rig.scheduler.status().problem)
-            assert "ams1: can't be written" in rig.scheduler.status().problem
-            assert rig.scheduler.status().backlog == 2
-            (rig.settings.data_dir / "archive").unlink()
-            await until(lambda: not rig.scheduler.status().problem)
-            assert rig.state() == (2, "done")
-            journal_frames(config, seconds(START + 61_000, 1))
-
-    asyncio.run(fly())
+    async with rig.running():
+        await until(lambda: rig.scheduler.status().problem)
+        assert "ams1: can't be written" in rig.scheduler.status().problem
+        assert rig.scheduler.status().backlog == 2
+        (rig.settings.data_dir / "archive").unlink()
+        await until(lambda: not rig.scheduler.status().problem)
+        assert rig.state() == (2, "done")
+        journal_frames(config, seconds(START + 61_000, 1))
     assert rig.state() == (3, "done")
 
 
-def test_a_held_lock_blocks_neither_the_loop_nor_the_stop(config, children, monkeypatch):
+async def test_a_held_lock_blocks_neither_the_loop_nor_the_stop(config, children, monkeypatch):
     monkeypatch.setattr(scheduler, "FINISH_S", 0.2)
     rig = Rig(config, START)
 
-    async def fly():
+    with archive_lock(rig.settings):
         async with rig.running():
             await until(lambda: children)
-
-    with archive_lock(rig.settings):
-        asyncio.run(fly())
     assert [child.wait(60) != 0 for child in children] == [True, True]
     assert rig.state() is None
 
@@ -111,9 +110,11 @@ def test_the_child_dies_with_the_daemon_which_loads_nothing_heavy(config):
     script = """
 import asyncio, pathlib, sys
 from streamer.configuration import load_settings
-from streamer.outputs.archive import job, scheduler
+from streamer.outputs.archive import scheduler
+from streamer.replay.history import History
 assert not {"pandas", "plotly", "netCDF4"} & sys.modules.keys()
-asyncio.run(scheduler._in_child(load_settings(pathlib.Path(sys.argv[1])), job.ArchiveJob(0), urgent=True))
+settings = load_settings(pathlib.Path(sys.argv[1]))
+asyncio.run(scheduler.ArchiveScheduler(settings, History(settings), lambda: 0).finish())
 """
 
     def is_gone(process):

@@ -1,7 +1,7 @@
 """Version 1 is a real server. The replies of versions 2 and 3 are those that their documentation gives."""
 
-import asyncio
 import subprocess
+from functools import partial
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -15,42 +15,41 @@ LINES = [b"m v=%d.5 %d000000" % (number, number) for number in range(8)]
 VERSION_2 = {"org": "lab", "bucket": "ams", "token": "s3cret"}
 
 
-def using(action, **settings):
-    async def main():
-        async with InfluxClient(InfluxDB(**settings)) as client:
-            return client, await action(client)
-
-    return asyncio.run(main())
+async def write(lines, **settings):
+    async with InfluxClient(InfluxDB(**settings)) as client:
+        await client.write(lines)
+    return client
 
 
-def write(lines, **settings):
-    return using(lambda client: client.write(lines), **settings)[0]
+async def probe(**settings):
+    async with InfluxClient(InfluxDB(**settings)) as client:
+        return await client.probe()
 
 
 @pytest.mark.parametrize("bad", [b'm v="text" 99000000', b"m v=NaN 99000000"])
-def test_a_refused_line_is_set_aside_and_blocks_no_other(influx, bad):
+async def test_a_refused_line_is_set_aside_and_blocks_no_other(influx, bad):
     database = influx.new_database() + ' "odd'
-    write(LINES[:1], url=influx.url, database=database)
-    client = write([*LINES[1:4], bad, *LINES[4:]], url=influx.url, database=database)
+    await write(LINES[:1], url=influx.url, database=database)
+    client = await write([*LINES[1:4], bad, *LINES[4:]], url=influx.url, database=database)
     assert [row["time"] for row in influx.query(database, "SELECT v FROM m")] == list(range(8))
     assert client.set_aside == 1 and "400" in client.last_refusal[1]
 
 
-def test_a_login_and_a_size_limit_on_a_real_server(tmp_path):
+async def test_a_login_and_a_size_limit_on_a_real_server(tmp_path):
     with Influx(tmp_path, "auth-enabled = true\nmax-body-size = 50") as server:
         http(f"{server.url}/query?q=CREATE+USER+ams+WITH+PASSWORD+'right'+WITH+ALL+PRIVILEGES", b"")
         login = {"url": server.url, "username": "ams"}
-        assert write(LINES, password="right", **login).set_aside == 0
+        assert (await write(LINES, password="right", **login)).set_aside == 0
         assert b",8]" in http(f"{server.url}/query?u=ams&p=right&db=ams&q=SELECT+count(v)+FROM+m")[1]
-        assert using(lambda client: client.probe(), password="right", **login)[1][0].startswith("1.")
-        for action in (lambda client: client.write(LINES[:1]), lambda client: client.probe()):
+        assert (await probe(password="right", **login))[0].startswith("1.")
+        for action in (partial(write, LINES[:1]), probe):
             with pytest.raises(UnavailableError, match=r"401.*Check the login"):
-                using(action, password="wrong", **login)
+                await action(password="wrong", **login)
 
 
-def test_versions_2_and_3_get_their_route_and_token():
+async def test_versions_2_and_3_get_their_route_and_token():
     with FakeHttp(lambda _: (204, b"", {})) as server:
-        write(LINES, url=server.url, **VERSION_2)
+        await write(LINES, url=server.url, **VERSION_2)
     (request,) = server.requests
     assert urlsplit(request.path).path == "/api/v2/write"
     assert parse_qs(urlsplit(request.path).query) == {"org": ["lab"], "bucket": ["ams"], "precision": ["ns"]}
@@ -72,9 +71,9 @@ def test_versions_2_and_3_get_their_route_and_token():
         (200, b"<html>Please log in</html>"),
     ],
 )
-def test_a_reply_that_is_not_about_the_lines_keeps_them(status, body):
+async def test_a_reply_that_is_not_about_the_lines_keeps_them(status, body):
     with FakeHttp(lambda _: (status, body, {"Retry-After": "7"})) as server, pytest.raises(UnavailableError) as error:
-        write(LINES, url=server.url, **VERSION_2)
+        await write(LINES, url=server.url, **VERSION_2)
     assert error.value.retry_after == 7
     assert str(status) in str(error.value) and "s3cret" not in str(error.value)
 
@@ -89,7 +88,7 @@ def test_a_reply_that_is_not_about_the_lines_keeps_them(status, body):
         (413, b"", False),
     ],
 )
-def test_a_reply_about_one_line_sets_only_that_aside(status, body, keeps_the_rest):
+async def test_a_reply_about_one_line_sets_only_that_aside(status, body, keeps_the_rest):
     stored = []
 
     def answer(request):
@@ -99,18 +98,24 @@ def test_a_reply_about_one_line_sets_only_that_aside(status, body, keeps_the_res
         return (status, body, {}) if LINES[3] in lines else (204, b"", {})
 
     with FakeHttp(answer) as server:
-        assert write(LINES, url=server.url, **VERSION_2).set_aside == 1
+        assert (await write(LINES, url=server.url, **VERSION_2)).set_aside == 1
     assert stored == LINES[:3] + LINES[4:]
 
 
-def test_https_with_a_private_authority(tmp_path):
+@pytest.fixture
+def certificate(tmp_path):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -subj /CN=lab -days 2"
     subprocess.run(
         [*command.split(), "-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key], check=True
     )
+    return cert, key
+
+
+async def test_https_with_a_private_authority(tmp_path, certificate):
+    cert, key = certificate
     with Influx(tmp_path, f'https-enabled = true\nhttps-certificate = "{cert}"\nhttps-private-key = "{key}"') as server:
         url = server.url.replace("http", "https")
-        assert write(LINES, url=url, ca_file=cert).set_aside == 0
+        assert (await write(LINES, url=url, ca_file=cert)).set_aside == 0
         with pytest.raises(UnavailableError, match="CERTIFICATE_VERIFY_FAILED"):
-            write(LINES, url=url)
+            await write(LINES, url=url)

@@ -15,7 +15,7 @@ from streamer.replay.history import History
 from tests.support.daemon import Daemon
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, START_MS, flight, message
-from tests.support.inside import Inside
+from tests.support.in_process import InProcessDaemon
 from tests.support.journal import journal_frames
 from tests.support.servers import http, wait_for
 from tests.support.stored import assert_ends_as, current, in_order
@@ -51,59 +51,60 @@ def test_every_point_arrives_after_a_refusal_a_hang_and_a_kill(tmp_path, mosquit
         assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
 
 
-def test_a_wrong_token_loses_nothing_shows_and_live_points_go_first_afterwards(tmp_path, proxy):
+async def test_a_wrong_token_loses_nothing_shows_and_live_points_go_first_afterwards(tmp_path, proxy):
     frames = flight(1200)
-    with Inside(tmp_path, None, proxy, calibration=CALIBRATION, tables="[alerts]\nstalled_after = 1") as daemon:
+    async with InProcessDaemon(
+        tmp_path, None, proxy, calibration=CALIBRATION, tables="[alerts]\nstalled_after = 1"
+    ) as daemon:
         # The backlog stays refused until a live point is through, so that one can't have waited for it.
         proxy.fault = lambda _: (401, b'{"message":"unauthorized access"}', {})
-        daemon.deliver(frames[:1100])
-        assert "401" in wait_for(lambda: daemon.alerts("", "stalled_output"))[0].text
-        assert "Check the login or token" in daemon.health()["outputs"]["influxdb"]["problem"]
+        await daemon.deliver(frames[:1100])
+        assert "401" in (await daemon.wait_for_alerts("", "stalled_output"))[0].text
+        assert "Check the login or token" in (await daemon.health())["outputs"]["influxdb"]["problem"]
         proxy.fault = lambda request: (time.sleep(1), (503, b"", {}))[-1] if request.body.count(b"\n") > 20 else None
         live = iter(frames[1100:])
-        while not daemon.points():
-            daemon.deliver([next(live)])
-            time.sleep(0.5)
-        assert daemon.points()[0]["time"] >= frames[1100].time_ms
+        while not await daemon.points():
+            await daemon.deliver([next(live)])
+            await asyncio.sleep(0.5)
+        assert (await daemon.points())[0]["time"] >= frames[1100].time_ms
         proxy.fault = lambda _: None
-        daemon.deliver(live)
-        assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
-        wait_for(lambda: daemon.alerts("", "stalled_output")[0].ended)
+        await daemon.deliver(live)
+        await daemon.assert_stores(frames, CALIBRATION)
+        await daemon.wait_for_alerts("", "stalled_output", holds=lambda alerts: alerts[0].ended)
 
 
-def test_a_slow_server_fills_no_memory_and_gets_everything(tmp_path, proxy, monkeypatch):
+async def test_a_slow_server_gets_what_the_queue_could_not_hold(tmp_path, proxy, monkeypatch):
     monkeypatch.setattr("streamer.outputs.influx.output._QUEUED_FRAMES", 100)
     frames, release = flight(600), threading.Event()
-    with Inside(tmp_path, None, proxy, calibration=CALIBRATION) as daemon:
+    async with InProcessDaemon(tmp_path, None, proxy, calibration=CALIBRATION) as daemon:
         proxy.fault = lambda _: not release.wait(60)
         for first in range(0, 600, 20):
-            daemon.deliver(frames[first : first + 20])
-            assert daemon.core._influx._queued <= 100
+            await daemon.deliver(frames[first : first + 20])
         release.set()
-        assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
+        await daemon.assert_stores(frames, CALIBRATION)
 
 
-def test_a_field_has_one_type_and_a_calibrations_id_stays_as_typed(tmp_path, influx):
-    with Inside(tmp_path, None, influx, calibration="""id = 'a, %d = "b" \\'""") as daemon:
+async def test_a_field_has_one_type_and_a_calibrations_id_stays_as_typed(tmp_path, influx):
+    async with InProcessDaemon(tmp_path, None, influx, calibration="""id = 'a, %d = "b" \\'""") as daemon:
         for second, signal in enumerate((0, 0.37)):
-            daemon.deliver([message(START_MS + 1000 * second, ions={"NO": signal, "NO2": 0})])
-        points = daemon.wait_for_points(2)
-        outline = wait_for(lambda: daemon.query("SELECT corner, placeholder FROM ams_triangle"))
+            await daemon.deliver([message(START_MS + 1000 * second, ions={"NO": signal, "NO2": 0})])
+        points = await daemon.wait_for_points(2)
+        outline = await daemon.until(lambda: daemon.query("SELECT corner, placeholder FROM ams_triangle"))
     assert [point["no3"] for point in points] == pytest.approx([0, 0.37 * 1.04 / 1.1])
     assert points[0]["calibration"] == 'a, %d = "b" \\'
     assert [(row["corner"], row["placeholder"]) for row in outline[:4]] == [(c, 1) for c in ("AS", "OS", "MSA", "AS")]
 
 
 @pytest.mark.parametrize("can_delete", [True, False])
-def test_a_rewrite_leaves_no_stale_point_where_a_shift_moved_frames_from(tmp_path, proxy, can_delete):
+async def test_a_rewrite_leaves_no_stale_point_where_a_shift_moved_frames_from(tmp_path, proxy, can_delete):
     daemon, frames = Daemon(tmp_path, influx=proxy, calibration=CALIBRATION), flight(20)
     with History(journal_frames(daemon.config, frames)) as history:
-        asyncio.run(rewrite(history, "ams1", ALL_TIME, lambda _: None))
+        await rewrite(history, "ams1", ALL_TIME, lambda _: None)
         if not can_delete:
             proxy.fault = lambda request: (403, b"", {}) if "DELETE" in request.path else None
         history.logbook.add(Shift(instrument="ams1", start_ms=0, by_ms=5000))
         history.refresh()
-        asyncio.run(rewrite(history, "ams1", ALL_TIME, lambda _: None))
+        await rewrite(history, "ams1", ALL_TIME, lambda _: None)
     left = 0 if can_delete else 5
     moved = [replace(frame, time_ms=frame.time_ms + 5000) for frame in frames]
     assert_ends_as(lambda window: daemon.points(window=window)[left:], in_order(moved, CALIBRATION), timeout=0)

@@ -1,6 +1,5 @@
 """The real web server and journal in this process, with a stand-in for the rest of the daemon."""
 
-import asyncio
 import shutil
 from contextlib import asynccontextmanager
 
@@ -72,10 +71,10 @@ def config(flown, tmp_path):
 
 @pytest.fixture
 def serve(config):
-    """`@serve()` runs an async function of a `Site` at once. Keywords go into the [web] table."""
+    """`async with serve() as site` runs the server. Keywords go into the [web] table."""
 
     @asynccontextmanager
-    async def site(web):
+    async def serving(**web):
         settings = load_settings(config)
         settings = settings.model_copy(update={"web": type(settings.web)(**{"port": 0} | web)})
         with History(settings) as history:
@@ -83,8 +82,10 @@ def serve(config):
             async with WebServer(settings, backend) as server, aiohttp.ClientSession(server.url) as session:
                 yield Site(server, backend, session)
 
-    async def run(test, web):
-        async with site(web) as served:
-            await test(served)
+    return serving
 
-    return lambda **web: lambda test: asyncio.run(run(test, web))
+
+@pytest.fixture
+async def site(serve):
+    async with serve() as served:
+        yield served

@@ -23,29 +23,26 @@ def refusal(web, method="POST", **headers):
     return None
 
 
-def test_another_sites_page_can_change_and_read_nothing(serve):
-    @serve()
-    async def _(site):
-        own = site.server.url.rstrip("/")
-        for origin in ("http://other.example", "null", "http://127.0.0.1:1", f"{own}.other.example"):
-            for path in CHANGES:
-                assert (await site.post(path, NOTE, headers={"Origin": origin}))[0] == 403
-            with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
-                await site.session.ws_connect("/page/socket", origin=origin)
-        for kind in ("text/plain", "application/x-www-form-urlencoded", "text/plain; application/json"):
-            assert (await site.post("/api/notes", NOTE, headers={"Content-Type": kind}))[0] == 415
-        linked = {"Sec-Fetch-Site": "cross-site"}
-        assert (await site.get("/api/events?instrument=ams1", linked))[0] == 403
-        assert (await site.get("/", linked))[0] == 200
-        assert (await site.get("/api/events?instrument=ams1"))[1]["notes"] == []
-        assert (await site.post("/api/notes", NOTE, headers={"Origin": own}))[0] == 201
-        async with site.session.get("/") as reply:
-            assert "frame-ancestors 'none'" in reply.headers["Content-Security-Policy"]
+async def test_another_sites_page_can_change_and_read_nothing(site):
+    own = site.server.url.rstrip("/")
+    for origin in ("http://other.example", "null", "http://127.0.0.1:1", f"{own}.other.example"):
+        for path in CHANGES:
+            assert (await site.post(path, NOTE, headers={"Origin": origin}))[0] == 403
+        with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
+            await site.session.ws_connect("/page/socket", origin=origin)
+    for kind in ("text/plain", "application/x-www-form-urlencoded", "text/plain; application/json"):
+        assert (await site.post("/api/notes", NOTE, headers={"Content-Type": kind}))[0] == 415
+    linked = {"Sec-Fetch-Site": "cross-site"}
+    assert (await site.get("/api/events?instrument=ams1", linked))[0] == 403
+    assert (await site.get("/", linked))[0] == 200
+    assert (await site.get("/api/events?instrument=ams1"))[1]["notes"] == []
+    assert (await site.post("/api/notes", NOTE, headers={"Origin": own}))[0] == 201
+    async with site.session.get("/") as reply:
+        assert "frame-ancestors 'none'" in reply.headers["Content-Security-Policy"]
 
 
-def test_a_strangers_name_that_points_here_is_refused(serve):
-    @serve(allowed_hosts=["AMS.example.org"])
-    async def _(site):
+async def test_a_strangers_name_that_points_here_is_refused(serve):
+    async with serve(allowed_hosts=["AMS.example.org"]) as site:
         for name in ("rebound.example:8050", "127.0.0.1.rebound.example", "localhost.rebound.example", "example."):
             status, body = await site.get("/health", {"Host": name})
             assert status == 403 and "'web.allowed_hosts'" in body["error"]
@@ -54,9 +51,8 @@ def test_a_strangers_name_that_points_here_is_refused(serve):
             assert (await site.get("/health", {"Host": name}))[0] == 200
 
 
-def test_a_token_guards_every_change_and_is_never_shown(serve):
-    @serve(token="sécret-42")
-    async def _(site):
+async def test_a_token_guards_every_change_and_is_never_shown(serve):
+    async with serve(token="sécret-42") as site:
         for path in CHANGES:
             for headers in ({}, {"Authorization": "Bearer sécret-4"}, {"Authorization": "Bearer "}):
                 assert (await site.post(path, NOTE, headers=headers))[0] == 401

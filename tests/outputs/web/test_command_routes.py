@@ -7,20 +7,18 @@ JSON = {"Content-Type": "application/json"}
 NOTE = {"instrument": "ams1", "text": 'Ship, "plume" = <b>5 µg</b> \\'}
 
 
-def test_notes_marks_and_flights_come_back_as_given(serve):
-    @serve()
-    async def _(site):
-        at = "2026-02-03T17:0{}:00Z".format
-        assert await site.post("/api/notes", NOTE | {"time": 1770138060}) == (201, {"time": at(1)})
-        await site.post("/api/flights", {"instrument": "ams1", "edge": "end", "time": at(9)})
-        await site.post("/api/marks", {"instrument": "ams1", "state": "cloud", "from": at(2)})
-        await site.post("/api/marks", {"instrument": "ams1", "state": None, "from": at(3), "to": at(4)})
-        assert (await site.get("/api/events?instrument=ams1"))[1] == {
-            "alerts": [],
-            "notes": [{"time": at(1), "text": NOTE["text"]}],
-            "marks": [{"from": at(2), "to": at(3), "state": "cloud"}, {"from": at(4), "to": None, "state": "cloud"}],
-            "flights": [{"time": at(9), "edge": "end"}],
-        }
+async def test_notes_marks_and_flights_come_back_as_given(site):
+    at = "2026-02-03T17:0{}:00Z".format
+    assert await site.post("/api/notes", NOTE | {"time": 1770138060}) == (201, {"time": at(1)})
+    await site.post("/api/flights", {"instrument": "ams1", "edge": "end", "time": at(9)})
+    await site.post("/api/marks", {"instrument": "ams1", "state": "cloud", "from": at(2)})
+    await site.post("/api/marks", {"instrument": "ams1", "state": None, "from": at(3), "to": at(4)})
+    assert (await site.get("/api/events?instrument=ams1"))[1] == {
+        "alerts": [],
+        "notes": [{"time": at(1), "text": NOTE["text"]}],
+        "marks": [{"from": at(2), "to": at(3), "state": "cloud"}, {"from": at(4), "to": None, "state": "cloud"}],
+        "flights": [{"time": at(9), "edge": "end"}],
+    }
 
 
 # The daemon's clock says 17:11:40, which is 700 s into the flight.
@@ -34,12 +32,10 @@ def test_notes_marks_and_flights_come_back_as_given(serve):
         (650, {"data_age": 1, "clock_offset": -20}, "17:11:20"),  # 20 s slow, and exported half a minute late
     ],
 )
-def test_now_is_by_the_instruments_clock(serve, flight, newest_s, status, expected):
-    @serve()
-    async def _(site):
-        newest_ms = newest_s and flight.start_ms + 1000 * newest_s
-        site.backend.current.instruments["ams1"] = InstrumentStatus(newest_ms=newest_ms, **status)
-        assert await site.post("/api/notes", NOTE) == (201, {"time": f"2026-02-03T{expected}Z"})
+async def test_now_is_by_the_instruments_clock(site, flight, newest_s, status, expected):
+    newest_ms = newest_s and flight.start_ms + 1000 * newest_s
+    site.backend.current.instruments["ams1"] = InstrumentStatus(newest_ms=newest_ms, **status)
+    assert await site.post("/api/notes", NOTE) == (201, {"time": f"2026-02-03T{expected}Z"})
 
 
 BAD_BODIES = [
@@ -61,23 +57,19 @@ BAD_BODIES = [
 ]
 
 
-def test_a_bad_body_is_refused_with_its_cause_and_stores_nothing(serve):
-    @serve()
-    async def _(site):
-        before = site.history.logbook.entries()
-        for route, text, cause in BAD_BODIES:
-            status, body = await site.post(f"/api/{route}", data=text, headers=JSON)
-            assert status == 400 and cause in body["error"], text[:80]
-        assert (await site.post("/api/notes", data=" " * 70_000, headers=JSON))[0] == 413
-        assert await site.post("/api/acknowledge", {"id": "x"}) == (404, {"error": "There is no alert 'x'."})
-        assert site.history.logbook.entries() == before
+async def test_a_bad_body_is_refused_with_its_cause_and_stores_nothing(site):
+    before = site.history.logbook.entries()
+    for route, text, cause in BAD_BODIES:
+        status, body = await site.post(f"/api/{route}", data=text, headers=JSON)
+        assert status == 400 and cause in body["error"], text[:80]
+    assert (await site.post("/api/notes", data=" " * 70_000, headers=JSON))[0] == 413
+    assert await site.post("/api/acknowledge", {"id": "x"}) == (404, {"error": "There is no alert 'x'."})
+    assert site.history.logbook.entries() == before
 
 
-def test_a_note_that_the_disk_refuses_is_not_called_saved(serve):
+async def test_a_note_that_the_disk_refuses_is_not_called_saved(site):
     async def refuse(_):
         raise StreamerError("logbook.sqlite: the disk is full")
 
-    @serve()
-    async def _(site):
-        site.backend.add_entry = refuse
-        assert await site.post("/api/notes", NOTE) == (503, {"error": "logbook.sqlite: the disk is full"})
+    site.backend.add_entry = refuse
+    assert await site.post("/api/notes", NOTE) == (503, {"error": "logbook.sqlite: the disk is full"})

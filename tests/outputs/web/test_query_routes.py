@@ -11,26 +11,22 @@ SERIES = "/api/series?instrument=ams1&variables=so4"
 HOUR_MS = 3_600_000
 
 
-def test_a_series_holds_the_flights_true_values_and_null_where_there_are_none(serve, flight):
-    @serve()
-    async def _(site):
-        status, body = await site.get(f"{SERIES},so4_err,state,triangle,n_frames&window=10s")
-        series = body["series"]
-        assert (status, body["from"], len(series["time"])) == (200, "2026-02-03T17:00:00Z", 600)
-        assert (series["state"][70], series["so4"][70]) == ("filter", None)
-        assert (series["time"][430], series["triangle"][430]) == ("2026-02-03T17:07:10Z", "outside")
-        assert repr(series["n_frames"][430]) == "10"
-        assert series["so4"][430] == pytest.approx(flight.truth["so4"][421:431].mean(), abs=4 * series["so4_err"][430])
+async def test_a_series_holds_the_flights_true_values_and_null_where_there_are_none(site, flight):
+    status, body = await site.get(f"{SERIES},so4_err,state,triangle,n_frames&window=10s")
+    series = body["series"]
+    assert (status, body["from"], len(series["time"])) == (200, "2026-02-03T17:00:00Z", 600)
+    assert (series["state"][70], series["so4"][70]) == ("filter", None)
+    assert (series["time"][430], series["triangle"][430]) == ("2026-02-03T17:07:10Z", "outside")
+    assert repr(series["n_frames"][430]) == "10"
+    assert series["so4"][430] == pytest.approx(flight.truth["so4"][421:431].mean(), abs=4 * series["so4_err"][430])
 
 
-def test_a_thinned_series_keeps_its_peak_and_its_bounds(serve):
-    @serve()
-    async def _(site):
-        span = "from=2026-02-03T17:03:07Z&to=2026-02-03T12:09:01-05:00"
-        full, thin = [(await site.get(f"{SERIES}&{span}&steps={steps}"))[1]["series"] for steps in (5000, 3)]
-        assert len(full["so4"]) == 354 and len(thin["so4"]) <= 16
-        assert (max(thin["so4"]), min(thin["so4"])) == (max(full["so4"]), min(full["so4"]))
-        assert (thin["time"][0], thin["time"][-1]) == ("2026-02-03T17:03:07Z", "2026-02-03T17:09:00Z")
+async def test_a_thinned_series_keeps_its_peak_and_its_bounds(site):
+    span = "from=2026-02-03T17:03:07Z&to=2026-02-03T12:09:01-05:00"
+    full, thin = [(await site.get(f"{SERIES}&{span}&steps={steps}"))[1]["series"] for steps in (5000, 3)]
+    assert len(full["so4"]) == 354 and len(thin["so4"]) <= 16
+    assert (max(thin["so4"]), min(thin["so4"])) == (max(full["so4"]), min(full["so4"]))
+    assert (thin["time"][0], thin["time"][-1]) == ("2026-02-03T17:03:07Z", "2026-02-03T17:09:00Z")
 
 
 BAD_QUERIES = {
@@ -55,22 +51,22 @@ BAD_QUERIES = {
 }
 
 
-def test_a_bad_query_gets_400_with_its_cause(serve):
-    @serve()
-    async def _(site):
-        for path, cause in BAD_QUERIES.items():
-            status, body = await site.get(path)
-            assert status == 400 and cause in body["error"], path
-        assert await site.get(SERIES.replace("ams1", "ams2")) == (404, {"error": "There are no frames of 'ams2'."})
-        assert (await site.get("/static/..%2Fserver.py"))[0] == 404
+async def test_a_bad_query_gets_400_with_its_cause(site):
+    for path, cause in BAD_QUERIES.items():
+        status, body = await site.get(path)
+        assert status == 400 and cause in body["error"], path
+    assert await site.get(SERIES.replace("ams1", "ams2")) == (404, {"error": "There are no frames of 'ams2'."})
+    assert (await site.get("/static/..%2Fserver.py"))[0] == 404
 
 
-def test_the_flight_shown_is_the_newest_live_one_not_an_earlier_one_or_a_frame_from_the_future(serve, config, flight):
+async def test_the_flight_shown_is_the_newest_live_one_not_an_earlier_one_or_a_frame_from_the_future(
+    serve, config, flight
+):
     frame, start = next(flight.frames()), flight.start_ms
     journal_frames(config, [replace(frame, time_ms=start + hours * HOUR_MS) for hours in (-5, -1, 9000)])
 
-    @serve()
-    async def _(site):
+    async with serve() as site:
+
         async def span():
             return [time_ms - start for time_ms in (await site.get("/page/flight?instrument=ams1"))[1]["span"]]
 
@@ -83,13 +79,11 @@ def test_the_flight_shown_is_the_newest_live_one_not_an_earlier_one_or_a_frame_f
         assert await span() == [-6 * HOUR_MS, -5 * HOUR_MS + 1]
 
 
-def test_events_are_the_instruments_and_the_daemons_own(serve, flight):
+async def test_events_are_the_instruments_and_the_daemons_own(site, flight):
     times = dict.fromkeys(("stamp_ms", "start_ms", "last_ms"), flight.start_ms + 1000)
     alerts = [Alert(id=f"of {name}", instrument=name, kind="test", text="", **times) for name in ("ams1", "ams2", "")]
 
-    @serve()
-    async def _(site):
-        site.history.logbook.put_alerts(alerts)
-        _, body = await site.get("/api/events?instrument=ams1")
-        assert [alert["id"] for alert in body["alerts"]] == ["of ams1", "of "]
-        assert (await site.get("/api/events?instrument=ams1&from=2026-02-03T17:00:02Z"))[1]["alerts"] == []
+    site.history.logbook.put_alerts(alerts)
+    _, body = await site.get("/api/events?instrument=ams1")
+    assert [alert["id"] for alert in body["alerts"]] == ["of ams1", "of "]
+    assert (await site.get("/api/events?instrument=ams1&from=2026-02-03T17:00:02Z"))[1]["alerts"] == []

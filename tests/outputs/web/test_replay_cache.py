@@ -39,54 +39,44 @@ def query(flight):
     return Query("ams1", "frame", Selection.of(["so4"]), 5000, (flight.start_ms, flight.start_ms + 640_000))
 
 
-def test_only_what_changed_is_replayed_again(history, query, flight):
-    async def ask():
-        past, span = ReplayCache(history), (flight.start_ms + 170_000, flight.start_ms + 180_000)
-        await past.table(query)
-        history.logbook.add(Mark(instrument="ams1", start_ms=span[0], end_ms=span[1], state="cloud"))
-        history.refresh()
-        past.changed("another", query.span)
-        past.changed("ams1", span)
-        return await past.table(query)
-
-    table = asyncio.run(ask())
+async def test_only_what_changed_is_replayed_again(history, query, flight):
+    cache, span = ReplayCache(history), (flight.start_ms + 170_000, flight.start_ms + 180_000)
+    await cache.table(query)
+    history.logbook.add(Mark(instrument="ams1", start_ms=span[0], end_ms=span[1], state="cloud"))
+    history.refresh()
+    cache.changed("another", query.span)
+    cache.changed("ams1", span)
+    table = await cache.table(query)
     assert history.replays == [query.span, (flight.start_ms + 160_000, flight.start_ms + 240_000)]
     cloud = table[table[:, STATE] == 3, TIME] - flight.start_ms
     assert (cloud[0], cloud[-1]) == (170_000, 179_000)
 
 
-def test_ten_browsers_share_a_replay_while_frames_come_but_a_later_one_gets_those_frames(history, query, flight):
-    async def ask():
-        past, loop, told = ReplayCache(history), asyncio.get_running_loop(), threading.Event()
+async def test_ten_browsers_share_a_replay_while_frames_come_but_a_later_one_gets_those_frames(history, query, flight):
+    cache, loop, told = ReplayCache(history), asyncio.get_running_loop(), threading.Event()
 
-        def live_frame():
-            past.changed("ams1", (flight.start_ms + 600_000, LATEST_MS))
-            told.set()
+    def live_frame():
+        cache.changed("ams1", (flight.start_ms + 600_000, LATEST_MS))
+        told.set()
 
-        history.meanwhile = lambda: (loop.call_soon_threadsafe(live_frame), told.wait())
-        await asyncio.gather(*(past.table(query) for _ in range(10)))
-        assert history.replays == [query.span]
-        await past.table(query)
-        assert history.replays[1:] == [(flight.start_ms + 560_000, flight.start_ms + 640_000)]
-
-    asyncio.run(ask())
+    history.meanwhile = lambda: (loop.call_soon_threadsafe(live_frame), told.wait())
+    await asyncio.gather(*(cache.table(query) for _ in range(10)))
+    assert history.replays == [query.span]
+    await cache.table(query)
+    assert history.replays[1:] == [(flight.start_ms + 560_000, flight.start_ms + 640_000)]
 
 
-def test_the_cache_is_bounded_however_many_instruments_are_asked_for(history, query, monkeypatch):
+async def test_the_cache_is_bounded_however_many_instruments_are_asked_for(history, query, monkeypatch):
     monkeypatch.setattr(module, "CACHE_BYTES", 100_000)
 
-    async def ask():
-        past = ReplayCache(history)
-        for name in ["ams1", "ams1", *(f"other{index}" for index in range(5)), "ams1"]:
-            await past.table(query._replace(instrument=name))
-
-    asyncio.run(ask())
+    cache = ReplayCache(history)
+    for name in ["ams1", "ams1", *(f"other{index}" for index in range(5)), "ams1"]:
+        await cache.table(query._replace(instrument=name))
     assert len(history.replays) == 7
 
 
-def test_a_flood_of_requests_is_refused(history, query):
-    async def ask():
-        past = ReplayCache(history)
-        return await asyncio.gather(*(past.table(query) for _ in range(103)), return_exceptions=True)
+async def test_a_flood_of_requests_is_refused(history, query):
+    cache = ReplayCache(history)
+    replies = await asyncio.gather(*(cache.table(query) for _ in range(103)), return_exceptions=True)
 
-    assert sum(isinstance(reply, StreamerError) for reply in asyncio.run(ask())) == 3
+    assert sum(isinstance(reply, StreamerError) for reply in replies) == 3

@@ -9,12 +9,11 @@ from streamer.model.status import InstrumentStatus, OutputStatus
 from tests.support.servers import free_port
 
 
-def test_it_prints_what_is_wrong_and_fails_only_when_down(serve, capsys, tmp_path):
+async def test_it_prints_what_is_wrong_and_fails_only_when_down(serve, capsys, tmp_path):
     port, settings = free_port(), tmp_path / "own.toml"
     settings.write_text(f"[web]\nport = {port}")
 
-    @serve(port=port)
-    async def _(site):
+    async with serve(port=port) as site:
         status = site.backend.current
         status.status, status.problems, status.disk_free_mb = "degraded", ["InfluxDB refuses the token."], 12345
         status.rejected, status.last_rejection = 2, "\x1b[2Jnot JSON"
@@ -38,7 +37,7 @@ def test_it_prints_what_is_wrong_and_fails_only_when_down(serve, capsys, tmp_pat
             await asyncio.to_thread(command, url=f"{site.server.url}elsewhere")
 
     with pytest.raises(StreamerError, match="No daemon answers") as error:
-        command(config=settings)
+        await asyncio.to_thread(command, config=settings)
     assert not isinstance(error.value, InputError)
 
 
