@@ -1,5 +1,6 @@
 """The README and the pages that no other test runs."""
 
+import asyncio
 import re
 import runpy
 import shlex
@@ -11,8 +12,8 @@ from streamer.configuration import load_settings
 from tests.support.docs import ROOT, blocks
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, message
-from tests.support.inside import Inside
-from tests.support.servers import streamer, wait_for
+from tests.support.in_process import InProcessDaemon
+from tests.support.servers import streamer
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
@@ -52,16 +53,16 @@ def test_the_readmes_file_is_analysed(tmp_path):
     assert analysed.stdout.count("2026-02-03T17:") == 5
 
 
-def test_a_flights_commands(tmp_path, mosquitto):
+async def test_a_flights_commands(tmp_path, mosquitto):
     with FakeHttp(lambda _: (200, b"", {})) as hook:
         (tables,) = blocks("docs/flying.md", "toml")
-        with Inside(
+        async with InProcessDaemon(
             tmp_path, mosquitto, calibration=CALIBRATION, tables=tables.replace("9000", str(hook.port))
         ) as daemon:
-            wait_for(daemon.ready)
-            daemon.deliver([message()])
+            await daemon.wait_until_ready()
+            await daemon.deliver([message()])
             for command in commands("docs/flying.md"):
-                done = streamer(*command, cwd=tmp_path)
+                done = await asyncio.to_thread(streamer, *command, cwd=tmp_path)
                 assert done.returncode == 0, done.stdout + done.stderr
     assert b"TEST" in hook.requests[0].body
     assert load_settings(daemon.config).alerts.rules[0].name == "smoke"
