@@ -12,12 +12,12 @@ from grafanalib.core import (
     TimePicker,
 )
 
-from dashboards.influxql import FRAMES, IN_RANGE, INSTRUMENT, Results, within
+from dashboards.influxql import FRAMES, IN_RANGE, INSTRUMENT, PointSelection, within
 from dashboards.panels import stat
 from dashboards.site import DATA_SOURCE, Site
 from dashboards.style import BLUE, GREY, ORANGE, RED, SKY, STATE_COLOURS, Json, override, steps
+from dashboards.variables import shown_variables
 from streamer.model.quality import Quality
-from streamer.model.variables import BY_NAME
 
 Row = tuple[int, list[tuple[int, Panel]]]
 """A height, and panels with their widths, which add up to 24."""
@@ -29,9 +29,9 @@ NOTES = f'FROM "ams_note" WHERE {INSTRUMENT} AND {IN_RANGE}'
 _TAG = "ams-streamer"
 
 
-def current(site: Site, results: Results, name: str) -> Panel:
+def current(site: Site, results: PointSelection, name: str) -> Panel:
     """A variable's newest value and its precision."""
-    variable, error = BY_NAME[name], f"{name}_err"
+    variable, error = shown_variables()[name], f"{name}_err"
     return stat(
         f"{variable.label}, {variable.unit}" if variable.unit else variable.label,
         f"{variable.meaning}: the newest value of the chosen window, ± 1σ precision.",

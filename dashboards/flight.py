@@ -21,17 +21,18 @@ from dashboards.style import (
     species_colours,
     words,
 )
-from streamer.model.variables import BY_NAME, MASS, SPECIES
+from dashboards.variables import shown_variables
+from streamer.model.variables import MASS, SPECIES
 
 
 def _ratio(site: Site, name: str, colour: str, low: int | None = None, high: int | None = None) -> Panel:
-    label = BY_NAME[name].label
+    label = shown_variables()[name].label
     below, above = f"{label} − 1σ", f"{label} + 1σ"
     edge = {"lineWidth": 0, "showPoints": "never", "hideFrom": {"legend": True, "tooltip": False, "viz": False}}
     return time_series(
         site,
         label,
-        f"{BY_NAME[name].meaning}. Ratios are not averaged here: the line is each interval's last value, "
+        f"{shown_variables()[name].meaning}. Ratios are not averaged here: the line is each interval's last value, "
         "and the band spans all its values ± 1σ precision.",
         AMBIENT.series("last", name),
         AMBIENT.band(name, below, above),

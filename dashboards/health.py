@@ -7,7 +7,8 @@ from dashboards.influxql import CHOSEN, EACH_INTERVAL, FRAMES, IN_RANGE, INSTRUM
 from dashboards.panels import stat, table, time_series
 from dashboards.site import Site
 from dashboards.style import BLUE, RED, override, species_colours, words
-from streamer.model.variables import BY_NAME, MASS, SPECIES
+from dashboards.variables import shown_variables
+from streamer.model.variables import MASS, SPECIES
 
 _STEP = "10s"
 """Twice the daemon's reporting period, so that no interval is empty while it runs."""
@@ -84,7 +85,7 @@ def health(site: Site) -> Dashboard:
     airbeam = time_series(
         site,
         "Air beam",
-        f"{BY_NAME['airbeam'].meaning}, in every state.",
+        f"{shown_variables()['airbeam'].meaning}, in every state.",
         FRAMES.series("min", "airbeam", "Lowest"),
         FRAMES.series("max", "airbeam", "Highest"),
         unit="hertz",
@@ -93,7 +94,7 @@ def health(site: Site) -> Dashboard:
         site,
         "Detection limits",
         "3σ of the latest filter period, for the chosen window. There are none before the first filter period.",
-        *(CHOSEN.series("max", f"{name}_dl", BY_NAME[name].label) for name in SPECIES),
+        *(CHOSEN.series("max", f"{name}_dl", shown_variables()[name].label) for name in SPECIES),
         axisLabel=MASS,
         scaleDistributionType="log",
         scaleDistributionLog=10,

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
+from dashboards.variables import shown_variables
 from streamer.model.quality import Quality
-from streamer.model.variables import BY_NAME, FRAME_WINDOW, RESULT_STATES
+from streamer.model.variables import FRAME_WINDOW, PRESENT_FIELD, RESULT_STATES
 
 INSTRUMENT = '"instrument" =~ /^${instrument:regex}$/'
 IN_RANGE = "$timeFilter"
@@ -17,30 +18,40 @@ EACH_INTERVAL = "GROUP BY time($__interval)"
 
 
 def guards(names: Iterable[str]) -> list[str]:
-    """The conditions under which the stored values of these variables are current."""
+    """Give the conditions under which the stored values of these variables are current.
+
+    A released variable has bits that say that it is missing. An added one is listed in a field where it is not.
+    """
+    variables = shown_variables()
     masks: dict[str, int] = {}
+    listed = []
     for name in names:
-        for field, mask in BY_NAME[name].guards.items():
+        if variables[name] in variables.added:
+            listed.append(f'"{PRESENT_FIELD}" =~ /,{name},/')
+        for field, mask in variables[name].guards.items():
             masks[field] = masks.get(field, 0) | mask
-    return [f'("{field}" & {mask}) = 0' for field, mask in masks.items()]
+    return [*(f'("{field}" & {mask}) = 0' for field, mask in masks.items()), *listed]
 
 
 def within(seconds: int) -> str:
+    """Give the condition for points in view that are at most so many seconds old."""
     # Grafana drops a panel's own time range once the user zooms, and an old value would then pass as live.
     return f"{IN_RANGE} AND time > now() - {seconds}s"
 
 
 @dataclass(frozen=True)
-class Results:
+class PointSelection:
     """A selection of points from the measurement `ams`, and the ways to thin it."""
 
     window: str
     conditions: tuple[str, ...] = ()
 
     def only(self, condition: str) -> Self:
+        """Narrow the selection by a condition."""
         return replace(self, conditions=(*self.conditions, condition))
 
     def without(self, flag: Quality) -> Self:
+        """Leave out the points that have a flag."""
         return self.only(f'("quality" & {int(flag)}) = 0')
 
     def select(self, columns: str, *names: str) -> str:
@@ -50,7 +61,7 @@ class Results:
 
     def series(self, function: str, name: str, label: str | None = None) -> str:
         """One value for each interval of a plot."""
-        column = f'{function}("{name}") AS "{label or BY_NAME[name].label}"'
+        column = f'{function}("{name}") AS "{label or shown_variables()[name].label}"'
         return f"{self.select(column, name)} {EACH_INTERVAL} fill(null)"
 
     def band(self, name: str, low: str, high: str) -> str:
@@ -74,7 +85,9 @@ class Results:
 
     def newest(self, name: str, seconds: int) -> str:
         """The newest point's value. It is picked before it is checked, so an older one never stands in for it."""
-        checked = ", ".join(f'"{field}"' for field in dict.fromkeys(("absent", "state", "n_frames", name)))
+        variables = shown_variables()
+        fields = ["absent", "state", "n_frames", *([PRESENT_FIELD] if variables[name] in variables.added else []), name]
+        checked = ", ".join(f'"{field}"' for field in dict.fromkeys(fields))
         point = (
             f'SELECT last("quality") AS "quality", {checked} FROM "ams" '
             f"WHERE {INSTRUMENT} AND {self.window} AND {within(seconds)}"
@@ -85,9 +98,9 @@ class Results:
 
 _IS_AMBIENT = f'"state" = {RESULT_STATES.index("ambient")}'
 
-CHOSEN = Results('"window" =~ /^${window:regex}$/')
+CHOSEN = PointSelection('"window" =~ /^${window:regex}$/')
 """The window that the user has chosen."""
-FRAMES = Results(f"\"window\" = '{FRAME_WINDOW}'", ('"n_frames" > 0',))
+FRAMES = PointSelection(f"\"window\" = '{FRAME_WINDOW}'", ('"n_frames" > 0',))
 """Single frames. A point that can't be deleted is rewritten as holding none."""
 AMBIENT = CHOSEN.only(_IS_AMBIENT)
 AMBIENT_FRAMES = FRAMES.only(_IS_AMBIENT)

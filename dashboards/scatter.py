@@ -7,7 +7,8 @@ from grafanalib.core import Panel
 from dashboards.influxql import AMBIENT_FRAMES, FRAMES
 from dashboards.panels import common
 from dashboards.style import GREY, SKY, Json, by_name, fixed, override, steps
-from streamer.model.variables import BY_NAME, MASS
+from dashboards.variables import shown_variables
+from streamer.model.variables import MASS
 
 
 class _Plugin(Panel):  # type: ignore[misc]
@@ -28,7 +29,7 @@ def xy_series(frame: int, name: str, x: str, y: str, colour: str | None = None) 
 
 def axis(name: str, low: float, high: float) -> Json:
     """An axis' settings. The limits are soft, so that outliers stay in view."""
-    return {"axisLabel": BY_NAME[name].label, "axisSoftMin": low, "axisSoftMax": high}
+    return {"axisLabel": shown_variables()[name].label, "axisSoftMin": low, "axisSoftMax": high}
 
 
 def xy_chart(title: str, description: str, queries: Sequence[str], series: list[Json], overrides: list[Json]) -> Panel:

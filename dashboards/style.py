@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from streamer.model.variables import BY_NAME, RESULT_STATES
+from dashboards.variables import shown_variables
+from streamer.model.variables import RESULT_STATES
 
 Json = dict[str, Any]
 
@@ -46,4 +47,4 @@ def override(field: str | Json, custom: Json | None = None, **standard: Any) -> 
 def species_colours() -> list[Json]:
     """The hues that AMS plots have by custom."""
     colours = {"org": GREEN, "so4": RED, "no3": BLUE, "nh4": ORANGE, "chl": PINK}
-    return [override(BY_NAME[name].label, color=fixed(colour)) for name, colour in colours.items()]
+    return [override(shown_variables()[name].label, color=fixed(colour)) for name, colour in colours.items()]

@@ -19,8 +19,9 @@ from dashboards.style import (
     override,
     words,
 )
+from dashboards.variables import shown_variables
 from streamer.model.quality import Quality
-from streamer.model.variables import BY_NAME, MASS, TRIANGLE_STATES
+from streamer.model.variables import MASS, TRIANGLE_STATES
 
 _OUTSIDE, _UNDETERMINED = TRIANGLE_STATES.index("outside"), TRIANGLE_STATES.index("undetermined")
 _PARTS = {"so4_as": BLUE, "so4_os": GREEN, "so4_msa": PINK}
@@ -115,7 +116,7 @@ def sulfate(site: Site) -> Dashboard:
         axisLabel=MASS,
         lineWidth=2,
         overrides=[
-            *(override(BY_NAME[name].label, color=fixed(colour)) for name, colour in _PARTS.items()),
+            *(override(shown_variables()[name].label, color=fixed(colour)) for name, colour in _PARTS.items()),
             override("Total sulfate, peak", {"lineWidth": 1}, color=fixed(RED)),
         ],
     )

@@ -11,6 +11,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from streamer.cli import build_app
+from streamer.engine.products import variable_set
 from streamer.inputs.messages import BridgeStatus, Receipt
 from streamer.inputs.messages.binary import LAYOUT, BinaryHeader
 from streamer.inputs.messages.json_form import JsonFrame
@@ -18,9 +19,10 @@ from streamer.model.alert import AlertMessage
 from streamer.model.calibration import Calibration
 from streamer.model.quality import MEANINGS, Absent
 from streamer.model.settings import Settings
+from streamer.model.settings.results import ResultSettings
 from streamer.model.status import Status
 from streamer.model.toml_file import table_in
-from streamer.model.variables import VARIABLES
+from streamer.model.variables import PRESENT_FIELD
 
 NOTICE = "<!-- Written by generate.py from the code: edit that, then run `make reference`. -->"
 SCHEMAS: dict[str, tuple[str, type[BaseModel]]] = {
@@ -152,9 +154,14 @@ def variables() -> Iterator[str]:
             each.archive_name,
             ", ".join(f"`{field} & {bits}`" for field, bits in each.guards.items()),
         )
-        for each in VARIABLES
+        for each in variable_set(ResultSettings())
     )
     yield table(("Name", "Unit", "Meaning", "In ICARTT", "Missing where not 0"), rows)
+    yield (
+        "The variables of further products and streams come after `absent`, and have no bits. In InfluxDB, the string "
+        f"field `{PRESENT_FIELD}` lists those that have a value, as `,a,b,`, so a query for `a` tests "
+        f'`"{PRESENT_FIELD}" =~ /,a,/`. An integer among them is never missing: one of its codes says so instead.'
+    )
     yield from ("## Bits of `quality`", "0 is clean. No bit is ever renumbered.")
     yield table(
         ("Value", "Name", "Meaning"), ((int(bit), f"`{bit.name.lower()}`", text) for bit, text in MEANINGS.items())

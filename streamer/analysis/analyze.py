@@ -107,7 +107,7 @@ def analyze(
 def answer(
     read: FileFrames, calibration: Calibration | list[Calibration], settings: Settings, question: Question
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The table that was asked for, and the warnings that go with it. One calibration serves every frame."""
+    """Make the table that was asked for, and the warnings that go with it. One calibration serves every frame."""
     frames, notes = one_for_each_time(read.frames), list(read.warnings)
     if conflicts := [frame.time_ms for frame in frames if frame.flags & Quality.CONFLICT]:
         more = f", as at {len(conflicts) - 1} more times" if len(conflicts) > 1 else ""
@@ -126,7 +126,7 @@ def answer(
     notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
     if question.events:
         return events_table(found.events), notes
-    rolling = found.results[window_name(windows[0]) if windows else FRAME_WINDOW]
+    rolling = found.results[window_name(int(question.window)) if question.window else FRAME_WINDOW]
     table = results_table(rolling if found.averages is None else found.averages)
     if read.is_spectrum:
         table["time"] = table["time"].mask(np.ones(len(table), bool))
@@ -150,7 +150,7 @@ def _caveats(results: Results) -> list[str]:
 
 
 def _untested_acid(results: Results, for_events: bool) -> list[str]:
-    """Says so where no event, or a 0 under `acidic`, would pass for neutral air."""
+    """Warn that acid was not tested, where no event, or a 0 under `acidic`, would pass for neutral air."""
     is_ambient = (results["quality"].astype(np.int64) & Quality.NOT_AMBIENT) == 0
     untested = is_ambient & np.isnan(results["so4_err"] + results["nh4_err"]) & (results["acidic"] == 0)
     if for_events:

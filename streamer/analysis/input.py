@@ -23,7 +23,7 @@ from streamer.replay.calibrations import read_folder
 
 
 def read_dataframe(data: "pd.DataFrame | pd.Series[Any]", reading: Reading) -> FileFrames:
-    """Through the reader of files, so that a DataFrame is understood as the same table on disk is."""
+    """Turn a DataFrame into frames. The reader of files does it, so it is understood as the same table on disk is."""
     if isinstance(data, pd.Series):
         data = data.rename("signal").rename_axis("ion").reset_index()
     if not isinstance(data, pd.DataFrame):
@@ -64,7 +64,7 @@ def one_for_each_time(frames: list[Frame]) -> list[Frame]:
 
 
 def calibrations_in(folder: Path, instrument: str | None) -> list[Calibration]:
-    """Those that the daemon would use for an instrument. Its name may be left out if there is only one."""
+    """Read the calibrations that the daemon would use for an instrument, which needs no name if it is the only one."""
     files, problems = read_folder(folder)
     if problems:
         raise InputError("\n".join(problems))

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from streamer.model.results import Event, Results
-from streamer.model.variables import VARIABLES
 
 _DETAILS = (
     "peak_so4", "background_so4", "peak_excess_so4", "mean_excess_so4", "lowest_nh4_balance", "lowest", "highest",
@@ -14,13 +13,14 @@ _DETAILS = (
 
 
 def utc_times(time_ms: Sequence[int] | np.ndarray) -> pd.DatetimeIndex:
+    """Turn ms since 1970 into pandas times in UTC."""
     return pd.to_datetime(np.asarray(time_ms, np.int64), unit="ms", utc=True)
 
 
 def results_table(results: Results) -> pd.DataFrame:
-    """`time`, every variable and `calibration`. Codes such as `triangle` are given as their words."""
+    """Make a table of `time`, every variable and `calibration`. Codes such as `triangle` are given as their words."""
     columns: dict[str, object] = {"time": utc_times(results.time_ms)}
-    for variable in VARIABLES:
+    for variable in results.variables:
         values = results[variable.name]
         if variable.codes:
             columns[variable.name] = np.array(variable.codes, object)[values.astype(np.intp)]
@@ -30,7 +30,7 @@ def results_table(results: Results) -> pd.DataFrame:
 
 
 def events_table(events: Sequence[Event]) -> pd.DataFrame:
-    """A row for each event. `ended` is 0 for one that goes on where the data end."""
+    """Make a table with a row for each event. `ended` is 0 for one that goes on where the data end."""
     columns = {
         "kind": [event.kind for event in events],
         "start": utc_times([event.start_ms for event in events]),

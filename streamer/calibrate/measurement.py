@@ -27,7 +27,10 @@ _PIECES = 10
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Signals are averages in µg/m³ nitrate-equivalent: no RIE or CE is applied. NaN is not measured."""
+    """What one run of a standard gave.
+
+    Signals are averages in µg/m³ nitrate-equivalent: no RIE or CE is applied. NaN is not measured.
+    """
 
     run: Run
     unit: Unit
@@ -43,6 +46,7 @@ class Measurement:
 
     @property
     def anion(self) -> float:
+        """The signal of the standard's anion."""
         return self.signals[self.run.anion]
 
     @property
@@ -52,7 +56,10 @@ class Measurement:
 
 
 def measure(run: Run, frames: list[Frame], calibration: Calibration) -> Measurement:
-    """Raises InputError for a standard that is too weak, or that is not what it is said to be."""
+    """Average a standard's frames with the engine.
+
+    Raises InputError for a standard that is too weak, or that is not what it is said to be.
+    """
     unit = frames[0].unit
     if any(frame.unit != unit for frame in frames):
         raise InputError(f"{run.option}: its frames change their unit. Choose a range with one unit.")
@@ -70,19 +77,21 @@ def measure(run: Run, frames: list[Frame], calibration: Calibration) -> Measurem
         rie: float = getattr(probe.rie, species)
         return results[species + suffix] * rie * results["ce"]
 
-    sums = _in_pieces(_hso_sums(each, probe))
+    hso, hso3, h2so4 = _in_pieces(_hso_sums(each, probe)).T
     with np.errstate(all="ignore"):
-        pieces = sums[:, 1:] / sums[:, :1]
+        pieces = np.column_stack([hso3 / hso, h2so4 / hso])
     # Drift within the run, which counting statistics don't show.
     scatter = pieces.std(axis=0, ddof=1) / np.sqrt(_PIECES) if len(pieces) == _PIECES else np.full(2, np.nan)
+    f_hso3_scatter, f_h2so4_scatter = scatter
+    ((mean_hso, _, _),) = _hso_sums(mean, probe)
     measurement = Measurement(
         run,
         unit,
         {name: float(signal(mean, name)[0]) for name in SPECIES}
-        | {"hso": float(_hso_sums(mean, probe)[0, 0]), "CH3SO2": value("msa_signature") * value("ce")},
+        | {"hso": float(mean_hso), "CH3SO2": value("msa_signature") * value("ce")},
         {name: float(signal(mean, name, "_err")[0]) for name in SPECIES},
         (value("f_hso3"), value("f_h2so4")),
-        (float(np.fmax(value("f_hso3_err"), scatter[0])), float(np.fmax(value("f_h2so4_err"), scatter[1]))),
+        (float(np.fmax(value("f_hso3_err"), f_hso3_scatter)), float(np.fmax(value("f_h2so4_err"), f_h2so4_scatter))),
         pieces,
         value("airbeam"),
         int(value("quality")),
@@ -95,6 +104,7 @@ def measure(run: Run, frames: list[Frame], calibration: Calibration) -> Measurem
 
 
 def _probe(run: Run, calibration: Calibration, unit: Unit) -> Calibration:
+    """Give the calibration under which results can be turned back into the signals of a standard."""
     changes: dict[str, object] = {"valid_from": None, "msa_signature": MsaSignature(share=1, rie=1)}
     if unit != "ug/m3":
         changes["collection_efficiency"] = 1.0

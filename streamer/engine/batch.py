@@ -1,39 +1,59 @@
 """Running frames that are in time order through the engine, in blocks of bounded size."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from streamer.engine.events import merge, overlaps
 from streamer.engine.timeline import Timeline, Update
-from streamer.model.frame import Frame
+from streamer.model.frame import Array, Frame
 from streamer.model.results import Event, Results
 from streamer.model.schedule import Schedule
 from streamer.model.settings.processing import Alerts, Processing
+from streamer.model.settings.results import ResultSettings
 from streamer.model.times import LATEST_MS
+from streamer.model.variables import FRAME_WINDOW, Variable
 
 BLOCK_FRAMES = 500
+
+
+def blocks(frames: Iterable[Frame], size: Callable[[], int] = lambda: BLOCK_FRAMES) -> Iterator[list[Frame]]:
+    """Split frames into lists. `size` is asked before each, so that a caller can pace itself."""
+    remaining = iter(frames)
+    while block := list(islice(remaining, size())):
+        yield block
 
 
 def updates(
     timeline: Timeline, frames: Iterable[Frame], size: Callable[[], int] = lambda: BLOCK_FRAMES
 ) -> Iterator[Update]:
-    remaining = iter(frames)
-    while block := list(islice(remaining, size())):
+    """Add frames to a timeline block by block, and give each block's update."""
+    for block in blocks(frames, size):
         yield timeline.add(block)
 
 
 class ClockAverages:
-    """Averages on the clock, each given as soon as it is whole. The timeline needs `keep_ms=step_ms`."""
+    """Gives averages on the clock, each once and as soon as it is whole. The timeline needs `keep_ms=step_ms`."""
 
     def __init__(self, timeline: Timeline, step_ms: int, start_ms: int = 0) -> None:
         self._timeline, self._step_ms, self._done_ms = timeline, step_ms, start_ms
 
     def take(self, final: bool = False) -> Results:
-        """Call after each block, and once more with `final` for the last average."""
-        whole_ms = LATEST_MS + 1 if final else (self._timeline.newest_ms or 0) // self._step_ms * self._step_ms
-        start_ms, self._done_ms = self._done_ms, max(self._done_ms, whole_ms)
-        return self._timeline.on_the_clock(self._step_ms, start_ms, whole_ms)
+        """Give the averages that have become whole. Call it after each block, and with `final` for the last one."""
+        return self._take_until(LATEST_MS + 1) if final else self.take_before(self._timeline.newest_ms or 0)
+
+    def take_before(self, end_ms: int) -> Results:
+        """Give the averages of the whole steps before a time that were not given yet.
+
+        The timeline must have had every frame of those steps, because none is given twice.
+        """
+        return self._take_until(end_ms // self._step_ms * self._step_ms)
+
+    def _take_until(self, end_ms: int) -> Results:
+        start_ms, self._done_ms = self._done_ms, max(self._done_ms, end_ms)
+        return self._timeline.on_the_clock(self._step_ms, start_ms, end_ms)
 
 
 def collect_events(known: list[Event], update: Update) -> None:
@@ -48,9 +68,22 @@ def collect_events(known: list[Event], update: Update) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """All that the engine made of some frames."""
+
     results: dict[str, Results]  # by window: "frame", and each of `processing.windows`
     averages: Results | None  # on the clock, if asked for
     events: list[Event]
+
+
+@dataclass(frozen=True)
+class _StreamsWithoutSamples:
+    """Streams whose variables are in the results, and are missing everywhere."""
+
+    variables: tuple[Variable, ...]
+
+    def values_at(self, time_ms: Array) -> Array:
+        """Give NaN for every time and variable."""
+        return np.full((len(time_ms), len(self.variables)), np.nan)
 
 
 def analyze_frames(
@@ -59,12 +92,23 @@ def analyze_frames(
     processing: Processing,
     alerts: Alerts | None = None,
     average_s: float | None = None,
+    stream_variables: Sequence[Variable] = (),
 ) -> Analysis:
-    """All results of frames that are in time order, each with a time of its own. Events need `alerts`."""
+    """Give all results of frames that are in time order, each with a time of its own. Events need `alerts`.
+
+    `stream_variables` get columns without values, so that tables and alert rules can name them as in the daemon.
+    """
     step_ms = round(1000 * (average_s or 0))
-    timeline = Timeline(calibrations, processing, alerts, keep_ms=step_ms)
+    timeline = Timeline(
+        calibrations,
+        ResultSettings(processing=processing),
+        windows=processing.windows,
+        alerts=alerts,
+        streams=_StreamsWithoutSamples(tuple(stream_variables)),
+        keep_ms=step_ms,
+    )
     clock = ClockAverages(timeline, step_ms) if step_ms else None
-    parts: dict[str, list[Results]] = {"frame": []}
+    parts: dict[str, list[Results]] = {FRAME_WINDOW: []}
     averages: list[Results] = []
     events: list[Event] = []
     for update in updates(timeline, frames):
@@ -74,7 +118,7 @@ def analyze_frames(
         if clock:
             averages.append(clock.take())
     return Analysis(
-        {window: Results.join(blocks) for window, blocks in parts.items()},
+        {window: Results.join(found, timeline.variables) for window, found in parts.items()},
         Results.join([*averages, clock.take(final=True)]) if clock else None,
         sorted(events, key=lambda event: (event.start_ms, event.kind)),
     )

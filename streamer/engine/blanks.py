@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.engine.layout import GROUPS, N_PAIRS, N_SUMS, VARIANCE_OF_SUM
-from streamer.engine.rows import Indexes, Rows
+from streamer.engine import columns
+from streamer.engine.layout import Indexes, SumLayout
+from streamer.engine.rows import RecentRows
 from streamer.engine.states import FILTER
 from streamer.engine.sums import COUNTED
 from streamer.model.frame import Array
@@ -19,64 +20,70 @@ MIN_BLANK_FRAMES = 5
 MAX_BLANK_MASS = 1.0
 """µg/m³ of sulfate, nitrate and organics apart from CO2+. A filter period with more gives no blank."""
 
-_PARTICLES = [GROUPS[name].sum(name) for name in ("org", "so4", "no3")]
+_PARTICLE_SPECIES = ("org", "so4", "no3")
 
 
 @dataclass(frozen=True, eq=False)
 class Blank:
-    """Variances are for one second of measuring. NaN is unknown."""
+    """What one filter period measured. Variances are for one second of measuring, and NaN is unknown."""
 
     time_ms: int  # of its last frame
-    variance: Array  # sums
-    floor: Array  # pairs: the covariance that counting the particle signal does not explain
+    variance: Array  # by sum
+    noise_floor: Array  # by pair: the covariance that counting the particle signal does not explain
     co2: float
     co2_per_n2: float
     co2_sigma: float  # of the mean CO2: an error that every corrected frame shares
 
 
-class BlankColumns(NamedTuple):
-    """The blank of each row."""
+class FrameBlanks(NamedTuple):
+    """What its blank says of each frame."""
 
     variance: Array
-    floor: Array
-    gas: Array  # gas-phase CO2+ to subtract
-    gas_sigma: Array
-
-
-_NONE = Blank(-1, np.full(N_SUMS, np.nan), np.full(N_PAIRS, np.nan), np.nan, np.nan, 0.0)
+    noise_floor: Array
+    gas_co2: Array  # the CO2+ to subtract: the blank's, or else the nominal share of N2; NaN if neither is known
+    gas_co2_sigma: Array
 
 
 class Blanks:
-    def __init__(self, life_ms: int) -> None:
-        self._life_ms = life_ms
+    """Finds one instrument's blanks, and keeps those that may still serve. `found` has them in time order."""
+
+    def __init__(self, layout: SumLayout, life_ms: int) -> None:
+        self._layout, self._life_ms = layout, life_ms
+        self._no_blank = Blank(-1, np.full(layout.n_sums, np.nan), np.full(layout.n_pairs, np.nan), np.nan, np.nan, 0.0)
         self._keep([])
 
     def _keep(self, found: list[Blank]) -> None:
+        """Lay the blanks out as tables, whose first line is for rows that have none."""
         self.found = found
-        every = [_NONE, *found]
+        every = [self._no_blank, *found]
         self._times = np.array([blank.time_ms for blank in every])
-        self._table = np.array([(*b.variance, *b.floor, b.co2, b.co2_per_n2, b.co2_sigma) for b in every])
+        self._variances = np.array([blank.variance for blank in every])
+        self._noise_floors = np.array([blank.noise_floor for blank in every])
+        self._co2 = np.array([blank.co2 for blank in every])
+        self._co2_per_n2 = np.array([blank.co2_per_n2 for blank in every])
+        self._co2_sigmas = np.array([blank.co2_sigma for blank in every])
 
-    def update(self, rows: Rows, first: int) -> BlankColumns:
+    def update(self, rows: RecentRows, first: int) -> FrameBlanks:
         """Find the filter periods that end from row `first` on, and give each row from there its blank."""
         start = max(first - 1, 0)
-        time, filtered = rows.since(start, "time"), rows.since(start, "valve") == FILTER
+        time, filtered = rows.since(start, columns.TIME), rows.since(start, columns.VALVE) == FILTER
         if np.count_nonzero(filtered) or self._times[-1] >= time[0]:
             ends = start + np.flatnonzero(filtered[:-1] & (~filtered[1:] | (np.diff(time) > BLANK_SPAN_MS)))
             kept = [blank for blank in self.found if blank.time_ms < time[0]]
             # One that ends just before the change stands, and its oldest rows may be gone by now.
             same = [blank for blank in self.found if blank.time_ms == time[0] and start < first and start in ends]
-            self._keep([*kept, *same, *filter(None, (_measure(rows, int(end)) for end in ends[len(same) :]))])
+            new = (_measure(rows, self._layout, int(end)) for end in ends[len(same) :])
+            self._keep([*kept, *same, *filter(None, new)])
 
-        time, n2 = time[first - start :], rows.since(first, "n2")
+        time = time[first - start :]
         latest = self._times.searchsorted(time) - 1
         expired = time > self._times[latest] + self._life_ms
-        latest[expired | filtered[first - start :] | rows.since(first, "relative")] = 0
-        chosen = self._table.take(latest, axis=0)
-        co2, co2_per_n2, co2_sigma = chosen[:, -3:].T
-        gas = co2_per_n2 * n2
-        gas = np.where(np.isnan(co2), rows.since(first, "nominal_gas"), np.where(np.isnan(gas), co2, gas))
-        return BlankColumns(chosen[:, :N_SUMS], chosen[:, N_SUMS:-3], gas, co2_sigma)
+        latest[expired | filtered[first - start :] | rows.since(first, columns.RELATIVE)] = 0
+        co2, from_n2 = self._co2[latest], self._co2_per_n2[latest] * rows.since(first, columns.N2)
+        from_blank = np.where(np.isnan(from_n2), co2, from_n2)
+        gas_co2 = np.where(np.isnan(co2), rows.since(first, columns.NOMINAL_GAS_CO2), from_blank)
+        variance, noise_floor = self._variances.take(latest, axis=0), self._noise_floors.take(latest, axis=0)
+        return FrameBlanks(variance, noise_floor, gas_co2, self._co2_sigmas[latest])
 
     def drop_before(self, time_ms: int) -> None:
         """Forget the blanks that no row from this time on can use."""
@@ -84,40 +91,45 @@ class Blanks:
             self._keep(self.found[1:])
 
 
-def _measure(rows: Rows, last: int) -> Blank | None:
-    time_ms = int(rows["time"][last])
+def _measure(rows: RecentRows, layout: SumLayout, last: int) -> Blank | None:
+    """Make the blank of the filter period that ends with row `last`, if it is long and clean enough."""
+    time_ms = int(rows[columns.TIME][last])
     span = slice(rows.index(time_ms - BLANK_SPAN_MS + 1), last + 1)
-    chosen = span.start + np.flatnonzero((rows["state"][span] == FILTER) & ~rows["relative"][span])
-    if len(chosen) < MIN_BLANK_FRAMES or _has_particles(rows, chosen):
+    chosen = span.start + np.flatnonzero((rows[columns.STATE][span] == FILTER) & ~rows[columns.RELATIVE][span])
+    if len(chosen) < MIN_BLANK_FRAMES or _has_particles(rows, layout, chosen):
         return None
-    covariance, floor = np.full(N_PAIRS, np.nan), np.full(N_PAIRS, np.nan)
-    for group in GROUPS.values():
-        used = chosen[rows["valid"][chosen, group.index]]
+    covariance, floor = np.full(layout.n_pairs, np.nan), np.full(layout.n_pairs, np.nan)
+    for group in layout.groups.values():
+        used = chosen[rows[columns.VALID][chosen, group.index]]
         if len(used) >= MIN_BLANK_FRAMES:
-            seconds = rows["duration"][used]
-            _, scatter = _mean_and_scatter(rows["sums"][used, group.sums], seconds)
-            counted = seconds * (rows["source"][used, group.index] == COUNTED)
-            explained = (counted @ rows["covariance"][used])[group.pairs] / len(used)
+            seconds = rows[columns.DURATION][used]
+            _, scatter = _mean_and_scatter(rows[columns.SUMS][used, group.sums], seconds)
+            counted = seconds * (rows[columns.ERROR_SOURCE][used, group.index] == COUNTED)
+            explained = (counted @ rows[columns.COVARIANCE][used])[group.pairs] / len(used)
             # The difference of two estimates may have negative variances, which no noise has.
             sizes, axes = np.linalg.eigh(scatter - explained)
             covariance[group.pairs], floor[group.pairs] = scatter, (axes * np.maximum(sizes, 0)) @ axes.T
-    return Blank(time_ms, covariance[VARIANCE_OF_SUM], floor, *_gas(rows, chosen))
+    return Blank(time_ms, covariance[layout.variance_of_sum], floor, *_gas(rows, layout, chosen))
 
 
-def _has_particles(rows: Rows, chosen: Indexes) -> bool:
-    """A leaking filter or a stuck valve would have the particles' CO2+ taken for gas, for hours."""
-    sums, co2 = rows["sums"][chosen], np.nan_to_num(rows["co2"][chosen])
-    masses = (sums - co2[:, None] * rows["gas"][chosen])[:, _PARTICLES].sum(axis=1)
+def _has_particles(rows: RecentRows, layout: SumLayout, chosen: Indexes) -> bool:
+    """Say whether particles got through. Their CO2+ would otherwise be taken for gas, for hours."""
+    sums, co2 = rows[columns.SUMS][chosen], np.nan_to_num(rows[columns.CO2][chosen])
+    particles = [layout.groups[name].sum(name) for name in _PARTICLE_SPECIES]
+    masses = (sums - co2[:, None] * rows[columns.SUMS_PER_GAS_CO2][chosen])[:, particles].sum(axis=1)
     return bool(np.median(masses) > MAX_BLANK_MASS + DETECTION_SIGMAS * masses.std() / np.sqrt(len(masses)))
 
 
-def _gas(rows: Rows, chosen: Indexes) -> tuple[float, float, float]:
-    used = chosen[rows["valid"][chosen, GROUPS["org"].index] & np.isfinite(rows["co2"][chosen])]
+def _gas(rows: RecentRows, layout: SumLayout, chosen: Indexes) -> tuple[float, float, float]:
+    """Give the mean CO2+ of filter frames, its ratio to N2+, and the 1σ of that mean."""
+    co2, n2 = rows[columns.CO2], rows[columns.N2]
+    used = chosen[rows[columns.VALID][chosen, layout.groups["org"].index] & np.isfinite(co2[chosen])]
     if len(used) < MIN_BLANK_FRAMES:
         return np.nan, np.nan, 0.0
-    seconds = rows["duration"][used]
-    (co2, n2), scatter = _mean_and_scatter(np.column_stack([rows["co2"][used], rows["n2"][used]]), seconds)
-    return co2, co2 / n2, np.sqrt(scatter[0, 0] / seconds.sum())
+    seconds = rows[columns.DURATION][used]
+    (mean_co2, mean_n2), scatter = _mean_and_scatter(np.column_stack([co2[used], n2[used]]), seconds)
+    co2_variance, _ = scatter.diagonal()
+    return mean_co2, mean_co2 / mean_n2, np.sqrt(co2_variance / seconds.sum())
 
 
 def _mean_and_scatter(values: Array, seconds: Array) -> tuple[Array, Array]:

@@ -1,13 +1,15 @@
-"""Finding events in the rows. Announcing them is someone else's job."""
+"""Finding events in the rows. The outputs announce them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from streamer.engine import columns
 from streamer.engine.plumes import LONGEST_MS, PlumeState
-from streamer.engine.rows import Rows
+from streamer.engine.rows import RecentRows
 from streamer.engine.states import AMBIENT
 from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
@@ -24,6 +26,8 @@ _NOT_TRUSTED, _LOW_AIRBEAM = int(Quality.PLACEHOLDER_TRIANGLE | Quality.NO_UNCER
 
 @dataclass(frozen=True)
 class _Watch:
+    """A condition that makes an event when it lasts."""
+
     kind: str
     hold: float  # seconds of frames that must meet the condition
     clear: float  # quiet seconds that end it
@@ -42,7 +46,13 @@ class _Episode(NamedTuple):
     highest: float = -inf
 
 
+_SECONDS = _Episode._fields.index("seconds")
+_PLUME_START, _NO_PLUME = PlumeState._fields.index("start_ms"), PlumeState().start_ms
+
+
 class EventFinder:
+    """Finds acid plumes, the built-in conditions and those of the alert rules."""
+
     def __init__(self, alerts: Alerts) -> None:
         self._rules = alerts.rules
         self._watches = [
@@ -52,38 +62,41 @@ class EventFinder:
             *(_Watch(rule.name, rule.hold, rule.clear, rule.window, rule.variable) for rule in alerts.rules),
         ]
 
-    def update(self, rows: Rows, first: int, results: dict[str, Results]) -> list[Event]:
-        """The events that rows from `first` on are part of, or end.
+    def update(self, rows: RecentRows, first: int, results: dict[str, Results]) -> list[Event]:
+        """Give the events that rows from `first` on are part of, or end.
 
         One that began before the timeline's first frame is given from there: `merge` joins it to what was known.
         """
         steady = results[_STEADY]
         conditions = [
-            rows.since(first, "acidic"),
+            rows.since(first, columns.ACIDIC),
             (steady["triangle"] == OUTSIDE) & (steady["quality"].astype(np.int64) & _NOT_TRUSTED == 0),
-            rows.since(first, "frame_flags") & _LOW_AIRBEAM,
+            rows.since(first, columns.FRAME_FLAGS) & _LOW_AIRBEAM,
         ]
         for rule in self._rules:
             value = results[rule.window][rule.variable]
             low, high = -inf if rule.below is None else rule.below, inf if rule.above is None else rule.above
-            conditions.append(((value < low) | (value > high)) & (rows.since(first, "state") == AMBIENT))
+            conditions.append(((value < low) | (value > high)) & (rows.since(first, columns.STATE) == AMBIENT))
         events = _plumes(rows, first)
         states = np.zeros((len(steady), len(self._watches), len(_Episode._fields)))
-        before = rows["episodes"][first - 1].tolist() if first else states[0].tolist()
+        before = rows[columns.EPISODES][first - 1].tolist() if first else states[0].tolist()
         for index, (watch, met, episode) in enumerate(zip(self._watches, conditions, before, strict=True)):
-            if episode[0] or np.count_nonzero(met):
+            if episode[_SECONDS] or np.count_nonzero(met):
+                time, duration = rows.since(first, columns.TIME), rows.since(first, columns.DURATION)
                 values = results[watch.window][watch.variable]
-                columns = rows.since(first, "time"), rows.since(first, "duration"), met, values
-                states[:, index], found = _follow(watch, _Episode(*episode), *(column.tolist() for column in columns))
+                frames = zip(time.tolist(), duration.tolist(), met.tolist(), values.tolist(), strict=True)
+                states[:, index], found = _follow(watch, _Episode(*episode), frames)
                 events += found
-        rows.put("episodes", first, states)
+        rows.put(columns.EPISODES, first, states)
         return sorted(events, key=lambda event: (event.start_ms, event.kind))
 
 
-def _follow(watch: _Watch, episode: _Episode, *columns: list[float]) -> tuple[list[_Episode], list[Event]]:
-    """The episode as it stands after each frame, and the events. Frames give time, duration, met and value."""
+def _follow(
+    watch: _Watch, episode: _Episode, frames: Iterable[tuple[int, float, bool, float]]
+) -> tuple[list[_Episode], list[Event]]:
+    """Give the episode as it stands after each frame, and the events. Frames give time, duration, met and value."""
     states, closed, none, clear_ms = [], [], _Episode(), 1000 * watch.clear
-    for time_ms, duration, met, value in zip(*columns, strict=True):
+    for time_ms, duration, met, value in frames:
         end_ms = time_ms + max(1, round(1000 * duration))
         if episode.seconds:
             quiet_ms = (time_ms if met else end_ms) - episode.last_ms
@@ -98,7 +111,13 @@ def _follow(watch: _Watch, episode: _Episode, *columns: list[float]) -> tuple[li
             episode = _Episode(seconds + duration, start_ms, end_ms, 0.0, min(lowest, value), max(highest, value))
         states.append(episode)
     return states, [
-        Event(watch.kind, int(each.start_ms), int(each.last_ms), each is not episode, _extremes(each[-2:]))
+        Event(
+            watch.kind,
+            int(each.start_ms),
+            int(each.last_ms),
+            each is not episode,
+            _extremes((each.lowest, each.highest)),
+        )
         for each in (*closed, episode)
         if each.seconds and each.seconds >= watch.hold - 1e-6
     ]
@@ -109,18 +128,19 @@ def _extremes(values: tuple[float, ...]) -> dict[str, float]:
     return {"lowest": min(known), "highest": max(known)} if known else {}
 
 
-def _plumes(rows: Rows, first: int) -> list[Event]:
+def _plumes(rows: RecentRows, first: int) -> list[Event]:
+    """Give the acid plumes that rows from `first` on are part of, or end."""
     events = []
     low = max(first - 1, 0)
-    starts = rows["plume"][low:, 0]
-    for start_ms in set(starts.tolist()) - {PlumeState().start_ms}:
+    starts = rows[columns.PLUME_STATE][low:, _PLUME_START]
+    for start_ms in set(starts.tolist()) - {_NO_PLUME}:
         last = low + int(np.flatnonzero(starts == start_ms)[-1])
-        state = PlumeState(*rows["plume"][last].tolist())
+        state = PlumeState(*rows[columns.PLUME_STATE][last].tolist())
         span = slice(rows.index(int(start_ms)), min(rows.index(int(state.last_ms)), last + 1))
-        inside = rows["in_plume"][span]
-        predicted, nh4, so4 = rows["air"][span][inside].T
+        inside = rows[columns.IN_PLUME][span]
+        predicted, nh4, so4 = rows[columns.AIR][span][inside].T
         if len(so4):
-            seconds = rows["duration"][span][inside]
+            seconds = rows[columns.DURATION][span][inside]
             details = {
                 "peak_so4": so4.max(),
                 "background_so4": state.so4,
@@ -134,11 +154,12 @@ def _plumes(rows: Rows, first: int) -> list[Event]:
 
 
 def overlaps(one: Event, other: Event) -> bool:
+    """Say whether two events are of one kind and share some time."""
     return one.kind == other.kind and one.start_ms < other.last_ms and other.start_ms < one.last_ms
 
 
 def merge(known: Event, found: Event, since_ms: int) -> Event:
-    """A known event, revised by the same one as found in the rows from `since_ms` on."""
+    """Revise a known event by the same one as it was found in the rows from `since_ms` on."""
     if found.kind == "acid_plume" or not known.start_ms < found.start_ms < since_ms:
         return found
     both = (*known.details.values(), *found.details.values())

@@ -1,62 +1,131 @@
-"""The few dozen sums that a frame is reduced to, and where each lies in a row.
+"""The few dozen sums that a frame is reduced to: how products declare them, and where each lies in a row."""
 
-Sums come in groups. A group is valid or missing as a whole in each frame, is averaged over the frames in
-which it is valid, and carries the covariances of its sums. That is why some sums stand in two groups: a
-ratio must have its numerator and denominator from the same frames.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-TRACERS = (43, 44, 60, 82)
+from streamer.model.quality import Quality
 
-_SUMS_BY_GROUP = {
-    "elements": ("org", "C", "H", "O", "N", "S", "CO2", "CHO"),
-    "org": ("org",),
-    "so4": ("so4",),
-    "no3": ("no3",),
-    "nh4": ("nh4",),
-    "chl": ("chl",),
-    "msa_signature": ("msa_signature",),
-    **{f"f{mz}": ("org", f"m{mz}") for mz in TRACERS},
-    "triangle": ("hso", "HSO3", "H2SO4"),
-    "acidity": ("predicted", "nh4", "so4"),
-}
+Indexes = NDArray[np.intp]
+
+INHERITED_FLAGS = np.array(
+    [
+        Quality.FAILED_FIT, Quality.KEY_ION_ABSENT, Quality.ESTIMATED_UNCERTAINTY, Quality.UNCALIBRATED,
+        Quality.LOW_AIRBEAM, Quality.AIRBEAM_UNCORRECTED, Quality.GAS_CO2_UNCORRECTED, Quality.SUSPECT_CLOCK,
+        Quality.CONFLICT, Quality.UNIT_MASS, Quality.SIMULATED,
+    ],
+    np.int64,
+)  # fmt: skip
+"""An average has these bits if any of its frames has."""
+
+
+class SumRatio(NamedTuple):
+    """One sum of a group over another."""
+
+    numerator: str
+    denominator: str
 
 
 @dataclass(frozen=True)
-class Group:
+class SumGroup:
+    """Weighted sums of ions that are valid or missing together in each frame.
+
+    A group is averaged over the frames in which it is valid, and carries the covariances of its sums. That is why some
+    sums stand in several groups: a ratio must have its numerator and denominator from the same frames.
+    """
+
+    name: str
+    """Unique among all products."""
+    sums: tuple[str, ...]
+    """Names that the product's `weights` uses."""
+    ratios: Mapping[str, SumRatio] = field(default_factory=dict)
+    """What `Means.ratio` gives, by a name that is unique among all products."""
+    denominators: tuple[str, ...] = ()
+    """Other sums that the product divides by. Like those of `ratios`, they are held against their detection limit."""
+    key_ions: tuple[str, ...] = ()
+    """A failed fit of one of these makes the group missing in that frame. Any other failed fit counts as 0."""
+    required_ions: tuple[str, ...] = ()
+    """An ion list that lacks one of these can't give the group at all."""
+    required_for_sum: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Ions that are required only of a list that has any ion of this sum."""
+    defining_sum: str | None = None
+    """A list that has no ion of this sum does not measure the group. The first sum by default."""
+    biased_without_key_ions: bool = False
+    """Whether a list that lacks a key ion is flagged `key_ion_absent`. An added product is missing there instead."""
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedGroup:
+    """Where one group lies among all groups, sums and pairs of sums."""
+
+    declared: SumGroup
     index: int
-    names: tuple[str, ...]
     sums: slice
-    pairs: NDArray[np.intp]  # k × k: where each covariance lies among the pairs
+    pairs: Indexes  # k × k: where each covariance lies among the pairs
 
     def sum(self, name: str) -> int:
-        return int(self.sums.start) + self.names.index(name)
+        """Give the place of one of the group's sums."""
+        return int(self.sums.start) + self.declared.sums.index(name)
+
+    def pair(self, one: str, other: str) -> int:
+        """Give the place of the covariance of two of the group's sums."""
+        return int(self.pairs[self.declared.sums.index(one), self.declared.sums.index(other)])
 
 
-def _lay_out() -> tuple[dict[str, Group], list[tuple[int, int]]]:
-    groups: dict[str, Group] = {}
-    pairs: list[tuple[int, int]] = []
-    first = 0
-    for index, (name, names) in enumerate(_SUMS_BY_GROUP.items()):
-        places = np.zeros((len(names), len(names)), np.intp)
-        for i, j in combinations_with_replacement(range(len(names)), 2):
-            places[i, j] = places[j, i] = len(pairs)
-            pairs.append((first + i, first + j))
-        groups[name] = Group(index, names, slice(first, first + len(names)), places)
-        first += len(names)
-    return groups, pairs
+class TermLayout:
+    """Where each of a frame's terms lies. Terms only need adding up to give any average of frames."""
+
+    def __init__(self, n_sums: int, n_pairs: int, n_groups: int) -> None:
+        self.width = 0
+        self.sums = self._next(n_sums)
+        self.pairs = self._next(n_pairs)
+        self.seconds = self._next(n_groups)  # in which each group is valid
+        self.seconds_with_errors = self._next(n_groups)
+        self.seconds_complete = self._next(n_groups)  # in which its errors are measured in full
+        self.flags = self._next(len(INHERITED_FLAGS))
+        self.frames: int = self._next(1).start
+        self.duration: int = self._next(1).start
+        self.ce: int = self._next(1).start
+        self.airbeam: int = self._next(1).start
+        self.airbeam_seconds: int = self._next(1).start
+
+    def _next(self, count: int) -> slice:
+        self.width += count
+        return slice(self.width - count, self.width)
 
 
-GROUPS, _PAIRS = _lay_out()
-SUM_NAMES = tuple(name for group in GROUPS.values() for name in group.names)
-N_GROUPS, N_SUMS, N_PAIRS = len(GROUPS), len(SUM_NAMES), len(_PAIRS)
-PAIR_LEFT, PAIR_RIGHT = np.array(_PAIRS).T
-GROUP_OF_SUM = np.array([group.index for group in GROUPS.values() for _ in group.names])
-GROUP_OF_PAIR = GROUP_OF_SUM[PAIR_LEFT]
-VARIANCE_OF_SUM = np.flatnonzero(PAIR_LEFT == PAIR_RIGHT)
-FIRST_VARIANCE = np.array([group.pairs[0, 0] for group in GROUPS.values()])
+class SumLayout:
+    """The places of all groups' sums and covariances, as index arrays, so that each step handles them all at once.
+
+    A "pair" is two sums of one group, and holds their covariance. Only the groups named in `released` may set bits of
+    `quality`, so that adding a product changes no released column.
+    """
+
+    def __init__(self, groups: Sequence[SumGroup], released: Sequence[str]) -> None:
+        self.groups: dict[str, PlacedGroup] = {}
+        pairs: list[tuple[int, int]] = []
+        first = 0
+        for index, group in enumerate(groups):
+            if group.name in self.groups:
+                raise ValueError(f"More than one group of sums is called {group.name!r}.")
+            count = len(group.sums)
+            places = np.zeros((count, count), np.intp)
+            for i, j in combinations_with_replacement(range(count), 2):
+                places[i, j] = places[j, i] = len(pairs)
+                pairs.append((first + i, first + j))
+            self.groups[group.name] = PlacedGroup(group, index, slice(first, first + count), places)
+            first += count
+
+        self.n_groups, self.n_sums, self.n_pairs = len(groups), first, len(pairs)
+        self.pair_left, self.pair_right = np.array(pairs).T.copy()
+        self.group_of_sum = np.array([index for index, group in enumerate(groups) for _ in group.sums])
+        self.group_of_pair = self.group_of_sum[self.pair_left]
+        self.variance_of_sum = np.flatnonzero(self.pair_left == self.pair_right)
+        self.first_variance = np.array([group.pairs[0, 0] for group in self.groups.values()])
+        """For each group, a pair that is known exactly when all of the group's are."""
+        self.sets_flags = np.array([group.name in released for group in groups])
+        self.terms = TermLayout(self.n_sums, self.n_pairs, self.n_groups)

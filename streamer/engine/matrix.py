@@ -1,110 +1,157 @@
-"""An ion list and a calibration, compiled to the matrix that turns signals into sums."""
+"""An ion list and a calibration, compiled to the matrix that turns signals into the products' sums."""
 
 import threading
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from streamer.engine.layout import GROUPS, N_GROUPS, N_SUMS, PAIR_LEFT, PAIR_RIGHT, TRACERS
-from streamer.engine.product import Product
-from streamer.engine.responses import ion_rules
+from streamer.engine.compact_matrix import CompactMatrix
+from streamer.engine.fragmentation import count_ion
+from streamer.engine.layout import PlacedGroup, SumLayout
+from streamer.engine.product import ProductSet
 from streamer.model.calibration import Calibration
-from streamer.model.choices import Method
 from streamer.model.frame import Array
 from streamer.model.quality import Quality
 from streamer.science.fragments import CO2_ISOTOPOLOGUES
-from streamer.science.ions import ion, read_ion_list
-from streamer.science.sulfate import HSO_IONS
+from streamer.science.ions import Ion, ion, read_ion_list
 
 _CACHE_BYTES = 40_000_000
-
-_AMMONIUM, _NITRATE = ("NH2", "NH3"), ("NO", "NO2")
-
-# A failed fit of one of these makes the group missing in that frame.
-_KEY_IONS = {
-    "elements": ("CO2", "CHO"),
-    "org": ("CO2",),
-    "so4": HSO_IONS,
-    "no3": _NITRATE,
-    "nh4": _AMMONIUM,
-    "f43": ("CO2", "C2H3O", "C3H7"),
-    "f44": ("CO2",),
-    "f60": ("CO2", "C2H4O2"),
-    "f82": ("CO2", "C5H6O"),
-    "triangle": HSO_IONS,
-    "acidity": (*HSO_IONS, *_AMMONIUM, *_NITRATE),
-}
-# A list without all of these can't give the group at all.
-_REQUIRED_IONS = {"triangle": HSO_IONS, "acidity": _AMMONIUM}
-# A list that has none of the ions behind this sum does not measure the group.
-_DEFINING_SUM = {"elements": "C", **{f"f{mz}": f"m{mz}" for mz in TRACERS}}
+_CO2_MZ = 44
 
 
 @dataclass(frozen=True, eq=False)
 class IonMatrix:
-    sums: Product  # ions × sums
-    pairs: Product  # ions × pairs: turns the ions' variances into the sums' covariances
+    """What each ion of a list counts in."""
+
+    sums: CompactMatrix  # ions × sums
+    pairs: CompactMatrix  # ions × pairs: turns the ions' variances into the sums' covariances
     members: Array  # ions × groups: 1 where an ion counts in a group
-    keys: Array  # ions × groups: 1 where a group hangs on an ion
-    sizes: Array  # groups: how many ions count in each
-    measured: NDArray[np.bool_]  # groups: whether the list can give each
-    gas: Array  # sums: what a unit of gas-phase CO2+ adds
-    undo_rie: Array  # ions: the RIE that signals in µg/m³ were divided by; else 1
-    n2: int | None
+    keys: Array  # ions × groups: 1 where a group is missing without an ion's fit
+    sizes: Array  # by group: how many ions count in it
+    measured: NDArray[np.bool_]  # by group: whether the list can give it
+    sums_per_gas_co2: Array  # by sum: what a unit of gas-phase CO2+ adds
+    species: tuple[str | None, ...]  # by ion
+    rie: Array  # by ion: that of its species; 1 if it has none
+    undo_rie: Array  # by ion: the RIE that signals in µg/m³ were divided by; else 1
+    co2_made: Array  # by ion: see CountedIon
+    n2: int | None  # the places of these two ions
     co2: int | None
     unit_masses: tuple[int | None, ...]
-    flags: int
+    flags: int  # bits of Quality that every frame with this list has
+
+
+class _IonResponse(NamedTuple):
+    """What one ion adds to every sum, and what the fragmentation table says of it."""
+
+    sums: Array
+    species: str | None = None
+    rie: float = 1.0
+    co2_made: float = 0.0
+
+
+@lru_cache(maxsize=4)
+def _responses(
+    calibration: Calibration, products: ProductSet, sulfur_fitted: bool
+) -> Callable[[Ion | int | None], _IonResponse]:
+    """Make the function that gives an ion's response. It remembers them: a new ion list is mostly an old one."""
+
+    @lru_cache(maxsize=8192)
+    def response(fitted: Ion | int | None) -> _IonResponse:
+        if fitted is None:
+            return _IonResponse(np.zeros(products.layout.n_sums))
+        counted = count_ion(fitted, calibration, products.settings.processing.method, sulfur_fitted)
+        sums = products.weights(counted, calibration)
+        if counted.co2_made:
+            sums -= counted.co2_made * response(ion("CO2")).sums
+        return _IonResponse(sums, counted.species, counted.rie, counted.co2_made)
+
+    return response
 
 
 @cached(
     LRUCache(_CACHE_BYTES, getsizeof=lambda matrix: 2 * (matrix.pairs.nbytes + matrix.members.nbytes) + 2000),
     lock=threading.Lock(),
 )
-def compile_matrix(names: tuple[str, ...], calibration: Calibration, method: Method, has_rie: bool) -> IonMatrix:
-    """`has_rie` says that the signals were divided by their species' RIE already."""
-    listed = read_ion_list(names)
-    place = {found: index for index, found in enumerate(listed.ions) if found}
-    rules = ion_rules(calibration, method, sulfur_fitted=ion("S") in place)
-    responses = [rules.response(found) for found in listed.unit_masses or listed.ions]
-    sums = np.array([response.sums for response in responses]).reshape(len(names), N_SUMS)
+def compile_matrix(names: tuple[str, ...], calibration: Calibration, products: ProductSet, has_rie: bool) -> IonMatrix:
+    """Work out what each ion counts in. `has_rie` says that the signals were divided by their species' RIE already."""
+    layout, listed = products.layout, read_ion_list(names)
+    places = {found: index for index, found in enumerate(listed.ions) if found}
+    response = _responses(calibration, products, sulfur_fitted=ion("S") in places)
+    responses = [response(fitted) for fitted in listed.unit_masses or listed.ions]
+    sums = np.array([each.sums for each in responses]).reshape(len(names), layout.n_sums)
 
-    def indexes(wanted: tuple[str, ...]) -> list[int]:
-        return [place[ion(name)] for name in wanted if ion(name) in place]
-
-    members, keys = np.zeros((2, len(names), N_GROUPS))
-    measured = np.zeros(N_GROUPS, bool)
+    members, keys = np.zeros((2, len(names), layout.n_groups))
+    measured = np.zeros(layout.n_groups, bool)
     flags = Quality.UNIT_MASS if listed.unit_masses else Quality(0)
-    for name, group in GROUPS.items():
-        key_ions, required = _KEY_IONS.get(name, ()), _REQUIRED_IONS.get(name, ())
+    for group in layout.groups.values():
         members[:, group.index] = sums[:, group.sums].any(axis=1)
-        keys[indexes(key_ions), group.index] = 1
-        defined = (sums[:, group.sum(_DEFINING_SUM.get(name, group.names[0]))] > 0).any()
-        measured[group.index] = defined and len(indexes(required)) == len(required)
-        if defined and name in ("elements", "so4", "no3", "nh4") and len(indexes(key_ions)) < len(key_ions):
-            flags |= Quality.KEY_ION_ABSENT
-    if measured[GROUPS["so4"].index] and len(indexes(("SO", "SO2"))) < 2:
-        measured[GROUPS["acidity"].index] = False  # most of the sulfate would be missing from the balance
-    if 44 in listed.unit_masses:
-        keys[listed.unit_masses.index(44)] = members[listed.unit_masses.index(44)]
+        keys[_places_of(group.declared.key_ions, places), group.index] = 1
+        measured[group.index] = _can_measure(group, sums, places)
+        if measured[group.index] and _is_biased(group, places):
+            if layout.sets_flags[group.index]:
+                flags |= Quality.KEY_ION_ABSENT
+            else:
+                measured[group.index] = False
+    _add_implied_keys(keys, members, layout, listed.unit_masses)
 
-    gas = np.zeros(N_SUMS)
+    sums_per_gas_co2 = np.zeros(layout.n_sums)
     for name, abundance in CO2_ISOTOPOLOGUES.items():
-        gas += abundance * sums[indexes((name,))].sum(axis=0)
-    undo = np.array([response.rie if has_rie else 1.0 for response in responses])
-    sums *= undo[:, None]
+        sums_per_gas_co2 += abundance * sums[_places_of([name], places)].sum(axis=0)
+    rie = np.array([each.rie for each in responses])
+    undo_rie = rie if has_rie else np.ones(len(names))
+    sums *= undo_rie[:, None]
     return IonMatrix(
-        sums=Product(sums),
-        pairs=Product(sums[:, PAIR_LEFT] * sums[:, PAIR_RIGHT]),
+        sums=CompactMatrix(sums),
+        pairs=CompactMatrix(sums[:, layout.pair_left] * sums[:, layout.pair_right]),
         members=members,
         keys=keys,
         sizes=members.sum(axis=0),
         measured=measured,
-        gas=gas,
-        undo_rie=undo,
-        n2=place.get(ion("N2")),
-        co2=place.get(ion("CO2")),
+        sums_per_gas_co2=sums_per_gas_co2,
+        species=tuple(each.species for each in responses),
+        rie=rie,
+        undo_rie=undo_rie,
+        co2_made=np.array([each.co2_made for each in responses]),
+        n2=places.get(ion("N2")),
+        co2=places.get(ion("CO2")),
         unit_masses=listed.unit_masses,
         flags=int(flags),
     )
+
+
+def _places_of(names: Iterable[str], places: dict[Ion, int]) -> list[int]:
+    return [places[ion(name)] for name in names if ion(name) in places]
+
+
+def _has_all(names: Iterable[str], places: dict[Ion, int]) -> bool:
+    return all(ion(name) in places for name in names)
+
+
+def _can_measure(group: PlacedGroup, sums: Array, places: dict[Ion, int]) -> bool:
+    def has_ions_of(name: str) -> bool:
+        return bool((sums[:, group.sum(name)] > 0).any())
+
+    declared = group.declared
+    return (
+        has_ions_of(declared.defining_sum or declared.sums[0])
+        and _has_all(declared.required_ions, places)
+        and all(_has_all(ions, places) for name, ions in declared.required_for_sum.items() if has_ions_of(name))
+    )
+
+
+def _is_biased(group: PlacedGroup, places: dict[Ion, int]) -> bool:
+    return group.declared.biased_without_key_ions and not _has_all(group.declared.key_ions, places)
+
+
+def _add_implied_keys(keys: Array, members: Array, layout: SumLayout, unit_masses: tuple[int | None, ...]) -> None:
+    """Make two more sorts of ion key ions of every group that they count in."""
+    if _CO2_MZ in unit_masses:  # it stands for CO2+
+        keys[unit_masses.index(_CO2_MZ)] = members[unit_masses.index(_CO2_MZ)]
+    # An ion that only added products use sets no `failed_fit`, so its failure must not pass as a signal of 0.
+    unflagged = ~members[:, layout.sets_flags].any(axis=1)
+    keys[unflagged] = np.maximum(keys[unflagged], members[unflagged])

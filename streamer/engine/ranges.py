@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from streamer.engine.rows import Indexes
+from streamer.engine.layout import Indexes
 from streamer.model.frame import Array
 
 _TILE = 48  # ranges in one matrix product
@@ -13,7 +13,7 @@ _TILE = 48  # ranges in one matrix product
 def range_sums(
     values: Array, starts: Indexes, ends: Indexes, total: Callable[[int, int], Array] | None = None
 ) -> Array:
-    """The sum of `values[start:end]` for each pair. Values must be finite, and neither starts nor ends may decrease.
+    """Sum `values[start:end]` for each pair. Values must be finite, and neither starts nor ends may decrease.
 
     Nothing is ever subtracted, so sums don't drift and one huge value is forgotten when it leaves the range.
     The rows that neighbouring ranges have in common are summed once, by `total` if there is a quicker way.

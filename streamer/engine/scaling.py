@@ -14,6 +14,8 @@ _LOW_AIRBEAM, _UNCORRECTED = int(Quality.LOW_AIRBEAM), int(Quality.AIRBEAM_UNCOR
 
 
 class Scale(NamedTuple):
+    """What scales one frame, and what its air beam says."""
+
     factor: float  # for the particles' ions; 0 if the frame gives nothing
     n2: float  # nitrate-equivalent and corrected; NaN if unknown
     airbeam: float  # Hz, before the correction
@@ -21,7 +23,7 @@ class Scale(NamedTuple):
 
 
 class Scaling:
-    """For frames that have the unit and corrections of `like`."""
+    """Finds the scale of frames that have the unit and corrections of `like`."""
 
     def __init__(self, like: Frame, calibration: Calibration, low_airbeam: float) -> None:
         unit, efficiency, ce = like.unit, calibration.ionization_efficiency, calibration.collection_efficiency
@@ -38,7 +40,7 @@ class Scaling:
         """The CE that is taken out of signals in µg/m³. The same is put back, so its value hardly matters."""
 
     def of(self, frame: Frame, n2: float | None) -> Scale:
-        """`n2` is the frame's N2 signal, or None if its list has none."""
+        """Give a frame's scale. `n2` is its N2 signal, or None if its list has none."""
         signal = n2 if n2 is not None and 0 < n2 < MAX_SIGNAL else nan
         airbeam = signal * self.hz_per_signal if frame.airbeam is None else frame.airbeam
         airbeam = airbeam if abs(airbeam) < MAX_SIGNAL else nan

@@ -2,46 +2,62 @@
 
 A result depends only on the calibration and on the frames at or before its time. Every step keeps what it
 knows in columns beside the frames, so a late frame is put in its place and the steps run again from there.
-The same code takes one live frame or a block of thousands.
+The same code takes one live frame or a block of thousands. `columns.py` lists the steps and what each hands on.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
-from streamer.engine import plumes
-from streamer.engine.background import BACKGROUND_MS
+from streamer.engine import columns, plumes
+from streamer.engine.baseline import BASELINE_MS
 from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
+from streamer.engine.corrections import Corrections, Corrector
 from streamer.engine.efficiency import CE_SECONDS
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
+from streamer.engine.kinds import FrameKinds
+from streamer.engine.layout import Indexes
 from streamer.engine.noise import SCATTER_SECONDS
+from streamer.engine.products import product_set, variable_set
 from streamer.engine.quantities import Quantities
-from streamer.engine.rows import Indexes, Rows
-from streamer.engine.states import AMBIENT, settle
+from streamer.engine.rows import RecentRows
+from streamer.engine.states import AMBIENT, mark_settling
 from streamer.engine.sums import FrameSums
 from streamer.engine.terms import weigh
 from streamer.engine.windows import ambient_totals, average, find_runs
-from streamer.model.frame import Array, Frame
+from streamer.model.frame import Array, Frame, Position
 from streamer.model.results import Event, Results
 from streamer.model.schedule import Schedule
-from streamer.model.settings.processing import Alerts, Processing
-from streamer.model.variables import COLUMN, FRAME_WINDOW, window_name
+from streamer.model.settings.processing import Alerts
+from streamer.model.settings.results import ResultSettings
+from streamer.model.variables import FRAME_WINDOW, Variable, window_name
 from streamer.science.acid import ACID_WINDOWS_S
 
 REWIND_MS = 300_000
 """How late a frame may be for `Timeline.add`. For a later one, build a new timeline from the journal."""
 
-_PLUME_MS = BACKGROUND_MS + plumes.LONGEST_MS + plumes.QUIET_MS + 1000 * max(ACID_WINDOWS_S)
-
-Locator = Callable[[Array], Array]
-"""Gives a row of `Position` for each time in ms."""
+_PLUME_MS = BASELINE_MS + plumes.LONGEST_MS + plumes.QUIET_MS + 1000 * max(ACID_WINDOWS_S)
 
 
-def horizon_ms(processing: Processing) -> int:
-    """How far on a frame affects results. A filter frame does so for as long as its blank lasts, too."""
-    errors_ms = max(1000 * SCATTER_SECONDS, BLANK_SPAN_MS) + 1000 * (CE_SECONDS + round(processing.settling_time + 1))
-    return errors_ms + max(_PLUME_MS, 1000 * max(processing.windows, default=0))
+class JoinedStreams(Protocol):
+    """Values from other instruments, such as the aircraft's navigation, that results are joined with."""
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """The fields of all streams. They may include `POSITION_VARIABLES`."""
+
+    def values_at(self, time_ms: Array) -> Array:
+        """Give times × variables, with NaN for what is unknown. The times are frames' middles."""
+
+
+def horizon_ms(settings: ResultSettings, windows: Sequence[int]) -> int:
+    """Give how far on a frame affects results. A filter frame does so for as long as its blank lasts, too."""
+    settling_s = round(settings.processing.settling_time + 1)
+    errors_ms = max(1000 * SCATTER_SECONDS, BLANK_SPAN_MS) + 1000 * (CE_SECONDS + settling_s)
+    return errors_ms + max(_PLUME_MS, 1000 * max(windows, default=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,75 +70,136 @@ class Update:
 
     @property
     def span(self) -> tuple[int, int]:
+        """The times that it covers, in ms. The end is not included."""
         return self.since_ms, int(self.results[FRAME_WINDOW].time_ms[-1]) + 1
 
 
 class Timeline:
-    """Without `alerts`, no events are looked for. `keep_ms` makes room for averages on the clock."""
+    """Turns one instrument's frames into results and events.
+
+    Args:
+        calibrations: The instrument's.
+        settings: Those that shape results.
+        windows: The rolling averages to give beside each frame's own results, in seconds.
+        alerts: Without them, no events are looked for.
+        streams: What to join results with. A frame's own position overrides theirs.
+        keep_ms: The longest average on the clock that will be asked for.
+    """
 
     def __init__(
         self,
         calibrations: Schedule,
-        processing: Processing,
+        settings: ResultSettings,
+        *,
+        windows: Sequence[int] = (),
         alerts: Alerts | None = None,
-        locate: Locator | None = None,
+        streams: JoinedStreams | None = None,
         keep_ms: int = 0,
     ) -> None:
-        self._processing, self._locate = processing, locate
-        self._rows = Rows()
-        self._sums, self._quantities = FrameSums(calibrations, processing), Quantities(calibrations, processing)
-        self.blanks = Blanks(round(processing.blank_hours * 3_600_000))
-        self._acid = plumes.AcidFinder()
-        self._finder = EventFinder(alerts) if alerts else None
-        every = [calibrations.numbered(number) for number in range(len(calibrations.calibrations) + 1)]
-        self._ids = np.array([calibration.id for calibration in every], object)
-        self._ce_may_vary = any(calibration.collection_efficiency == "composition" for calibration in every)
-
-        windows = sorted({*processing.windows, *([ALERT_WINDOW_S] if alerts else [])})
-        summed = [*ACID_WINDOWS_S, *(seconds for seconds in windows if seconds not in ACID_WINDOWS_S)]
-        self._widths_ms = 1000 * np.array(summed)[:, None]
-        self._reported = np.array([summed.index(seconds) for seconds in windows], np.intp)
-        self._names = [FRAME_WINDOW, *map(window_name, windows)]
-        self._shown = {FRAME_WINDOW, *map(window_name, processing.windows)}
-        self._needed_ms = max(_PLUME_MS, 1000 * max(windows, default=0), keep_ms)
+        products = product_set(settings)
+        stream_variables = () if streams is None else streams.variables
+        self.settings = settings
+        self.variables = variable_set(settings, stream_variables)
+        self.kinds = FrameKinds(calibrations, products)
+        self.blanks = Blanks(products.layout, life_ms=round(settings.processing.blank_hours * 3_600_000))
         self.earliest_ms = -1
         """`add` takes frames from this time on."""
 
+        stream_names = [variable.name for variable in stream_variables]
+        self._joined_names = list(dict.fromkeys([*Position._fields, *stream_names]))
+        self._streams = streams if stream_names else None
+        self._stream_places = np.array([self._joined_names.index(name) for name in stream_names], np.intp)
+
+        every = [calibrations.numbered(number) for number in range(len(calibrations.calibrations) + 1)]
+        ce_may_vary = any(calibration.collection_efficiency == "composition" for calibration in every)
+        self._ids = np.array([calibration.id for calibration in every], object)
+        self._layout, self._rows = products.layout, RecentRows()
+        self._sums = FrameSums(self.kinds, products.layout)
+        self._corrector = Corrector(products.layout, ce_may_vary)
+        self._acid = plumes.AcidFinder(products.layout)
+        self._quantities = Quantities(calibrations, products, self.variables, self._joined_names)
+        self._finder = EventFinder(alerts) if alerts else None
+
+        computed = sorted({*windows, *([ALERT_WINDOW_S] if alerts else [])})
+        summed = [*ACID_WINDOWS_S, *(seconds for seconds in computed if seconds not in ACID_WINDOWS_S)]
+        self._widths_ms = 1000 * np.array(summed)[:, None]
+        self._acid_windows = slice(len(ACID_WINDOWS_S))
+        self._computed_windows = np.array([summed.index(seconds) for seconds in computed], np.intp)
+        self._computed_names = [FRAME_WINDOW, *map(window_name, computed)]
+        self._given_names = {FRAME_WINDOW, *map(window_name, windows)}
+        self._needed_ms = max(_PLUME_MS, 1000 * max(computed, default=0), keep_ms)
+
+    @property
+    def frames_kept(self) -> int:
+        """The number of frames that it holds, which stays bounded however many it has had."""
+        return len(self._rows)
+
     @property
     def newest_ms(self) -> int | None:
-        return int(self._rows["time"][-1]) if len(self._rows) else None
+        """The time of the newest frame, if there is any."""
+        time = self._rows[columns.TIME]
+        return int(time[-1]) if len(time) else None
 
     def add(self, frames: Sequence[Frame]) -> Update:
         """Take frames with different times, in any order. One replaces an earlier frame with its time."""
         ordered = sorted(frames, key=lambda frame: frame.time_ms)
-        if ordered[0].time_ms < self.earliest_ms:
+        since_ms = ordered[0].time_ms
+        if since_ms < self.earliest_ms:
             raise ValueError("this frame is too late for the timeline")
-        self._trim(ordered[0].time_ms)
-        rows = self._rows
+        self._trim(since_ms)
+        rows, layout = self._rows, self._layout
         with np.errstate(all="ignore"):
-            first = rows.insert(self._sums(ordered))
-            settle(rows, first, self._processing.settling_time)
-            own_terms = weigh(rows, first, self.blanks.update(rows, first), self._ce_may_vary)
-            find_runs(rows, first)
-            newest = np.arange(first, len(rows))
-            totals = ambient_totals(rows, rows.window_starts(first, self._widths_ms), newest + 1)
-            self._acid.update(rows, first, totals[: len(ACID_WINDOWS_S)])
-            results = self._results(newest, own_terms, totals.take(self._reported, axis=0))
+            first = rows.insert(self._sums.reduce(ordered))
+            mark_settling(rows, first, self.settings.processing.settling_time)
+            blanks = self.blanks.update(rows, first)
+            own_terms = weigh(rows, first, layout, self._corrector.update(rows, first, blanks), blanks)
+            find_runs(rows, first, layout)
+            changed = np.arange(first, len(rows))
+            totals = ambient_totals(rows, layout, rows.window_starts(first, self._widths_ms), changed + 1)
+            self._acid.update(rows, first, totals[self._acid_windows])
+            results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
             events = self._finder.update(rows, first, results) if self._finder else []
-        shown = {name: found for name, found in results.items() if name in self._shown}
-        return Update(ordered[0].time_ms, shown, events)
+        return Update(since_ms, {name: found for name, found in results.items() if name in self._given_names}, events)
 
-    def _results(self, newest: Indexes, own_terms: Array, totals: Array) -> dict[str, Results]:
-        """All windows go through the equations together, which for one frame costs no more than one does."""
-        rows, count = self._rows, len(self._names)
+    def corrections(self, time_ms: Sequence[int]) -> Corrections:
+        """Give the corrections of the frames with these times, which must have been added lately."""
+        time = self._rows[columns.TIME]
+        if not np.isin(time_ms, time).all():
+            raise ValueError("the timeline has no frame at one of these times")
+        return Corrections.of_rows(self._rows, time.searchsorted(time_ms))
+
+    def on_the_clock(self, step_ms: int, start_ms: int, end_ms: int) -> Results:
+        """Average the ambient frames in [t, t + step), for each step between two times that has frames."""
+        rows = self._rows
+        low, high = rows.index(start_ms), rows.index(end_ms)
+        if low >= high:
+            return Results.join([], self.variables)
+        steps, offsets = np.unique(rows[columns.TIME][low:high] // step_ms, return_index=True)
+        starts, ends = low + offsets, np.append(low + offsets[1:], high)
+        # The row that speaks for an average is its newest ambient one, if it has any.
+        ambient = np.where(rows[columns.STATE][low:high] == AMBIENT, np.arange(low, high), -1)
+        newest = np.maximum.reduceat(ambient, offsets)
+        newest = np.where(newest >= 0, newest, ends - 1)
+        with np.errstate(all="ignore"):
+            (totals,) = ambient_totals(rows, self._layout, starts[None], newest + 1)
+            averages = average(rows, self._layout, totals, newest)._replace(
+                acidic=np.logical_or.reduceat(rows[columns.ACIDIC][low:high], offsets),
+                in_plume=np.logical_or.reduceat(rows[columns.IN_PLUME][low:high], offsets),
+            )
+            values = self._quantities.compute(rows, averages, self._joined((starts + ends - 1) // 2))
+        return Results(steps * step_ms, values, self._calibration_ids(newest), self.variables)
+
+    def _results(self, changed: Indexes, own_terms: Array, totals: Array) -> dict[str, Results]:
+        """Put all windows through the equations together, which for one frame costs no more than one window does."""
+        rows, names = self._rows, self._computed_names
         # A rolling point is written for every frame, so that a change of state can overwrite it.
-        totals *= (rows["state"].take(newest) == AMBIENT)[:, None]
-        stacked = np.concatenate([own_terms, *totals])
-        means = average(rows, stacked, np.concatenate([newest] * count))
-        values = self._quantities(rows, means, np.concatenate([self._positions(newest)] * count))
-        time, ids = rows["time"].take(newest), self._calibration_ids(newest)
-        parts = values.reshape(count, len(newest), -1)
-        return {name: Results(time, part, ids) for name, part in zip(self._names, parts, strict=True)}
+        totals *= (rows[columns.STATE].take(changed) == AMBIENT)[:, None]
+        stacked = np.concatenate([own_terms, totals.reshape(-1, self._layout.terms.width)])
+        averages = average(rows, self._layout, stacked, np.concatenate([changed] * len(names)))
+        values = self._quantities.compute(rows, averages, np.concatenate([self._joined(changed)] * len(names)))
+        time, ids = rows[columns.TIME].take(changed), self._calibration_ids(changed)
+        by_window = values.reshape(len(names), len(changed), -1)
+        return {name: Results(time, by_window[at], ids, self.variables) for at, name in enumerate(names)}
 
     def _trim(self, next_ms: int) -> None:
         if (newest_ms := self.newest_ms) is not None:
@@ -130,32 +207,17 @@ class Timeline:
             self._rows.drop_before(self.earliest_ms - self._needed_ms)
             self.blanks.drop_before(self.earliest_ms - self._needed_ms)
 
-    def on_the_clock(self, step_ms: int, start_ms: int, end_ms: int) -> Results:
-        """Averages of the ambient frames in [t, t + step), for each step between two times that has frames."""
-        rows = self._rows
-        low, high = rows.index(start_ms), rows.index(end_ms)
-        if low >= high:
-            return Results.join([])
-        steps, starts = np.unique(rows["time"][low:high] // step_ms, return_index=True)
-        starts, ends = low + starts, np.append(low + starts[1:], high)
-        # The row that speaks for an average is its newest ambient one, if it has any.
-        ambient = np.where(rows["state"][low:high] == AMBIENT, np.arange(low, high), -1)
-        newest = np.maximum.reduceat(ambient, starts - low)
-        newest = np.where(newest >= 0, newest, ends - 1)
-        with np.errstate(all="ignore"):
-            totals = ambient_totals(rows, starts[None], newest + 1)[0]
-            positions = self._positions((starts + ends - 1) // 2)
-            values = self._quantities(rows, average(rows, totals, newest), positions)
-        for name, column in (("acidic", "acidic"), ("acid_plume", "in_plume")):
-            values[:, COLUMN[name]] = np.maximum.reduceat(rows[column][low:high], starts - low)
-        return Results(steps * step_ms, values, self._calibration_ids(newest))
-
-    def _positions(self, chosen: Indexes) -> Array:
-        own: Array = self._rows["position"].take(chosen, axis=0)
-        if self._locate is None or not np.isnan(own).any():
+    def _joined(self, chosen: Indexes) -> Array:
+        """Give some rows' positions and other streams' values, as rows × joined names."""
+        own = self._rows[columns.POSITION].take(chosen, axis=0)
+        only_position = len(self._joined_names) == len(Position._fields)
+        if self._streams is None or (only_position and not np.isnan(own).any()):
             return own
-        middle_ms = self._rows["time"][chosen] + 500 * self._rows["duration"][chosen]
-        return np.where(np.isnan(own), self._locate(middle_ms), own)
+        middle_ms = self._rows[columns.TIME][chosen] + 500 * self._rows[columns.DURATION][chosen]
+        joined = np.full((len(chosen), len(self._joined_names)), np.nan)
+        joined[:, self._stream_places] = self._streams.values_at(middle_ms)
+        np.copyto(joined[:, : len(Position._fields)], own, where=own == own)
+        return joined
 
-    def _calibration_ids(self, chosen: Indexes) -> np.ndarray:
-        return self._ids.take(self._rows["calibration"].take(chosen))
+    def _calibration_ids(self, chosen: Indexes) -> NDArray[np.object_]:
+        return self._ids.take(self._rows[columns.CALIBRATION].take(chosen))

@@ -4,7 +4,7 @@ from enum import IntFlag
 
 
 class Quality(IntFlag):
-    """0 is clean. A `NO_…` bit says that a group of fields is missing."""
+    """What is missing or doubtful in a row; 0 is clean. A `NO_…` bit says that a group of fields is missing."""
 
     NO_ORG = 1 << 0
     NO_SO4 = 1 << 1
@@ -85,5 +85,5 @@ MEANINGS: dict[Quality, str] = {
 
 
 def flag_names(quality: int) -> list[str]:
-    """The lower-case names of the bits that are set."""
+    """Give the lower-case names of the bits that are set."""
     return [str(flag.name).lower() for flag in Quality if quality & flag]

@@ -25,34 +25,37 @@ class Molecule:
     atoms: tuple[tuple[str, int], ...]
 
     def count(self, element: str) -> int:
+        """Give the number of atoms of an element."""
         return dict(self.atoms).get(element, 0)
 
     @property
     def formula(self) -> str:
-        """In Hill order."""
-        ordered = sorted(self.atoms, key=lambda atom: (atom[0] != "C", atom[0] != "H", atom[0]))
-        return "".join(symbol + (str(count) if count > 1 else "") for symbol, count in ordered)
+        """The formula, in Hill order."""
+        counts = dict(self.atoms)
+        ordered = sorted(counts, key=lambda symbol: (symbol != "C", symbol != "H", symbol))
+        return "".join(symbol + (str(counts[symbol]) if counts[symbol] > 1 else "") for symbol in ordered)
 
     @property
     def mass(self) -> float:
-        """Monoisotopic, in Da."""
+        """The monoisotopic mass, in Da."""
         return sum(ELEMENTS[symbol].isotopes[ELEMENTS[symbol].nominalmass].mass * n for symbol, n in self.atoms)
 
     @property
     def adjusted_mass(self) -> float:
-        """AM = H/C × mass (eq 3)."""
+        """The adjusted mass, AM = H/C × mass, in Da (Nguyen 2013, eq 3)."""
         return self.count("H") / self.count("C") * self.mass
 
     @property
     def is_radical(self) -> bool:
-        """An odd number of electrons, as the formula of an [M+H]+ ion has if it is taken for a molecule."""
+        """Whether it has an odd number of electrons, as an [M+H]+ ion has if it is taken for a molecule."""
         return sum(ELEMENTS[symbol].number * count for symbol, count in self.atoms) % 2 == 1
 
 
 def dilution_series(concentration: Array, intensity: Array) -> tuple[float, float]:
-    """Sensitivity α and limit of detection, from I = α[A] + β and LOD = −β/α (eqs 1 and 2).
+    """Fit the sensitivity α and the limit of detection: I = α[A] + β and LOD = −β/α (Nguyen 2013, eqs 1 and 2).
 
-    Give only points above the limit, at two or more concentrations. The limit is NaN unless α is positive.
+    The limit has the unit of `concentration`, and α that of `intensity` over it. Give only points above the limit, at
+    two or more concentrations. The limit is NaN unless α is positive.
     """
     spread = concentration - concentration.mean()
     slope = float(spread @ (intensity - intensity.mean()) / (spread @ spread))
@@ -61,7 +64,7 @@ def dilution_series(concentration: Array, intensity: Array) -> tuple[float, floa
 
 @dataclass(frozen=True)
 class Curve:
-    """y = start + slope × (1 − exp(−k (x − origin))) / k, which is a straight line at k = 0.
+    """A fitted curve, y = start + slope × (1 − exp(−k (x − origin))) / k, which is a straight line at k = 0.
 
     This is the paper's y0 + y1 (1 − exp(−k x)), measured from the first standard: there y0 and y1 can be huge and
     nearly cancel.
@@ -82,7 +85,7 @@ def _rise(x: Array, k: float) -> Array:
 
 
 def fit_curve(x: Array, y: Array, model: Model) -> Curve:
-    """Least squares, for more points than the model has parameters.
+    """Fit a curve by least squares, to more points than the model has parameters.
 
     Adjusted R² = 1 − (RSS / (n − parameters)) / (TSS / (n − 1)); it is NaN where y does not vary.
     """
@@ -93,13 +96,17 @@ def fit_curve(x: Array, y: Array, model: Model) -> Curve:
         slope, start = np.polyfit(rise, y, 1)
         return float(start), float(slope), float(np.sum((start + slope * rise - y) ** 2))
 
+    def residual_at(log_k: float) -> float:
+        _, _, residual = solve(math.exp(log_k))
+        return residual
+
     k = 0.0
     if model == "exponential":
         # At a given k the fit is linear, so only k is searched, from a straight line to a step. No guess is needed.
         grid = np.linspace(math.log(1e-5 / span), math.log(50 / span), 80)
-        best = int(np.argmin([solve(math.exp(log_k))[2] for log_k in grid]))
+        best = int(np.argmin([residual_at(log_k) for log_k in grid]))
         bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = minimize_scalar(lambda log_k: solve(math.exp(log_k))[2], bounds=bounds, options={"xatol": 1e-9})
+        found = minimize_scalar(residual_at, bounds=bounds, options={"xatol": 1e-9})
         k = math.exp(found.x)
     start, slope, residual = solve(k)
     unexplained = residual / (len(x) - PARAMETERS[model]) / float(np.var(y, ddof=1)) if np.ptp(y) else math.nan
@@ -107,11 +114,14 @@ def fit_curve(x: Array, y: Array, model: Model) -> Curve:
 
 
 def concentrations(intensity: Array, sensitivity: Array, lod: Array) -> Array:
-    """[A] = I/α + LOD (eq 4), with the limit clipped at 0. NaN where α is not positive."""
+    """Give [A] = I/α + LOD (Nguyen 2013, eq 4), in the unit of `lod`.
+
+    The limit is clipped at 0. The result is NaN where α is not positive.
+    """
     return intensity / np.where(sensitivity > 0, sensitivity, np.nan) + np.maximum(lod, 0)
 
 
 def atomic_ratio(element: str, molecules: Sequence[Molecule], amounts: Array) -> float:
-    """A mixture's atoms of an element over its atoms of carbon. `amounts` count molecules; NaN is left out."""
+    """Give a mixture's atoms of an element over its atoms of carbon. `amounts` count molecules; NaN is left out."""
     atoms, carbon = (np.nansum(amounts * [each.count(symbol) for each in molecules]) for symbol in (element, "C"))
     return float(atoms / carbon) if carbon > 0 else math.nan

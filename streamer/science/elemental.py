@@ -10,13 +10,16 @@ from streamer.model.choices import Method
 from streamer.science.fragments import h_plus_per_water
 from streamer.science.uncertainty import Numbers
 
+# Raw over true atomic ratios of laboratory standards (Aiken 2008, Environ. Sci. Technol., Figure 1).
 AIKEN_O_TO_C = 0.75
 AIKEN_H_TO_C = 0.91
 AIKEN_N_TO_C = 0.96
-HYDROGEN_MASS = 1.007825
+HYDROGEN_MASS = 1.007825  # u
 
 
 class Ratios(NamedTuple):
+    """Atomic ratios to carbon, the mass ratio OM/OC, and the carbon oxidation state. None has a unit."""
+
     o_to_c: Numbers
     h_to_c: Numbers
     n_to_c: Numbers
@@ -26,15 +29,15 @@ class Ratios(NamedTuple):
 
 
 def derives_fragments(method: Method) -> bool:
-    """Whether CO+ and the water ions are derived from CO2+ instead of measured."""
+    """Say whether CO+ and the water ions are derived from CO2+ instead of measured."""
     return method in ("aiken-ambient", "improved-ambient")
 
 
 def corrections(method: Method, f_co2: Numbers, f_cho: Numbers) -> tuple[Numbers | float, Numbers | float]:
-    """What the raw O/C and H/C are multiplied by: 1/fOC and 1/fHC.
+    """Give what the raw O/C and H/C are multiplied by, 1/fOC and 1/fHC, from shares of the organic signal.
 
-    The supplement prints the Improved-Ambient factors as multiplying 0.75 and 0.91. They divide them:
-    only then does its Table S1 come out.
+    The Improved-Ambient factors are eqs 8 and 9 of Canagaratna 2015 (Atmos. Chem. Phys.), as its supplement quotes
+    them. That prints them as multiplying 0.75 and 0.91. They divide them: only then does its Table S1 come out.
     """
     if method == "raw":
         return 1.0, 1.0
@@ -44,7 +47,7 @@ def corrections(method: Method, f_co2: Numbers, f_cho: Numbers) -> tuple[Numbers
 
 
 def om_to_oc(o_to_c: Numbers, h_to_c: Numbers, n_to_c: Numbers) -> Numbers:
-    """Organic mass over organic carbon (Aiken 2007, eq 4)."""
+    """Give organic mass over organic carbon, from atomic ratios (Aiken 2007, Anal. Chem., eq 4)."""
     ratio: Numbers = (16 * o_to_c + h_to_c + 14 * n_to_c + 12) * (1 / 12)
     return ratio
 
@@ -57,7 +60,7 @@ def elemental_ratios(
     s_to_c_factor: float = 1.0,
     water: Numbers | None = None,
 ) -> Ratios:
-    """Calibrated atomic ratios.
+    """Give calibrated atomic ratios (Aiken 2007, Anal. Chem., eqs 1 and 2). Signals may have any one unit.
 
     `atoms` are C, H, O, N and S, each the sum over organic ions of signal × atoms in the ion / the ion's
     mass. `f_co2` and `f_cho` are shares of the organic signal, derived ions included. Give `water`, the
@@ -76,13 +79,17 @@ def elemental_ratios(
 
 
 def unit_mass_line(method: Method, calibration: Calibration) -> tuple[float, float]:
-    """Slope and intercept of O/C against f44, on the method's scale."""
+    """Give the slope and intercept of O/C against f44, on the method's scale. Not checked against a source."""
     constants = calibration.elemental
     return constants.unit_mass_improved if method == "improved-ambient" else constants.unit_mass_aiken
 
 
 def accuracy(method: Method, calibration: Calibration) -> dict[str, float]:
-    """Relative accuracy for single compounds, apart from precision (Aiken 2008). Raw ratios have none."""
+    """Give each ratio's relative accuracy for single compounds, apart from precision. Raw ratios have none.
+
+    The figures are those of Aiken 2008 (Environ. Sci. Technol.). The calibration gives those of Improved-Ambient O/C
+    and H/C, which were not checked against a source.
+    """
     if method == "raw":
         return {}
     o_to_c, h_to_c = calibration.elemental.improved_accuracy if method == "improved-ambient" else (0.31, 0.10)

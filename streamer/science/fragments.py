@@ -10,13 +10,17 @@ CO2_ISOTOPOLOGUES = {"CO2": 1.0, "j13CO2": 0.0108, "Cj18OO": 0.0041}
 
 
 def gas_co2_per_n2(ppm: float) -> float:
-    """The CO2+ signal of air over its N2+ signal."""
+    """Give the CO2+ signal of air over its N2+ signal, for a mixing ratio of CO2 in ppm.
+
+    0.000734 at 370 ppm is the fragmentation table's usual entry. It was not checked against a source.
+    """
     return 0.000734 * ppm / 370
 
 
 def h_plus_per_water(f_oc: Numbers | float, f_hc: Numbers | float) -> Numbers | float:
-    """The H+/H2O+ that keeps the oxidation state unchanged by dehydration (Canagaratna 2015, supplement).
+    """Give the signal ratio H+/H2O+ that keeps the oxidation state unchanged by dehydration.
 
+    It is derived in the supplement of Canagaratna 2015 (Atmos. Chem. Phys.).
     `f_oc` and `f_hc` are what the raw O/C and H/C are divided by.
     """
     return (2 * 0.072743 * f_hc / f_oc - 0.125747) * 1.00794

@@ -13,7 +13,7 @@ Species = Literal["org", "so4", "no3", "nh4", "chl"]
 Atoms = tuple[tuple[str, int, int], ...]
 """Element, mass number and count, sorted."""
 
-_ATOM = re.compile(r"(?:j(\d{1,3}))?([A-Z][a-z]?)([1-9]\d{0,2})?")
+_ATOM = re.compile(r"(?:j(?P<isotope>\d{1,3}))?(?P<symbol>[A-Z][a-z]?)(?P<count>[1-9]\d{0,2})?")
 _CASELESS_ATOM = re.compile(r"j|plus|in[vw]|cl|[chnos]", re.IGNORECASE)
 _SPELLING = {"j": "j", "plus": "plus", "inv": "inV", "inw": "inW", "cl": "Cl"}
 _DECORATED = re.compile(r"(.+?)(inV|inW)?(?:plus([1-4])|(\+{1,2}))?\+?(?:_\d+)?")
@@ -35,14 +35,16 @@ class Ion:
 
     @property
     def mz(self) -> float:
+        """The exact mass-to-charge ratio, in Th."""
         return self.mass / self.charge - ELECTRON.mass
 
     @property
     def nominal_mz(self) -> float:
+        """The sum of the mass numbers, over the charge."""
         return sum(number * count for _, number, count in self.atoms) / self.charge
 
     def count(self, element: str) -> int:
-        """Atoms of an element, whatever their isotope."""
+        """Give the number of atoms of an element, whatever their isotope."""
         return sum(count for symbol, _, count in self.atoms if symbol == element)
 
     @property
@@ -53,7 +55,7 @@ class Ion:
 
     @property
     def species(self) -> Species | None:
-        """By composition. Air, water, metals and artefacts join no species."""
+        """The species that its composition puts it in. Air, water, metals and artefacts join none."""
         symbols = {symbol for symbol, _, _ in self.atoms}
         if self.artefact:
             return None
@@ -78,7 +80,7 @@ def _bare(name: str) -> str:
 
 @lru_cache(maxsize=32_768)
 def parse_ion(name: str) -> Ion | None:
-    """The ion that a name stands for, or None if it can't be read.
+    """Give the ion that a name stands for, or None if it can't be read.
 
     `j` and a mass number label the next element and its count: `j13C2CH7` has two ¹³C and one ¹²C.
     """
@@ -90,22 +92,22 @@ def parse_ion(name: str) -> Ion | None:
     position = 0
     while position < len(formula):
         atom = _ATOM.match(formula, position)
-        if atom and atom[2][1:] == "j":  # the next label, not a second letter
-            atom = _ATOM.match(formula, position, atom.end(2) - 1)
-        if not atom or atom[2] not in ELEMENTS:
+        if atom and atom["symbol"].endswith("j"):  # the next label, not a second letter
+            atom = _ATOM.match(formula, position, atom.end("symbol") - 1)
+        if not atom or atom["symbol"] not in ELEMENTS:
             return None
-        element = ELEMENTS[atom[2]]
-        number = int(atom[1]) if atom[1] else element.nominalmass
+        element = ELEMENTS[atom["symbol"]]
+        number = int(atom["isotope"]) if atom["isotope"] else element.nominalmass
         if number not in element.isotopes:
             return None
-        atoms[atom[2], number] += int(atom[3] or 1)
+        atoms[atom["symbol"], number] += int(atom["count"] or 1)
         position = atom.end()
     composition = tuple(sorted((symbol, number, count) for (symbol, number), count in atoms.items()))
     return Ion(composition, int(charge) if charge else len(signs or "+"), artefact or "")
 
 
 def ion(name: str) -> Ion:
-    """The ion of a name that is known to be good."""
+    """Give the ion of a name that is known to be good."""
     parsed = parse_ion(name)
     if parsed is None:
         raise ValueError(f"{name!r} is not an ion")
@@ -114,7 +116,7 @@ def ion(name: str) -> Ion:
 
 @lru_cache(maxsize=32_768)
 def unit_mass(name: str) -> int | None:
-    """The m/z of a column named like `44`, `mz44` or `m/z 44`."""
+    """Give the m/z of a column named like `44`, `mz44` or `m/z 44`."""
     match = _UNIT_MASS.fullmatch(_bare(name))
     return int(match[1]) if match else None
 
@@ -135,6 +137,7 @@ class IonList:
 
     @property
     def warnings(self) -> list[str]:
+        """What the user should be told about the list, as sentences."""
         found = []
         if self.lost_case:
             found.append("The ion names have lost their case, and are read as C, H, N, O, S and Cl.")
@@ -150,6 +153,7 @@ class IonList:
 
 @lru_cache(maxsize=32)
 def read_ion_list(names: tuple[str, ...]) -> IonList:
+    """Read a list of names as ions, or as unit masses if most of them are."""
     ions = [parse_ion(name) for name in names]
     masses = [unit_mass(name) for name in names]
     if sum(mass is not None for mass in masses) > sum(found is not None for found in ions):

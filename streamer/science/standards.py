@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 
 class Compound(NamedTuple):
-    """None is what depends on the compound chosen. Densities and the shape factor are not checked against a source."""
+    """A calibration standard. None stands for what depends on the compound chosen.
+
+    Densities and the shape factor are not checked against a source.
+    """
 
     anion: str  # the species that its anion is counted as
     anion_mass: float  # g/mol
@@ -24,5 +27,8 @@ COMPOUNDS = {
 
 
 def counted_mass(number: float, diameter: float, density: float) -> float:
-    """µg/m³ of spheres of one size, n π ρ D³ / 6 (Chen 2019, eq 11), for particles per cm³, nm and g/cm³."""
+    """Give the µg/m³ of spheres of one size, n π ρ D³ / 6 (Chen 2019, Environ. Sci. Technol., eq 11).
+
+    `number` is in particles per cm³, `diameter` in nm and `density` in g/cm³.
+    """
     return number * math.pi * density * diameter**3 / 6 * 1e-9

@@ -1,6 +1,7 @@
 """Apportioning sulfate among ammonium sulfate, organosulfates and methanesulfonic acid (Chen 2019).
 
-ΣHSO is SO + SO2 + SO3 + HSO3 + H2SO4. Everything comes in the order AS, OS, MSA.
+Equations are numbered as in that paper (Environ. Sci. Technol., doi:10.1021/acs.est.9b00884).
+ΣHSO is SO + SO2 + SO3 + HSO3 + H2SO4 (eq 1). Everything comes in the order AS, OS, MSA.
 """
 
 from typing import NamedTuple
@@ -15,7 +16,7 @@ from streamer.science.uncertainty import ratio
 HSO_IONS = ("SO", "SO2", "SO3", "HSO3", "H2SO4")
 MSA_PER_SULFATE = 96 / 81
 MAX_NITRATE_FRACTION = 0.3
-"""Above this share of ammonium nitrate the method is doubtful (Schueneman 2021)."""
+"""Above this share of ammonium nitrate the method is doubtful (Schueneman 2021, second-hand)."""
 
 OUTSIDE_SIGMAS = 3.0
 MAX_SHARE_SIGMA = 0.25
@@ -23,9 +24,14 @@ INSIDE, EDGE, OUTSIDE, UNDETERMINED = range(len(TRIANGLE_STATES))
 
 _ROUNDING = 1e-6  # a point on a side, sent as float32, is not outside it
 
+# The lines of `Apportionment`'s weights. The point and the shares are divided by ΣHSO, and the masses are not.
+_POINT, _SHARES, _MASSES = slice(0, 4), slice(4, 7), slice(7, 11)
+_RATIOS = slice(_POINT.start, _SHARES.stop)
+_HSO = 0  # the place of ΣHSO among the three signals
+
 
 class Apportioned(NamedTuple):
-    """Each has a column for each measurement."""
+    """The outcome of an apportionment, with a column for each measurement. Masses are in µg/m³, and `_err` is 1σ."""
 
     point: Array  # fHSO3 and fH2SO4, then both over those of ammonium sulfate
     point_err: Array
@@ -36,7 +42,7 @@ class Apportioned(NamedTuple):
 
 
 class Apportionment:
-    """Eq 10 for one triangle. Negative parts are kept: clipping would bias every average."""
+    """Solves eq 10 for one triangle. Negative parts are kept: clipping would bias every average."""
 
     def __init__(self, triangle: Triangle) -> None:
         corners, standard = triangle.corners, triangle.ammonium_sulfate
@@ -45,25 +51,29 @@ class Apportionment:
         sulfate = parts / np.array([[corner.rie * corner.hso_share] for corner in corners])
         point = [(0, 1, 0), (0, 0, 1), (0, 1 / standard.f_hso3, 0), (0, 0, 1 / standard.f_h2so4)]
         # Every result is one of these sums of ΣHSO, HSO3 and H2SO4, or such a sum over ΣHSO.
-        self._sums = np.vstack([point, parts, sulfate, sulfate[2] * MSA_PER_SULFATE])
+        _, _, msa_sulfate = sulfate
+        self._sums = np.vstack([point, parts, sulfate, msa_sulfate * MSA_PER_SULFATE])
         self._variances = np.array([np.outer(weights, weights).ravel() for weights in self._sums])
-        self._from_corners = parts[:, 1:] ** 2 @ np.array([corner.errors for corner in corners]).T ** 2
+        per_coordinate = np.delete(parts, _HSO, axis=1)
+        self._from_corners = per_coordinate**2 @ np.array([corner.errors for corner in corners]).T ** 2
 
     def solve(self, signals: Array, covariance: Array, usable: Array | float = 1.0) -> Apportioned:
-        """`signals` are nitrate-equivalent ΣHSO, HSO3 and H2SO4 (3 × n), with a 3 × 3 × n covariance.
+        """Apportion ΣHSO, HSO3 and H2SO4, given as 3 × n nitrate-equivalent µg/m³ with a 3 × 3 × n covariance.
 
         `usable` is NaN where ΣHSO is too small to divide by, and otherwise 1.
         """
         sums, variances = self._sums @ signals, self._variances @ covariance.reshape(9, -1)
-        with_total = self._sums[:7] @ covariance[0]
-        ratios, errors = ratio(sums[:7], signals[0] * usable, variances[:7], with_total, covariance[0, 0])
-        shares = ratios[4:]
-        shares_err = np.sqrt(np.fmax(errors[4:], 0) ** 2 + self._from_corners @ (shares * shares))
-        return Apportioned(ratios[:4], errors[:4], shares, shares_err, sums[7:], np.sqrt(np.maximum(variances[7:], 0)))
+        with_hso = self._sums[_RATIOS] @ covariance[_HSO]
+        hso, hso_variance = signals[_HSO] * usable, covariance[_HSO, _HSO]
+        ratios, errors = ratio(sums[_RATIOS], hso, variances[_RATIOS], with_hso, hso_variance)
+        shares = ratios[_SHARES]
+        shares_err = np.sqrt(np.fmax(errors[_SHARES], 0) ** 2 + self._from_corners @ (shares * shares))
+        masses_err = np.sqrt(np.maximum(variances[_MASSES], 0))
+        return Apportioned(ratios[_POINT], errors[_POINT], shares, shares_err, sums[_MASSES], masses_err)
 
 
 def locate_in_triangle(shares: Array, sigmas: Array) -> tuple[Array, Array, Array]:
-    """The state, the distance outside in σ, and the side crossed (0 for none), for 3 × n shares.
+    """Give the state, the distance outside in σ, and the side crossed (0 for none), for 3 × n shares.
 
     Pure ammonium sulfate sits on a corner, where noise alone puts most points outside. So a point is
     `outside` only beyond 3σ, and `edge` within it.

@@ -16,7 +16,7 @@ Measured = tuple[Array, Array]
 """Values and their 1σ."""
 
 COUNTING_FACTOR = 1.2
-"""σ of a count N is 1.2 √N, because single ions give pulses of different size."""
+"""σ of a count N is 1.2 √N, because single ions give pulses of different size. Not checked against a source."""
 
 DETECTION_SIGMAS = 3.0
 
@@ -24,19 +24,19 @@ _STEP = 1e-100
 
 
 def counting_variance(rate: Array, seconds: Array) -> Array:
-    """Variance of a count rate in Hz that was measured for so many seconds."""
+    """Give the variance, in Hz², of a count rate in Hz that was measured for so many seconds."""
     return COUNTING_FACTOR**2 * np.maximum(rate, 0) / seconds
 
 
 def ratio(top: Array, bottom: Array, top_variance: Array, covariance: Array, bottom_variance: Array) -> Measured:
-    """A ratio and its 1σ, to first order."""
+    """Give a ratio and its 1σ, to first order: σ² = (var(top) − 2 r cov + r² var(bottom)) / bottom²."""
     value = top / bottom
     variance = top_variance + value * (value * bottom_variance - 2 * covariance)
     return value, np.sqrt(np.maximum(variance, 0)) / np.abs(bottom)
 
 
 def propagate(equation: Callable[..., Sequence[Numbers]], inputs: Array, covariance: Array) -> Measured:
-    """An equation's m results and their 1σ, each m × n, for k × n inputs with a k × k × n covariance.
+    """Give an equation's m results and their 1σ, each m × n, for k × n inputs with a k × k × n covariance.
 
     The derivatives come from a complex step, f′(x) = Im f(x + ih) / h, which is exact to rounding. So an
     equation is written once, with plain arithmetic, and no Jacobian can drift from it.

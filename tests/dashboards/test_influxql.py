@@ -5,18 +5,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from streamer.engine.flags import flag_missing
+from dashboards.influxql import AMBIENT_FRAMES
+from dashboards.variables import shown_variables
+from streamer.engine.products import PRODUCTS
 from streamer.model.alert import Alert
 from streamer.model.quality import Quality
 from streamer.model.results import Results
-from streamer.model.variables import COLUMN, RESULT_STATES, VARIABLES
+from streamer.model.variables import PRESENT_FIELD, RESULT_STATES
 from streamer.outputs.influx.lines import alert_line, point, result_lines, void_lines
 from tests.dashboards.viewer import BOARDS, Viewer
 from tests.support.docs import blocks
 from tests.support.servers import http
+from tests.support.toy_product import HydrocarbonTracer
 
 T0 = 1_770_000_000_000 // 3_600_000 * 3_600_000
 MARK = 1e6  # a value that stands out in any mean, sum or difference
+VARIABLES = shown_variables()
 FLOATS = [variable.name for variable in VARIABLES if variable.kind == "float"]
 
 
@@ -35,13 +39,13 @@ def write(view, lines):
 def write_results(view, rows, instrument="ams1"):
     """`rows` gives, by second, the values that differ from a clean ambient point of ones."""
     values = np.array([[variable.kind == "float" for variable in VARIABLES]] * len(rows), dtype=float)
-    values[:, COLUMN["n_frames"]] = 1
+    values[:, VARIABLES.column("n_frames")] = 1
     for row, changes in zip(values, rows.values(), strict=True):
         for name, value in changes.items():
-            row[COLUMN[name]] = value
-    flag_missing(values)
+            row[VARIABLES.column(name)] = value
+    VARIABLES.flag_missing(values)
     times = T0 + 1000 * np.array(list(rows))
-    results = Results(time_ms=times, values=values, calibration=np.array(["c"] * len(rows), dtype=object))
+    results = Results(times, values, np.array(["c"] * len(rows), dtype=object), VARIABLES)
     write(view, [line for window in ("frame", "10s") for line in result_lines(instrument, window, results)])
 
 
@@ -73,6 +77,26 @@ def test_a_current_value_that_turned_missing_has_no_stand_in(view, name):
     assert marked(view, kinds={"stat"})
     write_results(view, {1: {name: np.nan}})
     assert marked(view, kinds={"stat"}) == set()
+
+
+def test_an_added_variable_shows_only_where_its_point_lists_it(view, monkeypatch):
+    monkeypatch.setattr("streamer.engine.products.PRODUCTS", [*PRODUCTS, HydrocarbonTracer])
+
+    def store(second, present, **values):
+        fields = {"quality": 0, "absent": 0, "state": 0, "n_frames": 1, PRESENT_FIELD: present} | values
+        write(view, [point("ams", {"instrument": "ams1", "window": "frame"}, fields, T0 + 1000 * second)])
+
+    def shown(query):
+        return [row["f_c4h9"] for row in view.ask(query)]
+
+    for second in range(596, 600):
+        store(second, ",f_c4h9,f_c4h9_err,", f_c4h9=float(second), f_c4h9_err=1.0)
+    every, newest = AMBIENT_FRAMES.select('"f_c4h9"', "f_c4h9"), AMBIENT_FRAMES.newest("f_c4h9", 60)
+    assert (shown(every), shown(newest)) == ([596, 597, 598, 599], [599])
+    store(597, ",f_c4h9_err,")
+    store(599, "")
+    assert len(view.ask('SELECT "f_c4h9" FROM "ams"')) == 4, "InfluxDB keeps the old value"
+    assert (shown(every), shown(newest)) == ([596, 598], [])
 
 
 def test_the_manuals_query_gives_current_ambient_sulfate(view):

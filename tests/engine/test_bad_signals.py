@@ -6,7 +6,6 @@ from pytest import approx
 
 from streamer.model.choices import STATES, UNITS
 from streamer.model.quality import Quality
-from streamer.model.variables import VARIABLES
 from tests.engine.making import TRIANGLE, air, calibration, frame, last, one, run
 
 IONS = {"CO2": 0.4, "CHO": 0.1, "C4H9": 0.3, "NO": 0.1, "NO2": 0.05} | air(2.0)
@@ -94,7 +93,7 @@ def test_a_field_is_missing_only_where_its_guards_say_so(given_frames, ce):
     found = run(frames, known, average=3)
     for results in (*found.results.values(), found.averages):
         assert not np.isinf(results.values).any()
-        for variable in VARIABLES:
+        for variable in results.variables:
             guarded = np.zeros(len(results), bool)
             for field, mask in variable.guards.items():
                 guarded |= results[field].astype(np.int64) & mask > 0

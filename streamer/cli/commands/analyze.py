@@ -23,6 +23,8 @@ from streamer.model.quality import Quality, flag_names
 if TYPE_CHECKING:
     import pandas as pd
 
+    from streamer.model.variables import VariableSet
+
 _OVERVIEW = (
     "org", "so4", "no3", "nh4", "o_to_c", "o_to_c_err", "h_to_c", "om_to_oc", "nh4_balance", "so4_as", "so4_os",
     "so4_msa",
@@ -65,6 +67,7 @@ def command(
     from streamer.analysis.analyze import Question, answer
     from streamer.analysis.input import calibrations_in
     from streamer.configuration import load_settings
+    from streamer.engine.products import variable_set
     from streamer.inputs.tables import read_frames
     from streamer.model.calibration import load_calibration
     from streamer.model.settings import Settings
@@ -93,30 +96,29 @@ def command(
     elif events:
         print_table(table.dropna(axis="columns", how="all") if len(table) else table[["kind", "start", "end"]], form)
     else:
-        print_table(_one_row(table) if len(table) == 1 else _overview(table), form)
+        variables = variable_set(settings.results)
+        print_table(_one_row(table, variables) if len(table) == 1 else _overview(table, variables), form)
 
 
-def _one_row(table: "pd.DataFrame") -> "pd.DataFrame":
+def _one_row(table: "pd.DataFrame", variables: "VariableSet") -> "pd.DataFrame":
     """Every quantity that has a value, down the page."""
     import pandas as pd
-
-    from streamer.model.variables import VARIABLES
 
     row = table.iloc[0]
     has_triangle = not row["quality"] & Quality.NO_TRIANGLE
     lines = []
-    for variable in VARIABLES:
+    for variable in variables:
         name = variable.name
         if variable.kind == "float" and variable.role != "error" and pd.notna(row[name]) and name != "duration":
             lines.append((name, row[name], row.get(f"{name}_err"), variable.unit, variable.meaning))
-        elif name == "triangle" and has_triangle:
+        elif (name == "triangle" and has_triangle) or (variable.codes and variable in variables.added):
             lines.append((name, None, None, "", row[name]))
     lines.append(("quality", None, None, "", _flags(row["quality"]) or "clean"))
     return pd.DataFrame(lines, columns=["name", "value", "±1σ", "unit", "meaning"])
 
 
-def _overview(table: "pd.DataFrame") -> "pd.DataFrame":
-    """The main columns that have values, few enough for a terminal."""
+def _overview(table: "pd.DataFrame", variables: "VariableSet") -> "pd.DataFrame":
+    """The main columns that have values, few enough for a terminal, and those of added products."""
     names = [name for name in _OVERVIEW if table[name].notna().any()]
     if "o_to_c" not in names:
         names += [name for name in ("f43", "f44", "o_to_c_umr") if table[name].notna().any()]
@@ -124,6 +126,7 @@ def _overview(table: "pd.DataFrame") -> "pd.DataFrame":
         names.append("triangle")
     if table["acid_plume"].any():
         names.append("acid_plume")
+    names += [each.name for each in variables.added if each.role == "value" and table[each.name].notna().any()]
     return table[["time", "state", *names]].assign(quality=table["quality"].map(_flags))
 
 

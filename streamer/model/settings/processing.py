@@ -6,8 +6,8 @@ from pydantic import Field, field_validator, model_validator
 
 from streamer.model.choices import Method
 from streamer.model.settings.connections import Secret
-from streamer.model.toml_file import Table, did_you_mean
-from streamer.model.variables import BY_NAME, FRAME_WINDOW
+from streamer.model.toml_file import Table
+from streamer.model.variables import FRAME_WINDOW
 
 BUILT_IN_KINDS = (
     "acid_plume", "acidic", "outside_triangle", "low_airbeam", "silent", "clock", "stalled_output",
@@ -56,13 +56,6 @@ class Rule(Table):
     """Seconds that it must last before it starts."""
     clear: Hold = 10.0
     """Quiet seconds that end it."""
-
-    @field_validator("variable")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        if name not in BY_NAME:
-            raise ValueError(f"there is no variable '{name}'.{did_you_mean(name, list(BY_NAME))}")
-        return name
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -1,0 +1,86 @@
+"""The columns that the engine's steps hand each other, in the order in which the steps fill them.
+
+Each has a row for each frame. A step reads its own columns and those above them, and sets its own from the first
+changed row to the end. "By group", "by sum" and "by pair" give the second axis, as `SumLayout` orders it.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class RowColumn(Generic[Scalar]):
+    """One column of `RecentRows`, and the type of its values."""
+
+    name: str
+    dtype: type[Scalar]
+
+
+class RunColumns(NamedTuple):
+    """A column, and the one that holds the time at which each row's run of equal values in it began."""
+
+    values: RowColumn[Any]
+    since: RowColumn[np.int64]
+
+
+def _runs(values: RowColumn[Any]) -> RunColumns:
+    return RunColumns(values, RowColumn(f"{values.name}_since", np.int64))
+
+
+# 1. sums.py: what a frame says by itself.
+TIME = RowColumn("time", np.int64)  # its start, in ms
+DURATION = RowColumn("duration", np.float64)  # s
+VALVE = RowColumn("valve", np.int64)  # the state that it came with, as a code of RESULT_STATES
+FRAME_FLAGS = RowColumn("frame_flags", np.int64)  # bits of Quality
+CALIBRATION = RowColumn("calibration", np.int64)  # its number in the schedule
+RELATIVE = RowColumn("relative", np.bool_)  # the signals have no scale
+SCALE = RowColumn("scale", np.float64)  # see Corrections.scale
+CONSTANT_CE = RowColumn("constant_ce", np.float64)  # NaN where it follows from the composition
+CONSTANT_GAIN = RowColumn("constant_gain", np.float64)  # see Corrections.gain; NaN where it follows from that CE
+VALID = RowColumn("valid", np.bool_)  # by group
+SUMS = RowColumn("sums", np.float64)  # by sum: scaled, at a CE of 1, with gas-phase CO2 still in; 0 if not valid
+COVARIANCE = RowColumn("covariance", np.float64)  # by pair, on the same scale
+ERROR_SOURCE = RowColumn("error_source", np.int8)  # by group: NO_ERRORS, COUNTED or STATED
+N2 = RowColumn("n2", np.float64)  # nitrate-equivalent; NaN if unknown
+CO2 = RowColumn("co2", np.float64)  # nitrate-equivalent; NaN if there is no gas to take out
+NOMINAL_GAS_CO2 = RowColumn("nominal_gas_co2", np.float64)  # from N2 and the calibration's ppm
+SUMS_PER_GAS_CO2 = RowColumn("sums_per_gas_co2", np.float64)  # by sum: what a unit of gas-phase CO2+ adds
+AIRBEAM = RowColumn("airbeam", np.float64)  # Hz, before the correction
+POSITION = RowColumn("position", np.float64)  # the fields of the frame's own Position
+# These two exist only once a frame has named a closed-beam background.
+BACKGROUND = RowColumn("background", np.int64)  # a number for its id; 0 for none
+SHARED_COVARIANCE = RowColumn("shared_covariance", np.float64)  # by pair: the background's part of COVARIANCE
+
+# 2. states.py
+VALVE_RUNS = _runs(VALVE)
+STATE = RowColumn("state", np.int64)  # VALVE, or settling
+
+# 3. corrections.py, with the blanks of blanks.py and the CE of efficiency.py
+STATE_RUNS = _runs(STATE)
+COMPOSITION = RowColumn("composition", np.float64)  # the terms that a CE is taken from
+GAS_CO2 = RowColumn("gas_co2", np.float64)  # see Corrections.gas_co2
+GAIN = RowColumn("gain", np.float64)  # see Corrections.gain
+
+# 4. terms.py
+TERMS = RowColumn("terms", np.float64)  # as TermLayout orders them; 0 unless the frame is ambient
+SHARED_TERMS = RowColumn("shared_terms", np.float64)  # a background's covariances by pair, then weights by group
+BLANK_VARIANCE = RowColumn("blank_variance", np.float64)  # by sum, corrected, for one second
+GAS_CO2_SIGMA = RowColumn("gas_co2_sigma", np.float64)  # corrected
+
+# 5. windows.py
+RELATIVE_RUNS = _runs(RELATIVE)
+BACKGROUND_RUNS = _runs(BACKGROUND)
+FINISHED_RUN = RowColumn("finished_run", np.float64)  # by pair: in a run's first row, the covariances of the run before
+
+# 6. plumes.py
+ACIDIC = RowColumn("acidic", np.bool_)
+AIR = RowColumn("air", np.float64)  # predicted ammonium, ammonium and sulfate; NaN where acid can't be tested
+IN_PLUME = RowColumn("in_plume", np.bool_)
+PLUME_STATE = RowColumn("plume_state", np.float64)  # the fields of PlumeState
+
+# 7. events.py
+EPISODES = RowColumn("episodes", np.float64)  # for each condition, the fields of its open episode

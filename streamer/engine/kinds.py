@@ -1,0 +1,58 @@
+"""Sorting frames into runs that can be treated alike."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+import numpy as np
+
+from streamer.engine.matrix import compile_matrix
+from streamer.engine.product import ProductSet
+from streamer.engine.scaling import Scaling
+from streamer.model.frame import Frame
+from streamer.model.schedule import Schedule
+from streamer.science.fragments import gas_co2_per_n2
+
+
+class FrameKind:
+    """What frames with the same ions, unit, corrections and calibration have in common, for sums and for ions."""
+
+    def __init__(self, like: Frame, calibrations: Schedule, products: ProductSet) -> None:
+        self.calibration_number = calibrations.number_at(like.time_ms)
+        self.calibration = calibration = calibrations.numbered(self.calibration_number)
+        self.matrix = compile_matrix(like.ions, calibration, products, has_rie=like.unit == "ug/m3")
+        self.scaling = Scaling(like, calibration, products.settings.processing.low_airbeam)
+        self.relative = like.unit == "relative"
+        self.has_errors = like.errors is not None
+
+        self.co2_with_gas = None if "gas_co2" in like.corrected else self.matrix.co2
+        """The place of CO2+ among the ions, or None if there is no gas to take out of it."""
+        self.gas_co2_per_n2 = gas_co2_per_n2(calibration.fragmentation.co2_ppm)
+        self.sums_per_gas_co2 = self.matrix.sums_per_gas_co2[None] * (self.co2_with_gas is not None)
+
+        chosen_ce = calibration.collection_efficiency
+        self.ce = np.nan if isinstance(chosen_ce, str) else chosen_ce
+        """NaN where it follows from the composition."""
+        self.gain = 1.0 if self.relative else 1 / (self.scaling.applied_ce if like.unit == "ug/m3" else self.ce)
+        self.hz_per_signal = self.scaling.hz_per_signal * self.scaling.applied_ce * self.matrix.undo_rie
+        """For each ion, the count rate of a unit of its signal. NaN if unknown."""
+
+
+class FrameKinds:
+    """Finds the kind of one instrument's frames. It remembers the latest, which is nearly always the next one too."""
+
+    def __init__(self, calibrations: Schedule, products: ProductSet) -> None:
+        self._calibrations, self._products = calibrations, products
+        self._latest_key: tuple[object, ...] = ()
+        self._latest: FrameKind | None = None
+
+    def split(self, frames: Iterable[Frame]) -> Iterator[tuple[FrameKind, list[Frame]]]:
+        """Give each run of consecutive frames of one kind."""
+        for key, alike in groupby(frames, self._key):
+            run = list(alike)
+            if self._latest is None or key != self._latest_key:
+                self._latest, self._latest_key = FrameKind(run[0], self._calibrations, self._products), key
+            yield self._latest, run
+
+    def _key(self, frame: Frame) -> tuple[object, ...]:
+        number = self._calibrations.number_at(frame.time_ms)
+        return frame.ions, frame.unit, frame.corrected, frame.errors is None, number
