@@ -11,9 +11,8 @@ from benchmarks.loads import CALIBRATION, HOUR, Row, binary, cpu_seconds, frames
 from benchmarks.throughput import BROKER
 from streamer.inputs.messages import encode_binary
 from streamer.model.times import DAY_MS, now_ms
-from streamer.outputs.influx.output import place_name
-from streamer.replay.checkpoint import Place
-from streamer.replay.history import History
+from streamer.replay.checkpoint import Checkpoint
+from streamer.replay.store import Store
 from tests.support.daemon import Daemon, Peer
 from tests.support.fake_http import FakeHttp
 from tests.support.journal import journal_frames
@@ -46,9 +45,9 @@ def start(folder: Path, scale: int) -> Iterator[Row]:
                 journal_frames(daemon.config, day_frames)
             if days:
                 journal_frames(daemon.config, frames(13 * HOUR, recent_ms))
-            with History(daemon.settings) as history:
-                for output in ("alerts", place_name(daemon.settings.influxdb)):
-                    Place(history.journal.end(), history.amendments.last).save(history.logbook, output)
+            with Store(daemon.settings) as store:
+                for output in ("alerts", f"influxdb {influx.url} {daemon.database}"):
+                    Checkpoint(store.journal.end(), store.amendments.last).save(store.logbook, output)
             times[days] = min(_seconds_to_first_point(daemon, now + 1000 * run) for run in range(3))
     yield Row(f"Start to first live point, {days} days of journal; none", times[days], times[0], "s", "≤ 2")
 

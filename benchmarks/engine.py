@@ -15,10 +15,12 @@ from streamer.engine.timeline import Timeline
 from streamer.inputs.messages import decode_frame, encode_json
 from streamer.model.calibration import parse_calibration
 from streamer.model.schedule import Schedule
-from streamer.model.settings.processing import Alerts, Processing
+from streamer.model.settings.processing import Alerts
+from streamer.model.settings.results import ResultSettings
 from streamer.model.times import ALL_TIME
-from streamer.outputs.influx.rewrite import update_lines
-from streamer.replay.history import History
+from streamer.outputs.influx.lines import update_lines
+from streamer.replay.replayer import Replayer
+from streamer.replay.store import Store
 from tests.support.frames import START_MS
 from tests.support.journal import journal_frames, write_settings
 
@@ -39,10 +41,12 @@ def replay(folder: Path, scale: int) -> Iterator[Row]:
     signals, errors = (np.array([getattr(f, name) for f in frames(count, 0)], float) for name in ("signals", "errors"))
     to_sums, to_pairs = np.ones((1000, N_SUMS)), np.ones((1000, N_PAIRS))
     product = scale * _best(lambda: (signals @ to_sums, np.square(errors) @ to_pairs))
-    with History(settings) as history:
+    with Store(settings) as store:
 
         def results(windows: tuple[int, ...] | None) -> None:
-            rows = sum(len(update.results["frame"]) for update in history.updates("ams1", ALL_TIME, windows=windows))
+            rows = sum(
+                len(update.results["frame"]) for update in Replayer(store).updates("ams1", ALL_TIME, windows=windows)
+            )
             assert rows == count * scale
 
         name = f"{10 * scale} hours, journal to results with errors"
@@ -51,7 +55,9 @@ def replay(folder: Path, scale: int) -> Iterator[Row]:
 
 
 def _timeline(*windows: int) -> Timeline:
-    return Timeline(Schedule([parse_calibration(CALIBRATION, Path("c.toml"))]), Processing(windows=windows), Alerts())
+    return Timeline(
+        Schedule([parse_calibration(CALIBRATION, Path("c.toml"))]), ResultSettings(), windows=windows, alerts=Alerts()
+    )
 
 
 def _per_frame(*cases: tuple[tuple[int, ...], int]) -> list[float]:

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from streamer.analysis.input import calibrations_in, one_for_each_time, read_dataframe
+from streamer.analysis.input import calibrations_in, read_dataframe
 from streamer.analysis.tables import events_table, results_table
-from streamer.configuration import load_settings
+from streamer.configuration import load_settings, stream_variables
 from streamer.engine.batch import analyze_frames
 from streamer.inputs.tables import FileFrames, read_frames
 from streamer.model.calibration import Calibration, load_calibration
@@ -26,6 +26,7 @@ from streamer.model.settings import Settings
 from streamer.model.times import iso, now_ms
 from streamer.model.toml_file import Table, explain
 from streamer.model.variables import FRAME_WINDOW, window_name
+from streamer.replay.precedence import one_for_each_time
 from streamer.science.acid import ACID_BALANCE, MIN_SULFATE
 
 T = TypeVar("T", bound=Table)
@@ -122,7 +123,8 @@ def answer(
 
     windows = settings.processing.windows if question.events else (int(question.window),) if question.window else ()
     processing = settings.processing.model_copy(update={"windows": windows})
-    found = analyze_frames(frames, schedule, processing, settings.alerts if question.events else None, question.average)
+    alerts = settings.alerts if question.events else None
+    found = analyze_frames(frames, schedule, processing, alerts, question.average, stream_variables(settings))
     notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
     if question.events:
         return events_table(found.events), notes

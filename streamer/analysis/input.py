@@ -1,7 +1,6 @@
-"""What an analysis starts from: a DataFrame as frames, one frame for each time, and the calibrations."""
+"""What an analysis starts from: a DataFrame as frames, and the calibrations."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -9,15 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from streamer.inputs.messages import same_content
 from streamer.inputs.tables import FileFrames, Row, to_frames
 from streamer.inputs.tables.cells import find_table
-from streamer.inputs.tables.notes import Notes
+from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.numbers import Cell
 from streamer.model.calibration import Calibration
 from streamer.model.errors import InputError
-from streamer.model.frame import Frame
-from streamer.model.quality import Quality
 from streamer.model.settings.reading import Reading
 from streamer.replay.calibrations import read_folder
 
@@ -40,7 +36,7 @@ def read_dataframe(data: "pd.DataFrame | pd.Series[Any]", reading: Reading) -> F
         for number, cells in enumerate(table.itertuples(index=False, name=None), 1):
             yield Row(number, [cell if type(cell) is float else _cell(cell) for cell in cells])
 
-    return to_frames(find_table(every_row, reading, Notes("DataFrame", "row"), "DataFrame"), reading)
+    return to_frames(find_table(every_row, reading, Diagnostics("DataFrame", "row"), "DataFrame"), reading)
 
 
 def _cell(value: Any) -> Cell:
@@ -51,16 +47,6 @@ def _cell(value: Any) -> Cell:
     if isinstance(value, int | float | np.number | np.bool_):
         return float(value)
     return value if isinstance(value, datetime) else str(value)
-
-
-def one_for_each_time(frames: list[Frame]) -> list[Frame]:
-    """In time order. As in the daemon, equal frames count once, and of those that differ the first is used."""
-    first: dict[int, Frame] = {}
-    for frame in frames:
-        known = first.setdefault(frame.time_ms, frame)
-        if known is not frame and not same_content(known, frame):
-            first[frame.time_ms] = replace(known, flags=known.flags | int(Quality.CONFLICT))
-    return [first[time_ms] for time_ms in sorted(first)]
 
 
 def calibrations_in(folder: Path, instrument: str | None) -> list[Calibration]:

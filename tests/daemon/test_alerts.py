@@ -8,7 +8,7 @@ import pytest
 from streamer.inputs.messages import decode_frame
 from streamer.model.entries import Note
 from streamer.model.times import iso, now_ms
-from streamer.outputs.alerts import review
+from streamer.outputs.alerts.findings import findings_of_replay
 from tests.support.daemon import Peer
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
@@ -102,7 +102,7 @@ async def test_an_alert_raised_while_the_broker_is_down_goes_out_after_a_restart
 
 async def test_an_alert_that_comes_back_is_acknowledged_only_once_the_logbook_has_it_as_sent(tmp_path):
     async with InProcessDaemon(tmp_path, tables="[alerts]\nlow_disk_mb = 1e12") as daemon:
-        logbook, at_acknowledgement = daemon.history.logbook, []
+        logbook, at_acknowledgement = daemon.store.logbook, []
         (waiting,) = (await daemon.until(lambda: logbook.get("outbox")))["MQTT"]
         await daemon.deliver(
             [json.dumps(waiting).encode()],
@@ -120,7 +120,7 @@ async def test_silence_starts_and_ends_also_for_an_instrument_never_heard(tmp_pa
 
 
 async def test_frames_that_come_steadily_but_old_raise_a_clock_alert(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamer.daemon.instruments._STEADY_S", 0.5)
+    monkeypatch.setattr("streamer.daemon.instruments.STEADY_S", 0.5)
     async with InProcessDaemon(tmp_path) as daemon:
 
         async def one_more():
@@ -165,18 +165,18 @@ async def test_a_plume_that_an_outage_cut_short_ends_with_its_whole_duration(tmp
 
 
 async def test_a_replay_that_live_frames_overtook_does_not_undo_their_events(tmp_path, monkeypatch):
-    frames, find, read, overtaken = flight(700), review.find, threading.Event(), threading.Event()
+    frames, read, overtaken = flight(700), asyncio.Event(), asyncio.Event()
 
-    def slow_find(history, instrument, span):
-        found = find(history, instrument, span)
-        if any(event.ended for event in found.events):  # by the gap before the last frame
+    async def slow_replay(*arguments):
+        found = await findings_of_replay(*arguments)
+        if found and any(event.ended for event in found.events):  # by the gap before the last frame
             read.set()
-            overtaken.wait(60)
+            await overtaken.wait()
         return found
 
     async with InProcessDaemon(tmp_path, calibration=CALIBRATION, clock=lambda: START_MS + 1000 * PLUME_S) as daemon:
         await daemon.wait_for_event_replays()
-        monkeypatch.setattr(review, "find", slow_find)
+        monkeypatch.setattr("streamer.outputs.alerts.output.findings_of_replay", slow_replay)
         await daemon.deliver(frames[: PLUME_S + 10])
         await daemon.wait_for_alerts()
         await daemon.deliver([replace(frames[-1], time_ms=START_MS + 900_000)])

@@ -67,7 +67,7 @@ async def test_a_frame_is_not_refused_for_good_because_its_ion_list_cannot_be_re
 
 @pytest.mark.parametrize("fault", [fail_to_read_files, fail_to_list_files])
 async def test_the_daemon_outlasts_a_journal_that_cannot_be_read(tmp_path, influx, monkeypatch, fault):
-    monkeypatch.setattr("streamer.daemon.housekeeping._ROUND_S", 0.01)
+    monkeypatch.setattr("streamer.daemon.housekeeping.ROUND_S", 0.01)
     frames = flight(10)
     async with InProcessDaemon(tmp_path, influx=influx, calibration=CALIBRATION) as daemon:
         await daemon.wait_for_intake()
@@ -115,7 +115,7 @@ async def test_a_frame_that_is_sent_again_to_a_full_disk_does_not_empty_the_live
 
 
 async def test_alerts_go_out_though_unstored_frames_fill_the_inbox(tmp_path, mosquitto, monkeypatch):
-    monkeypatch.setattr("streamer.inputs.subscriber._INBOX_BYTES", 1000)
+    monkeypatch.setattr("streamer.inputs.subscriber.INBOX_BYTES", 1000)
     tables = '[alerts]\nrules = [{ name = "nitrate", variable = "no3", above = 5, clear = 1 }]'
     times = iter(range(START_MS, START_MS + 10**7, 1000))
     async with (
@@ -138,7 +138,7 @@ async def test_alerts_go_out_though_unstored_frames_fill_the_inbox(tmp_path, mos
             await send_until(11, lambda: peer.json(kind="nitrate", state="start"), 15)
             await send_until(1, lambda: peer.json(kind="nitrate", state="end"), 15)
         sent = (next(times) - START_MS) // 1000
-        await daemon.until(lambda: daemon.history.frames("ams1").count() == sent)
+        await daemon.until(lambda: daemon.store.frames("ams1").count() == sent)
         await daemon.until(lambda: peer.json(kind="stalled_output", state="end"))
         assert [alert["state"] for alert in peer.json(kind="nitrate")] == ["start", "end"]
 
@@ -150,7 +150,7 @@ async def test_each_good_line_of_a_navigation_packet_counts_on_any_topic(tmp_pat
         tmp_path, top='instruments = ["ams1"]', tables=f'[navigation]\ntopic = "{topic}"'
     ) as daemon:
         await daemon.deliver([b"\r\n".join(lines)], topic)
-        assert daemon.history.journal.times("", ALL_TIME, Kind.NAVIGATION) == [START_MS + 1000, START_MS + 3000]
+        assert daemon.store.journal.times("", ALL_TIME, Kind.NAVIGATION) == [START_MS + 1000, START_MS + 3000]
         assert (await daemon.health())["rejected"] == 1
 
 

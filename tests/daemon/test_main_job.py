@@ -12,7 +12,7 @@ import pytest
 
 from streamer.inputs.messages import encode_binary, message_id
 from streamer.model.times import ALL_TIME, now_ms
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from tests.support.daemon import Daemon, Peer
 from tests.support.docs import blocks
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
@@ -54,8 +54,8 @@ def test_a_kill_with_a_backlog_loses_nothing(tmp_path, mosquitto, influx):
         daemon.process.send_signal(signal.SIGSTOP)
         daemon.publish(frames)
         daemon.process.send_signal(signal.SIGCONT)
-        with History(daemon.settings) as history:
-            wait_for(history.frames("ams1").count)
+        with Store(daemon.settings) as store:
+            wait_for(store.frames("ams1").count)
         daemon.kill()
         daemon.start()
         assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
@@ -146,7 +146,7 @@ async def test_a_retained_frame_is_stored_once_and_its_instrument_is_silent(tmp_
         async with daemon:
             await daemon.wait_for_health(lambda health: health["instruments"].get("ams1", {}).get("silent"))
             await daemon.wait_for_alerts(kind="silent")
-            assert daemon.history.journal.count("ams1", ALL_TIME) == len(await daemon.alerts(kind="silent")) == 1
+            assert daemon.store.journal.count("ams1", ALL_TIME) == len(await daemon.alerts(kind="silent")) == 1
     assert [point["time"] for point in await daemon.points()] == [old]
 
 
@@ -161,7 +161,7 @@ async def test_two_daemons_share_a_broker_and_a_database(tmp_path, mosquitto, in
         for name in ("one", "two", "nobodys"):
             await one.publish([message()], name)
         assert await one.wait_for_points(1, "one") and await one.wait_for_points(1, "two")
-        assert (one.history.instruments(), two.history.instruments()) == (["one"], ["two"])
+        assert (one.store.instruments(), two.store.instruments()) == (["one"], ["two"])
     assert not await one.points("nobodys")
 
 

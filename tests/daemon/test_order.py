@@ -37,7 +37,7 @@ async def test_late_repeated_and_shuffled_frames(daemon, seed):
             await daemon.stop()
             await daemon.start()
     await daemon.assert_stores(frames, CALIBRATION)
-    assert daemon.history.frames("ams1").count() == len(frames)
+    assert daemon.store.frames("ams1").count() == len(frames)
 
 
 async def test_a_filter_period_that_comes_hours_late_corrects_the_live_results_too(daemon):
@@ -59,7 +59,7 @@ async def test_equal_content_counts_once_and_the_first_of_two_different_frames_i
     await daemon.assert_stores([replace(first, flags=first.flags | Quality.CONFLICT), second], CALIBRATION)
     counts = (await daemon.health())["instruments"]["ams1"]
     assert (counts["frames"], counts["repeated"], counts["conflicts"]) == (3, 2, 1)
-    assert [bool(f.flags & Quality.CONFLICT) for f in daemon.history.frames("ams1").read((0, 2**62))] == [1, 0]
+    assert [bool(f.flags & Quality.CONFLICT) for f in daemon.store.frames("ams1").read((0, 2**62))] == [1, 0]
 
 
 async def test_after_a_clock_jump_all_frames_are_kept_and_good_ones_are_live(daemon):
@@ -106,13 +106,13 @@ async def test_calibrations_are_picked_up_in_flight_and_the_past_stays(daemon):
     (folder / "calibration.toml").unlink()
     newer = "valid_from = 2026-02-03T17:00:10Z\n" + CALIBRATION.replace("simulated", "b").replace("1.35", "1.2")
     (folder / "newer.toml").write_text(newer)
-    await daemon.until(lambda: len(daemon.history.amendments.calibrations) == 2)
+    await daemon.until(lambda: len(daemon.store.amendments.calibrations) == 2)
     await daemon.deliver(frames[20:])
     await daemon.assert_stores(frames, CALIBRATION, newer)
 
 
 async def test_a_flood_is_left_to_the_journal_and_starves_no_other_instrument(daemon, monkeypatch):
-    monkeypatch.setattr("streamer.daemon.frame_queue._MOST_SIGNALS", 20_000)
+    monkeypatch.setattr("streamer.daemon.frame_queue.MAX_QUEUED_SIGNALS", 20_000)
     frames = flight(700)
     await daemon.deliver(frames, wait=False)
     await daemon.deliver([message()], "ams/quiet/frame")

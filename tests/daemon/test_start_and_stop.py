@@ -99,8 +99,8 @@ async def test_a_task_that_dies_ends_the_daemon(tmp_path):
 
 
 async def test_the_watchdog_is_fed_only_while_work_goes_on(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamer.daemon.intake._STUCK_S", 0.5)
-    monkeypatch.setattr("streamer.daemon.core._GIVE_UP_S", 0.5)
+    monkeypatch.setattr("streamer.daemon.intake.STUCK_S", 0.5)
+    monkeypatch.setattr("streamer.daemon.health.GIVE_UP_S", 0.5)
     monkeypatch.setenv("NOTIFY_SOCKET", f"@ams-test-{tmp_path.name}-{id(tmp_path)}")
 
     async def receive(seconds=30):

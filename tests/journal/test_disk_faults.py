@@ -12,9 +12,10 @@ from streamer.journal.backup import back_up
 from streamer.journal.repair import find_damage, repair
 from streamer.model.errors import InputError
 from streamer.model.times import ALL_TIME, DAY_MS, iso, now_ms
+from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import Checkpoint
-from streamer.replay.history import History
 from streamer.replay.retention import expired
+from streamer.replay.store import Store
 from tests.support.daemon import Daemon, Peer
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
 from tests.support.in_process import InProcessDaemon
@@ -27,8 +28,8 @@ PAGE = 16_384
 
 
 @pytest.fixture
-def history(tmp_path):
-    with History(journal_frames(write_settings(tmp_path, calibration=CALIBRATION), FRAMES)) as opened:
+def store(tmp_path):
+    with Store(journal_frames(write_settings(tmp_path, calibration=CALIBRATION), FRAMES)) as opened:
         yield opened
 
 
@@ -38,7 +39,7 @@ def test_a_disk_that_takes_no_more_keeps_the_live_view_and_loses_nothing(tmp_pat
         Mosquitto(tmp_path / "broker") as broker,
         Daemon(tmp_path, broker, influx, calibration=CALIBRATION, tables="[alerts]\nclock_tolerance = 999") as daemon,
         Peer(broker.port, "ams/+/alert", "ams/ams1/receipt") as listener,
-        History(daemon.settings) as history,
+        Store(daemon.settings) as store,
     ):
         daemon.publish(frames[:300])
         daemon.wait_for_points(300)
@@ -55,7 +56,7 @@ def test_a_disk_that_takes_no_more_keeps_the_live_view_and_loses_nothing(tmp_pat
         assert sum(len(each.get("stored", ())) for each in listener.json()) == 300
 
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
-        wait_for(lambda: history.frames("ams1").count() == len(frames) and daemon.ready())
+        wait_for(lambda: store.frames("ams1").count() == len(frames) and daemon.ready())
         assert_ends_as(lambda window: daemon.points(window=window), in_order(frames, CALIBRATION))
         assert len(listener.json(kind="acid_plume", state="start")) == 1
 
@@ -71,7 +72,7 @@ async def test_a_folder_that_cannot_be_written_is_named_and_nothing_is_acknowled
         assert not acknowledged
         monkeypatch.undo()
         await daemon.until(lambda: acknowledged)
-        assert daemon.history.frames("ams1").count() == 1
+        assert daemon.store.frames("ams1").count() == 1
 
 
 def _cut_short(data, rng):
@@ -93,8 +94,8 @@ def _flipped_bit(data, rng):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("damage", [_cut_short, _zeroed_page, _lost_header, _flipped_bit])
-def test_repair_saves_every_frame_whose_bytes_are_still_there(history, damage, seed):
-    (segment,) = history.journal.segments()
+def test_repair_saves_every_frame_whose_bytes_are_still_there(store, damage, seed):
+    (segment,) = store.journal.segments()
     data = bytearray(segment.path.read_bytes())
     damage(data, random.Random(seed))
     segment.path.write_bytes(data)
@@ -105,18 +106,18 @@ def test_repair_saves_every_frame_whose_bytes_are_still_there(history, damage, s
     repair(segment.path)
     assert find_damage(segment.path) is None
     assert segment.path.with_suffix(".damaged-1").read_bytes() == data
-    saved = {frame.time_ms: frame.signals.tolist() for frame in history.frames("ams1").read(ALL_TIME)}
+    saved = {frame.time_ms: frame.signals.tolist() for frame in store.frames("ams1").read(ALL_TIME)}
     assert saved.keys() >= intact
     assert all(saved[frame.time_ms] == frame.signals.tolist() for frame in FRAMES if frame.time_ms in saved)
 
 
-def test_verify_finds_and_repairs_damage_and_a_reader_never_uses_it(history, tmp_path):
+def test_verify_finds_and_repairs_damage_and_a_reader_never_uses_it(store, tmp_path):
     verify = ("verify", "--config", tmp_path / "streamer.toml")
-    (segment,) = history.journal.segments()
+    (segment,) = store.journal.segments()
     data = bytearray(segment.path.read_bytes())
     _flipped_bit(data, random.Random(0))
     segment.path.write_bytes(data)
-    assert len(list(history.frames("ams1").read(ALL_TIME))) == 999 and "checksum" in str(history.journal.damage)
+    assert len(list(store.frames("ams1").read(ALL_TIME))) == 999 and "checksum" in str(store.journal.damage)
     found = streamer(*verify)
     assert (found.returncode, found.stdout.splitlines()[0]) == (1, "logbook.sqlite: ok")
     repaired = streamer(*verify, "--repair")
@@ -132,7 +133,7 @@ async def test_after_a_power_cut_the_daemon_recovers_what_it_can_and_takes_the_r
     logbook.write_bytes(bytes(100) + logbook.read_bytes()[100:])
     async with daemon:
         await daemon.wait_for_health(lambda health: sum("were saved" in problem for problem in health["problems"]) == 2)
-        assert 700 < daemon.history.frames("ams1").count() < 1000
+        assert 700 < daemon.store.frames("ams1").count() < 1000
         await daemon.deliver(FRAMES)
         await daemon.assert_stores(FRAMES, CALIBRATION)
 
@@ -141,14 +142,14 @@ async def test_a_log_that_is_cut_short_keeps_its_whole_commits_and_no_position_i
     async with InProcessDaemon(tmp_path / "live") as daemon:
         for frame in FRAMES[:10]:
             await daemon.deliver([frame])
-        reached = daemon.history.journal.end()
+        reached = daemon.store.journal.end()
         shutil.copytree(tmp_path / "live" / "data", tmp_path / "cut" / "data", ignore=shutil.ignore_patterns("*-shm"))
     (log,) = (tmp_path / "cut").rglob("*-wal")
     log.write_bytes(log.read_bytes()[:-100])
     async with InProcessDaemon(tmp_path / "cut") as daemon:
-        assert daemon.history.frames("ams1").count() == 9
+        assert daemon.store.frames("ams1").count() == 9
         await daemon.deliver(FRAMES[9:10])
-        assert daemon.history.journal.end() > reached
+        assert daemon.store.journal.end() > reached
 
 
 async def test_a_backup_made_while_frames_come_is_a_whole_data_folder(tmp_path):
@@ -159,9 +160,9 @@ async def test_a_backup_made_while_frames_come_is_a_whole_data_folder(tmp_path):
         await daemon.deliver(FRAMES[500:], wait=False)
         done = await asyncio.to_thread(streamer, "backup", "--config", daemon.config, "--out", copy.parent / "data")
         assert done.returncode == 0
-    with History(load_settings(copy)) as history:
-        assert history.frames("ams1").count() >= 500 and history.notes("ams1", ALL_TIME)[0].text == "kept"
-        assert find_damage(history.journal.segments()[0].path) is None
+    with Store(load_settings(copy)) as store:
+        assert store.frames("ams1").count() >= 500 and store.notes("ams1", ALL_TIME)[0].text == "kept"
+        assert find_damage(store.journal.segments()[0].path) is None
     with pytest.raises(InputError, match="inside the data folder"):
         list(back_up(tmp_path / "data", tmp_path / "data" / "copy"))
 
@@ -169,26 +170,26 @@ async def test_a_backup_made_while_frames_come_is_a_whole_data_folder(tmp_path):
 def test_retention_takes_only_old_files_that_every_output_is_done_with(tmp_path):
     config = write_settings(tmp_path, "retention_days = 2")
     journal_frames(config, FRAMES[:5])
-    with History(journal_frames(config, FRAMES[5:10])) as history:
-        old, _newest = history.journal.segments()
+    with Store(journal_frames(config, FRAMES[5:10])) as store:
+        old, _newest = store.journal.segments()
 
         def going(days_later=3):
-            return list(expired(history, ["archive"], now_ms() + days_later * DAY_MS))
+            return list(expired(store, ["archive"], now_ms() + days_later * DAY_MS))
 
         assert going() == []
-        place = Checkpoint()
-        history.advance(place)
-        place.save(history.logbook, "archive")
+        checkpoint = Checkpoint()
+        ChangeTracker(store).advance(checkpoint)
+        checkpoint.save(store.logbook, "archive")
         assert going() == []
-        Checkpoint(place.position, place.entry).save(history.logbook, "archive")
+        Checkpoint(checkpoint.position, checkpoint.entry).save(store.logbook, "archive")
         assert (going(), going(days_later=1)) == ([old], [])
-    with History(load_settings(write_settings(tmp_path))) as history:
+    with Store(load_settings(write_settings(tmp_path))) as store:
         assert going() == []
 
 
-def test_a_damaged_file_stops_no_backup_and_spoils_no_earlier_copy(history, tmp_path):
+def test_a_damaged_file_stops_no_backup_and_spoils_no_earlier_copy(store, tmp_path):
     journal_frames(tmp_path / "streamer.toml", flight(1, START_MS - 5000))
-    damaged, good = history.journal.segments()
+    damaged, good = store.journal.segments()
     list(back_up(tmp_path / "data", tmp_path / "earlier"))
     damaged.path.write_bytes(bytes(100) + damaged.path.read_bytes()[100:])
     for target, is_whole in (("earlier", True), ("later", False)):

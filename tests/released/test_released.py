@@ -39,12 +39,12 @@ def send_the_spool(config):
 async def test_the_daemon_and_the_bridge_go_on_from_it(folder, mosquitto, influx):
     then = pd.read_csv(folder / "results.csv")
     async with InProcessDaemon(folder, mosquitto, influx) as daemon:
-        history = daemon.history
-        assert [note.text for note in history.notes("ams1", ALL_TIME)] == ["Over the stack, 1 µm inlet"]
+        store = daemon.store
+        assert [note.text for note in store.notes("ams1", ALL_TIME)] == ["Over the stack, 1 µm inlet"]
         assert [(alert.ended, alert.acknowledged) for alert in await daemon.alerts()] == [(True, True)]
-        assert history.journal.rejected(9)[0][3] == b"offline"
+        assert store.journal.rejected(9)[0][3] == b"offline"
         points = await daemon.wait_for_points(len(then))
         assert [point["so4"] for point in points] == pytest.approx(then["so4"].tolist(), rel=1e-6)
         await daemon.wait_until_ready()
         assert await asyncio.to_thread(send_the_spool, daemon.config)
-        assert history.frames("spooled").count() == 1
+        assert store.frames("spooled").count() == 1

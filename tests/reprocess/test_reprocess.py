@@ -6,7 +6,7 @@ import pytest
 
 from streamer.configuration import load_settings
 from streamer.model.times import ALL_TIME, iso
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from streamer.simulator.air import Air
 from streamer.simulator.flight import Flight
 from streamer.simulator.instrument import Instrument
@@ -32,8 +32,8 @@ def succeed(shell, line):
     return [Path(path) for path in finished.out.splitlines()]
 
 
-def history():
-    return History(load_settings(Path("streamer.toml")))
+def store():
+    return Store(load_settings(Path("streamer.toml")))
 
 
 @pytest.fixture
@@ -122,7 +122,7 @@ def test_a_plume_marked_bad_is_withdrawn_in_silence(tmp_path, shell):
     journal_frames(write_settings(tmp_path, "[archive]\nenabled = false", flight.calibration_toml), flight.frames())
 
     def plumes():
-        with history() as found:
+        with store() as found:
             alerts = found.logbook.alerts("ams1", ALL_TIME)
         return [(alert.late, alert.withdrawn) for alert in alerts if alert.kind == "acid_plume"]
 
@@ -175,5 +175,5 @@ def test_bad_input_changes_nothing(tmp_path, shell, options, cause):
     finished = shell(f"{REPROCESS} {options}")
     assert finished.code == 2
     assert cause in finished.err
-    with history() as found:
+    with store() as found:
         assert len(found.amendments.entries) == 1

@@ -157,13 +157,13 @@ class InProcessDaemon:
     # The journal and the logbook.
 
     @property
-    def history(self):
-        return self._core.history
+    def store(self):
+        return self._core.store
 
     async def alerts(self, instrument="ams1", kind="acid_plume"):
         """Give the logbook's alerts of one kind, after having the daemon save them."""
         await self._core.save_checkpoints()
-        stored = await asyncio.to_thread(self.history.logbook.alerts, instrument, (0, 2**62))
+        stored = await asyncio.to_thread(self.store.logbook.alerts, instrument, (0, 2**62))
         return [alert for alert in stored if alert.kind == kind]
 
     async def wait_for_alerts(self, instrument="ams1", kind="acid_plume", holds=bool, seconds=60):
@@ -172,7 +172,7 @@ class InProcessDaemon:
 
     async def wait_for_event_replays(self):
         """Wait until no stored frames are left to be searched for events. /health says so only seconds later."""
-        await self.until(lambda: self._core._desk.backlog.is_empty)
+        await self.until(lambda: not self._core.runner.has_pending("events", "ams1"))
 
     async def _wait_for(self, read, holds, seconds):
         value = None

@@ -6,7 +6,7 @@ from streamer.inputs.messages.ion_lists import pack_ions
 from streamer.journal.segments import Kind, Message
 from streamer.journal.writer import JournalWriter
 from streamer.replay import calibrations
-from streamer.replay.history import History
+from streamer.replay.store import Store
 
 
 def write_settings(folder, text="", calibration=None):
@@ -29,8 +29,8 @@ def journal_frames(config, frames, instrument="ams1"):
         messages.append(
             Message(frame.time_ms, Kind.FRAME, instrument, frame.time_ms, payload, 0, filtered, None, list_id)
         )
-    with History(settings, create=True) as history:
-        calibrations.record(history, calibrations.read_folder(settings.calibration_dir)[0])
+    with Store(settings, create=True) as store:
+        calibrations.record(store, calibrations.read_folder(settings.calibration_dir)[0])
     writer = JournalWriter(settings.data_dir)
     writer.append(messages, lambda list_id: pack_ions(lists[list_id]))
     writer.close()

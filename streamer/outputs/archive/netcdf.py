@@ -24,7 +24,6 @@ from streamer.outputs.archive.series import BLOCK_ROWS, ArchiveSeries
 from streamer.outputs.archive.text import in_ascii, one_line
 
 _UNITS = {MASS: "ug m-3", "": "1", "σ": "1"}
-_MISSING_INTEGER = int(netCDF4.default_fillvals["i4"])
 _COORDINATES = ("lat", "lon", "alt")
 _BITS = {"quality": Quality, "absent": Absent}
 _YES_OR_NO = ("acidic", "acid_plume")
@@ -116,13 +115,12 @@ def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
     about = {"long_name": "Calibration of the row's newest frame", "_Encoding": "utf-8"}
     calibration = create("calibration", "S1", about, "calibration_length")
     calibration.set_auto_chartostring(False)
-    columns = {}
-    for each in series.variables:
-        # The released integers always have a value, so readers may go on taking them as integers.
-        kind, fill = ("f8", np.nan) if each.kind != "integer" else ("i4", None)
-        if each.kind == "integer" and each in series.variables.added:
-            fill = _MISSING_INTEGER
-        columns[each] = create(each.name, kind, _attributes(each, series), fill=fill)
+    columns = {
+        each.name: create(each.name, "i4", _attributes(each, series))
+        if each.kind == "integer"
+        else create(each.name, "f8", _attributes(each, series), fill=np.nan)
+        for each in series.variables
+    }
     rows = slice(0, 0)
     for results, stop_ms in series.blocks():
         rows = slice(rows.stop, rows.stop + len(results))
@@ -130,9 +128,8 @@ def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
         bounds[rows] = np.column_stack([results.time_ms, stop_ms]) - midnight_ms
         names = np.array([name.encode() for name in results.calibration], f"S{width}")
         calibration[rows] = names.view("S1").reshape(-1, width)
-        for each, column in columns.items():
-            values = results[each.name]
-            column[rows] = np.nan_to_num(values, nan=_MISSING_INTEGER) if each.kind == "integer" else values
+        for name, column in columns.items():
+            column[rows] = results[name]
 
 
 def _attributes(variable: Variable, series: ArchiveSeries) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from streamer.engine.timeline import Update
 from streamer.inputs.topics import DAEMON
 from streamer.model.alert import Alert
 from streamer.model.calibration import Calibration
@@ -78,16 +79,17 @@ def result_lines(instrument: str, window: str, results: Results) -> list[bytes]:
     is_integer, has_value = _integer_columns(variables), np.isfinite(results.values)
     floats = orjson.dumps(np.ascontiguousarray(results.values[:, ~is_integer]), option=orjson.OPT_SERIALIZE_NUMPY)
     texts = floats.removeprefix(b"[[").removesuffix(b"]]").split(b"],[")
-    integers = results.values[:, is_integer]
-    if has_value[:, is_integer].all():
-        whole_numbers = integers.astype(np.int64).tolist()
-    else:
-        whole_numbers = [row[np.isfinite(row)].astype(np.int64).tolist() for row in integers]
+    whole_numbers = results.values[:, is_integer].astype(np.int64).tolist()
     rows = zip(has_value, texts, whole_numbers, results.calibration, results.time_ms.tolist(), strict=True)
     return [
         _template(variables, known.tobytes(), calibration) % (series, *_numbers(text), *whole, time_ms)
         for known, text, whole, calibration, time_ms in rows
     ]
+
+
+def update_lines(instrument: str, update: Update) -> list[bytes]:
+    """Return the lines of an update, in every window."""
+    return [line for window, results in update.results.items() for line in result_lines(instrument, window, results)]
 
 
 def _numbers(row: bytes) -> list[bytes]:

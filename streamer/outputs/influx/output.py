@@ -12,7 +12,14 @@ from streamer.model.status import OutputStatus
 from streamer.model.times import Span
 from streamer.outputs.context import CommandContext, DaemonContext
 from streamer.outputs.influx.client import InfluxClient
-from streamer.outputs.influx.lines import LINES_A_REQUEST, alert_line, note_lines, result_lines, void_lines
+from streamer.outputs.influx.lines import (
+    LINES_A_REQUEST,
+    alert_line,
+    note_lines,
+    result_lines,
+    update_lines,
+    void_lines,
+)
 from streamer.outputs.influx.other_points import OtherPoints
 from streamer.outputs.output import LiveUpdate, Output
 from streamer.replay.checkpoint import InstrumentSpan
@@ -59,14 +66,7 @@ class InfluxOutput(Output):
 
     async def write(self, updates: Sequence[LiveUpdate]) -> None:
         """Write live results in one request."""
-        await self._send(
-            [
-                line
-                for instrument, update in updates
-                for window, results in update.results.items()
-                for line in result_lines(instrument, window, results)
-            ]
-        )
+        await self._send([line for instrument, update in updates for line in update_lines(instrument, update)])
 
     async def replace(self, instrument: str, span: Span, results: AsyncIterator[Update]) -> None:
         """Remove the points that frames have moved away from, and write the span's results."""

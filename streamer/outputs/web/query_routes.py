@@ -88,7 +88,6 @@ def _columns(table: Array, selection: Selection, variables: VariableSet) -> dict
 
 
 def _plain(values: Array, variable: Variable) -> Any:
-    if variable.kind != "integer":
-        return np.ascontiguousarray(values, np.float64)
-    codes = [None if math.isnan(value) else int(value) for value in values.tolist()]
-    return [variable.codes[code] if variable.codes and code is not None else code for code in codes]
+    if variable.codes:
+        return [variable.codes[int(code)] for code in values]
+    return np.ascontiguousarray(values, np.int64 if variable.kind == "integer" else np.float64)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from streamer.configuration import variables_for
+from streamer.model.settings import Settings
 from streamer.model.times import parse_time
-from streamer.model.variables import VARIABLES
 from streamer.simulator.flight import Flight
 from tests.support.archives import cf_complaints, column, read_csv, read_icartt, read_netcdf
 from tests.support.daemon import Daemon, Peer
@@ -15,7 +16,7 @@ def assert_as_in_influxdb(points, stem):
     ict, netcdf = read_icartt(stem.with_suffix(".ict")), read_netcdf(stem.with_suffix(".nc"))
     rows, ambient = read_csv(stem.with_suffix(".csv")), np.array([point["state"] == 0 for point in points])
     assert netcdf.time.values.astype("datetime64[ms]").astype(int).tolist() == [point["time"] for point in points]
-    for variable in VARIABLES:
+    for variable in variables_for(Settings()):
         name = variable.name
         stored = np.array([point.get(name) for point in points], float)
         close = {"atol": 1e-9, "err_msg": name}

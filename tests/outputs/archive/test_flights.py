@@ -3,7 +3,7 @@ import pytest
 from streamer.model.entries import FlightMark
 from streamer.model.times import ALL_TIME
 from streamer.replay.flights import find_flights
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from tests.support.archives import HOUR, START, sulfate
 from tests.support.journal import journal_frames
 
@@ -30,13 +30,13 @@ MIDNIGHT = START - 17 * HOUR
 )
 def test_flights(config, settings, hours, marks, expected):
     config.write_text(f"[archive]\n{settings}")
-    with History(journal_frames(config, [sulfate(MIDNIGHT + round(hour * HOUR)) for hour in hours])) as history:
+    with Store(journal_frames(config, [sulfate(MIDNIGHT + round(hour * HOUR)) for hour in hours])) as store:
         for hour, edge in marks.items():
-            history.logbook.add(FlightMark(instrument="ams1", time_ms=MIDNIGHT + round(hour * HOUR), edge=edge))
-        history.logbook.add(FlightMark(instrument="other", time_ms=MIDNIGHT + 23 * HOUR, edge="end"))
-        history.refresh()
+            store.logbook.add(FlightMark(instrument="ams1", time_ms=MIDNIGHT + round(hour * HOUR), edge=edge))
+        store.logbook.add(FlightMark(instrument="other", time_ms=MIDNIGHT + 23 * HOUR, edge="end"))
+        store.refresh()
         found = [
             ((first - MIDNIGHT) / HOUR, (end - 1 - MIDNIGHT) / HOUR, *["closed"] * closed, *["unmarked"] * unmarked)
-            for (first, end), closed, unmarked in find_flights(history, "ams1", ALL_TIME)
+            for first, end, closed, unmarked in find_flights(store, "ams1", ALL_TIME)
         ]
     assert found == expected

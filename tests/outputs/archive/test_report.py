@@ -1,5 +1,5 @@
 from streamer.model.entries import Note
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from streamer.simulator.flight import Flight
 from tests.support.browser import chromium, expect, open_page
 from tests.support.journal import journal_frames, write_settings
@@ -11,8 +11,8 @@ LINES = "Object.fromEntries(document.querySelector('.js-plotly-plot')._fullData.
 def test_the_report_in_a_browser(tmp_path, export):
     flight = Flight(duration=600, n_ions=100)
     frames = [frame for second, frame in enumerate(flight.frames()) if not 200 <= second < 230]
-    with History(journal_frames(write_settings(tmp_path, calibration=flight.calibration_toml), frames)) as history:
-        history.logbook.add(Note(instrument="ams1", time_ms=flight.start_ms, text=NOTE))
+    with Store(journal_frames(write_settings(tmp_path, calibration=flight.calibration_toml), frames)) as store:
+        store.logbook.add(Note(instrument="ams1", time_ms=flight.start_ms, text=NOTE))
 
     with chromium() as browser, open_page(browser, export("report").as_uri(), offline=True) as page:
         expect(page.locator("h1")).to_have_text("Simulated flight of 2026-02-03: ams1, R0")

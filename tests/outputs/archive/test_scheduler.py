@@ -9,7 +9,7 @@ import pytest
 
 from streamer.outputs.archive import scheduler
 from streamer.outputs.archive.job import archive_lock
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from tests.support.archives import HOUR, START, column, read_icartt, seconds
 from tests.support.journal import journal_frames
 from tests.support.servers import wait_for
@@ -25,8 +25,8 @@ class Rig:
 
     @asynccontextmanager
     async def running(self):
-        with History(self.settings) as history:
-            self.scheduler = scheduler.ArchiveScheduler(self.settings, history, lambda: self.now_ms)
+        with Store(self.settings) as store:
+            self.scheduler = scheduler.ArchiveScheduler(store, lambda: self.now_ms)
             task = asyncio.create_task(self.scheduler.run())
             try:
                 yield
@@ -110,11 +110,12 @@ def test_the_child_dies_with_the_daemon_which_loads_nothing_heavy(config):
     script = """
 import asyncio, pathlib, sys
 from streamer.configuration import load_settings
+import streamer.daemon.service
 from streamer.outputs.archive import scheduler
-from streamer.replay.history import History
+from streamer.replay.store import Store
 assert not {"pandas", "plotly", "netCDF4"} & sys.modules.keys()
 settings = load_settings(pathlib.Path(sys.argv[1]))
-asyncio.run(scheduler.ArchiveScheduler(settings, History(settings), lambda: 0).finish())
+asyncio.run(scheduler.ArchiveScheduler(Store(settings), lambda: 0).finish())
 """
 
     def is_gone(process):

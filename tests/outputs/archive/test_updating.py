@@ -13,7 +13,7 @@ from streamer.model.times import ALL_TIME, DAY_MS, LATEST_MS
 from streamer.outputs.archive.job import ArchiveJob
 from streamer.outputs.archive.updating import update_archives
 from streamer.replay.checkpoint import Checkpoint
-from streamer.replay.history import History
+from streamer.replay.store import Store
 from tests.support.archives import HOUR, PLAIN, START, column, keyword, read_icartt, seconds, sulfate
 from tests.support.journal import journal_frames, write_settings
 
@@ -28,15 +28,15 @@ class Site:
         if settings:
             write_settings(folder, settings, PLAIN)
 
-    def history(self):
-        return History(load_settings(self.config))
+    def store(self):
+        return Store(load_settings(self.config))
 
     def update(self, frames=(), *entries, now_ms=LATER, ended_before_ms=0, redo=None):
         if frames:
             journal_frames(self.config, frames)
-        with self.history() as history:
-            history.logbook.add(*entries)
-            return update_archives(history, ArchiveJob(now_ms, ended_before_ms), redo)
+        with self.store() as store:
+            store.logbook.add(*entries)
+            return update_archives(store, ArchiveJob(now_ms, ended_before_ms), redo)
 
     def files(self):
         """Each file's sulfate, by the end of its name."""
@@ -53,9 +53,9 @@ class Site:
     def in_progress(self, name="20260203_R0"):
         return "IN PROGRESS" in str(self.read(name).specialComments)
 
-    def place(self):
-        with self.history() as history:
-            return Checkpoint.load(history.logbook, "archive")
+    def checkpoint(self):
+        with self.store() as store:
+            return Checkpoint.load(store.logbook, "archive")
 
 
 @pytest.fixture
@@ -75,14 +75,14 @@ def test_a_flight_is_open_until_the_gap_has_passed(site):
     outcome = site.update(seconds(START, 2), now_ms=START + 5000)
     assert site.in_progress()
     assert outcome.due_ms == START + 1000 + HOUR
-    assert site.place().owed == {"ams1": [(START, START + 1001)]}
+    assert site.checkpoint().pending == {"ams1": [(START, START + 1001)]}
 
     site.update(seconds(START + 2000, 1), HALVING, now_ms=START + 9000)
     assert site.files() == {"20260203_R0": [5, 5, 5]}
 
     assert site.update(now_ms=START + 2000 + HOUR).due_ms is None
     assert not site.in_progress()
-    assert site.place().owed == {}
+    assert site.checkpoint().pending == {}
     assert site.update().written == []
 
 
@@ -164,7 +164,7 @@ def test_wild_times_do_no_harm(site):
     outcome = site.update([*strays, *seconds(START, 2)], now_ms=START + 2000)
     assert site.files() == {"20260203_R0": [10, 10]}
     assert site.in_progress()
-    assert (outcome.problems, site.place().owed) == ([], {"ams1": [(START, START + 1001)]})
+    assert (outcome.problems, site.checkpoint().pending) == ([], {"ams1": [(START, START + 1001)]})
 
 
 def test_frames_from_a_reset_clock_can_be_shifted_into_their_flight(site):
@@ -177,8 +177,8 @@ def test_files_outlive_the_journal(site):
     site.update(seconds(START - DAY_MS, 2, 1))
     site.update(seconds(START, 2, 2))
     site.update(seconds(START + 2000, 2, 3))
-    with site.history() as history:
-        for segment in history.journal.segments()[:2]:
+    with site.store() as store:
+        for segment in store.journal.segments()[:2]:
             segment.path.unlink()
     site.update(seconds(START + DAY_MS, 2, 4))
     kept = {"20260202_R0": [1, 1], "20260203_R0": [2, 2, 3, 3], "20260204_R0": [4, 4]}
@@ -231,8 +231,8 @@ def test_a_kill_at_any_step_changes_nothing(tmp_path, monkeypatch):
     site = Site(tmp_path / "before", '[archive]\nformats = ["icartt", "csv"]')
     site.update([*seconds(START - DAY_MS, 2), *seconds(START, 2)], now_ms=START + 2000)
     journal_frames(site.config, seconds(START + 9000, 2))
-    with site.history() as history:
-        history.logbook.add(HALVING, flight_mark(START + 5000, "start"))
+    with site.store() as store:
+        store.logbook.add(HALVING, flight_mark(START + 5000, "start"))
 
     def files_after(fatal_step):
         copy = Site(shutil.copytree(tmp_path / "before", tmp_path / f"step {fatal_step}"), settings=None)

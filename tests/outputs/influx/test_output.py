@@ -7,11 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from streamer.model.entries import Shift
 from streamer.model.quality import Quality
-from streamer.model.times import ALL_TIME
-from streamer.outputs.influx.rewrite import rewrite
-from streamer.replay.history import History
 from tests.support.daemon import Daemon
 from tests.support.fake_http import FakeHttp
 from tests.support.frames import CALIBRATION, START_MS, flight, message
@@ -74,7 +70,7 @@ async def test_a_wrong_token_loses_nothing_shows_and_live_points_go_first_afterw
 
 
 async def test_a_slow_server_gets_what_the_queue_could_not_hold(tmp_path, proxy, monkeypatch):
-    monkeypatch.setattr("streamer.outputs.influx.output._QUEUED_FRAMES", 100)
+    monkeypatch.setattr("streamer.outputs.worker.MAX_QUEUED_FRAMES", 100)
     frames, release = flight(600), threading.Event()
     async with InProcessDaemon(tmp_path, None, proxy, calibration=CALIBRATION) as daemon:
         proxy.fault = lambda _: not release.wait(60)
@@ -96,15 +92,14 @@ async def test_a_field_has_one_type_and_a_calibrations_id_stays_as_typed(tmp_pat
 
 
 @pytest.mark.parametrize("can_delete", [True, False])
-async def test_a_rewrite_leaves_no_stale_point_where_a_shift_moved_frames_from(tmp_path, proxy, can_delete):
+def test_a_rewrite_leaves_no_stale_point_where_a_shift_moved_frames_from(tmp_path, proxy, can_delete, shell):
     daemon, frames = Daemon(tmp_path, influx=proxy, calibration=CALIBRATION), flight(20)
-    with History(journal_frames(daemon.config, frames)) as history:
-        await rewrite(history, "ams1", ALL_TIME, lambda _: None)
-        if not can_delete:
-            proxy.fault = lambda request: (403, b"", {}) if "DELETE" in request.path else None
-        history.logbook.add(Shift(instrument="ams1", start_ms=0, by_ms=5000))
-        history.refresh()
-        await rewrite(history, "ams1", ALL_TIME, lambda _: None)
+    journal_frames(daemon.config, frames)
+    reprocess = "streamer reprocess --config streamer.toml --instrument ams1"
+    assert shell(reprocess).code == 0
+    if not can_delete:
+        proxy.fault = lambda request: (403, b"", {}) if "DELETE" in request.path else None
+    assert shell(f"{reprocess} --from 2026-02-03 --to 2026-02-04 --shift 5").code == 0
     left = 0 if can_delete else 5
     moved = [replace(frame, time_ms=frame.time_ms + 5000) for frame in frames]
     assert_ends_as(lambda window: daemon.points(window=window)[left:], in_order(moved, CALIBRATION), timeout=0)

@@ -9,7 +9,8 @@ import pytest
 from streamer.configuration import load_settings
 from streamer.model.status import Status
 from streamer.outputs.web.server import WebServer
-from streamer.replay.history import History
+from streamer.replay.replayer import Replayer
+from streamer.replay.store import Store
 from streamer.simulator.flight import Flight
 from tests.support.journal import journal_frames, write_settings
 
@@ -17,8 +18,8 @@ FLIGHT = Flight(duration=600, n_ions=100)
 
 
 class Backend:
-    def __init__(self, history):
-        self.history, self.alerts = history, []
+    def __init__(self, store):
+        self.store, self.replayer, self.alerts = store, Replayer(store), []
         self.current = Status(status="ok", version="1", time_ms=0, uptime=1, subscribed=True, journalling=True)
 
     def now_ms(self):
@@ -34,13 +35,13 @@ class Backend:
         return any(alert.id == alert_id for alert in self.alerts)
 
     async def add_entry(self, entry):
-        self.history.logbook.add(entry)
-        self.history.refresh()
+        self.store.logbook.add(entry)
+        self.store.refresh()
 
 
 class Site:
     def __init__(self, server, backend, session):
-        self.server, self.backend, self.session, self.history = server, backend, session, backend.history
+        self.server, self.backend, self.session, self.store = server, backend, session, backend.store
 
     async def get(self, path, headers=None):
         async with self.session.get(path, headers=headers) as reply:
@@ -77,8 +78,8 @@ def serve(config):
     async def serving(**web):
         settings = load_settings(config)
         settings = settings.model_copy(update={"web": type(settings.web)(**{"port": 0} | web)})
-        with History(settings) as history:
-            backend = Backend(history)
+        with Store(settings) as store:
+            backend = Backend(store)
             async with WebServer(settings, backend) as server, aiohttp.ClientSession(server.url) as session:
                 yield Site(server, backend, session)
 

@@ -58,13 +58,13 @@ BAD_BODIES = [
 
 
 async def test_a_bad_body_is_refused_with_its_cause_and_stores_nothing(site):
-    before = site.history.logbook.entries()
+    before = site.store.logbook.entries()
     for route, text, cause in BAD_BODIES:
         status, body = await site.post(f"/api/{route}", data=text, headers=JSON)
         assert status == 400 and cause in body["error"], text[:80]
     assert (await site.post("/api/notes", data=" " * 70_000, headers=JSON))[0] == 413
     assert await site.post("/api/acknowledge", {"id": "x"}) == (404, {"error": "There is no alert 'x'."})
-    assert site.history.logbook.entries() == before
+    assert site.store.logbook.entries() == before
 
 
 async def test_a_note_that_the_disk_refuses_is_not_called_saved(site):

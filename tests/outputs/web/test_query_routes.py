@@ -83,7 +83,7 @@ async def test_events_are_the_instruments_and_the_daemons_own(site, flight):
     times = dict.fromkeys(("stamp_ms", "start_ms", "last_ms"), flight.start_ms + 1000)
     alerts = [Alert(id=f"of {name}", instrument=name, kind="test", text="", **times) for name in ("ams1", "ams2", "")]
 
-    site.history.logbook.put_alerts(alerts)
+    site.store.logbook.put_alerts(alerts)
     _, body = await site.get("/api/events?instrument=ams1")
     assert [alert["id"] for alert in body["alerts"]] == ["of ams1", "of "]
     assert (await site.get("/api/events?instrument=ams1&from=2026-02-03T17:00:02Z"))[1]["alerts"] == []

@@ -14,7 +14,9 @@ from streamer.outputs.web.thinning import Selection
 
 
 def update_of(site, flight, first_s, last_s):
-    return next(site.history.updates("ams1", (flight.start_ms + 1000 * first_s, flight.start_ms + 1000 * last_s)))
+    return next(
+        site.backend.replayer.updates("ams1", (flight.start_ms + 1000 * first_s, flight.start_ms + 1000 * last_s))
+    )
 
 
 async def watch(site, query="instrument=ams1"):

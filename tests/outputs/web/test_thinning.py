@@ -2,18 +2,20 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from streamer.configuration import variables_for
 from streamer.model.results import Results
-from streamer.model.variables import COLUMN, VARIABLES
+from streamer.model.settings import Settings
 from streamer.outputs.web.thinning import JUDGED, OUTSIDE, STATE, TIME, UNTIL, Selection
 
+VARIABLES = variables_for(Settings())
 SO4 = Selection.of(["so4"])
 
 
 def table(seconds, **columns):
     values = np.zeros((len(seconds), len(VARIABLES)))
     for name, column in ({"duration": 1, "n_frames": 1} | columns).items():
-        values[:, COLUMN[name]] = column
-    return SO4.table(Results(1000 * np.array(seconds), values, np.empty(len(seconds), object)))
+        values[:, VARIABLES.column(name)] = column
+    return SO4.table(Results(1000 * np.array(seconds), values, np.empty(len(seconds), object), VARIABLES))
 
 
 def test_one_seconds_spike_and_dip_survive_ten_hours():
