@@ -21,7 +21,7 @@ from streamer.replay.store import Store
 log = logging.getLogger(__name__)
 
 ROUND_S = 2.0
-_RETENTION_S = 600.0
+RETENTION_S = 600.0
 
 
 def check_logbook(data_dir: Path, problems: Problems) -> None:
@@ -49,7 +49,7 @@ class Housekeeper:
             for segment in self._suspects():
                 await self._check_and_repair(segment)
             if time.monotonic() >= retention_due:
-                retention_due = time.monotonic() + _RETENTION_S
+                retention_due = time.monotonic() + RETENTION_S
                 try:
                     await asyncio.to_thread(self._remove_expired)
                     self._problems.report("retention")

@@ -32,7 +32,7 @@ class _Lag(NamedTuple):
 
 
 @dataclass
-class _Record:
+class _InstrumentState:
     status: InstrumentStatus = field(default_factory=InstrumentStatus)
     expected_since: float = field(default_factory=time.monotonic)
     heard_at: float | None = None
@@ -49,10 +49,10 @@ class InstrumentMonitor:
 
     def __init__(self, settings: Settings, clock: Callable[[], int]) -> None:
         self._alerts, self._named, self._clock = settings.alerts, settings.instruments, clock
-        self._records = {name: _Record() for name in settings.instruments}
+        self._records = {name: _InstrumentState() for name in settings.instruments}
 
-    def _record(self, name: str) -> _Record:
-        return self._records.get(name) or self._records.setdefault(name, _Record())
+    def _record(self, name: str) -> _InstrumentState:
+        return self._records.get(name) or self._records.setdefault(name, _InstrumentState())
 
     def expect(self, name: str, newest_ms: int | None) -> None:
         """Expect frames of an instrument that was at work before this start."""
@@ -101,7 +101,7 @@ class InstrumentMonitor:
                 if report.clock_ms is not None and report.state == "running" and not delivery.retained:
                     record.offsets.append((time.monotonic(), (report.clock_ms - delivery.received_ms) / 1000))
 
-    def _bridge_offset(self, record: _Record) -> float | None:
+    def _bridge_offset(self, record: _InstrumentState) -> float | None:
         """A report's time on the way only ever makes the clock look slow, so the largest is the truest."""
         return max((offset for at, offset in record.offsets if time.monotonic() - at < _BRIDGE_FRESH_S), default=None)
 
@@ -110,7 +110,7 @@ class InstrumentMonitor:
         record = self._records.get(name)
         return self._clock() + round(1000 * ((record and self._bridge_offset(record)) or 0))
 
-    def _quiet_for(self, record: _Record) -> float:
+    def _quiet_for(self, record: _InstrumentState) -> float:
         return time.monotonic() - (record.expected_since if record.heard_at is None else record.heard_at)
 
     def is_silent(self, name: str) -> bool:
@@ -154,7 +154,7 @@ class InstrumentMonitor:
         """Return each instrument's status, by name."""
         return {name: self._status(name, record) for name, record in sorted(self._records.items())}
 
-    def _status(self, name: str, record: _Record) -> InstrumentStatus:
+    def _status(self, name: str, record: _InstrumentState) -> InstrumentStatus:
         now, offset = time.monotonic(), self._bridge_offset(record)
         since, frames = record.counts[0] if record.counts else (now, 0)
         return record.status.model_copy(

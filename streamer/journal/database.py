@@ -12,6 +12,8 @@ LOGBOOK_FORMAT = 2
 
 LOGBOOK_NAME = "logbook.sqlite"
 
+_UNCHANGING = "mode=ro&immutable=1"  # takes no lock and makes no file, not even one that is missing
+
 
 class JournalError(StreamerError):
     """The disk refused, or a file is damaged."""
@@ -64,7 +66,7 @@ def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
         # A read-only or full disk has no room for the index of a write-ahead log. Without a log, none is needed.
         if (log := log_of(path)).exists() and log.stat().st_size:
             raise
-        database = _checked(path, "immutable=1")
+        database = _checked(path, _UNCHANGING)
     if writing:
         database.execute("PRAGMA journal_mode=WAL")
     database.execute("PRAGMA synchronous=EXTRA")  # FULL, and the folder too where a commit deletes a file
@@ -74,7 +76,7 @@ def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
 def check_format(path: Path) -> None:
     """Raise NewerFormatError for a file from a newer release, without touching it. Other faults are left to readers."""
     with suppress(sqlite3.Error):
-        _checked(path, "immutable=1").close()
+        _checked(path, _UNCHANGING).close()
 
 
 def _checked(path: Path, mode: str) -> sqlite3.Connection:

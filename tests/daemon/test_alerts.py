@@ -104,6 +104,7 @@ async def test_an_alert_that_comes_back_is_acknowledged_only_once_the_logbook_ha
     async with InProcessDaemon(tmp_path, tables="[alerts]\nlow_disk_mb = 1e12") as daemon:
         logbook, at_acknowledgement = daemon.store.logbook, []
         (waiting,) = (await daemon.until(lambda: logbook.get("outbox")))["MQTT"]
+        await daemon.wait_for_health(lambda health: health["outputs"]["alerts by MQTT"]["backlog"])
         await daemon.deliver(
             [json.dumps(waiting).encode()],
             "ams/_daemon/alert",

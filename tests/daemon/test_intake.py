@@ -150,7 +150,7 @@ async def test_each_good_line_of_a_navigation_packet_counts_on_any_topic(tmp_pat
         tmp_path, top='instruments = ["ams1"]', tables=f'[navigation]\ntopic = "{topic}"'
     ) as daemon:
         await daemon.deliver([b"\r\n".join(lines)], topic)
-        assert daemon.store.journal.times("", ALL_TIME, Kind.NAVIGATION) == [START_MS + 1000, START_MS + 3000]
+        assert daemon.store.journal.times("", ALL_TIME, Kind.SAMPLE) == [START_MS + 1000, START_MS + 3000]
         assert (await daemon.health())["rejected"] == 1
 
 

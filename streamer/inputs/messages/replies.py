@@ -13,7 +13,7 @@ def message_id(payload: bytes) -> str:
     return hashlib.sha256(payload).hexdigest()[:16]
 
 
-class _Message(BaseModel):
+class _ReplyModel(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
 
     version: int = 1
@@ -31,7 +31,7 @@ class Refusal(BaseModel):
     """Why, in words."""
 
 
-class Receipt(_Message):
+class Receipt(_ReplyModel):
     """From the daemon, on `ams/<instrument>/receipt`. A message's id is the first 16 hex digits of its SHA-256."""
 
     stored: list[str] = Field(default_factory=list)
@@ -42,7 +42,7 @@ class Receipt(_Message):
     """Ion lists that the daemon lacks. Frames that named them must be sent again, the first with its list."""
 
 
-class BridgeStatus(_Message):
+class BridgeStatus(_ReplyModel):
     """From the bridge, retained on `ams/<instrument>/status`."""
 
     state: Annotated[str, Field(max_length=40)]

@@ -72,11 +72,13 @@ async def test_the_flight_shown_is_the_newest_live_one_not_an_earlier_one_or_a_f
 
         assert await span() == [-HOUR_MS, 599_001]
         await site.backend.add_entry(FlightMark(instrument="ams1", time_ms=start - 6 * HOUR_MS, edge="start"))
-        assert await span() == [-6 * HOUR_MS, 599_001]
+        assert await span() == [-HOUR_MS, 599_001]  # as in the archives, a start without an end bridges no gap
+        await site.backend.add_entry(FlightMark(instrument="ams1", time_ms=start + HOUR_MS, edge="end"))
+        assert await span() == [-5 * HOUR_MS, 599_001]
         await site.backend.add_entry(FlightMark(instrument="ams1", time_ms=start - 4 * HOUR_MS, edge="end"))
         assert await span() == [-HOUR_MS, 599_001]
         site.backend.current.instruments["ams1"] = InstrumentStatus(newest_ms=start - 5 * HOUR_MS)
-        assert await span() == [-6 * HOUR_MS, -5 * HOUR_MS + 1]
+        assert await span() == [-5 * HOUR_MS, -5 * HOUR_MS + 1]
 
 
 async def test_events_are_the_instruments_and_the_daemons_own(site, flight):

@@ -2,10 +2,10 @@ import pytest
 
 from streamer.model.entries import FlightMark
 from streamer.model.times import ALL_TIME
-from streamer.replay.flights import find_flights
+from streamer.replay.flights import find_flights, flight_until
 from streamer.replay.store import Store
 from tests.support.archives import HOUR, START, sulfate
-from tests.support.journal import journal_frames
+from tests.support.journal import journal_frames, write_settings
 
 MIDNIGHT = START - 17 * HOUR
 
@@ -28,8 +28,8 @@ MIDNIGHT = START - 17 * HOUR
         ("", [10, 11, 12, 13], {10: "start", 12: "start"}, [(10, 11, "closed"), (12, 13)]),
     ],
 )
-def test_flights(config, settings, hours, marks, expected):
-    config.write_text(f"[archive]\n{settings}")
+def test_flights(tmp_path, settings, hours, marks, expected):
+    config = write_settings(tmp_path, f"[archive]\n{settings}")
     with Store(journal_frames(config, [sulfate(MIDNIGHT + round(hour * HOUR)) for hour in hours])) as store:
         for hour, edge in marks.items():
             store.logbook.add(FlightMark(instrument="ams1", time_ms=MIDNIGHT + round(hour * HOUR), edge=edge))
@@ -40,3 +40,24 @@ def test_flights(config, settings, hours, marks, expected):
             for first, end, closed, unmarked in find_flights(store, "ams1", ALL_TIME)
         ]
     assert found == expected
+
+
+@pytest.mark.parametrize(
+    ("settings", "hours", "marks", "first"),
+    [
+        ("gap = 600", [10, 10.1, 10.5, 10.6], {}, 10.5),
+        ("gap = 7200", [5, 10, 11.5], {}, 10),
+        ("period = 'day'", [23, 23.5, 24, 24.5], {}, 24),
+        ("", range(10, 200), {}, 192),
+        ("", [9, 10, 11], {9.5: "start"}, 10),
+        ("", [9, 10, 11], {11.5: "start"}, 9),  # no frame has come since the mark
+        ("", [9, 10, 11, 11.5], {9.5: "start", 11.25: "end"}, 10),  # the frames after landing are no new flight
+        ("", [10, 11, 14], {9.5: "start", 11.25: "end"}, 14),
+    ],
+)
+def test_the_current_flight(tmp_path, settings, hours, marks, first):
+    times = [MIDNIGHT + round(hour * HOUR) for hour in hours]
+    with Store(journal_frames(write_settings(tmp_path, f"[archive]\n{settings}"), map(sulfate, times))) as store:
+        for hour, edge in marks.items():
+            store.add(FlightMark(instrument="ams1", time_ms=MIDNIGHT + round(hour * HOUR), edge=edge))
+        assert flight_until(store, "ams1", times[-1]) == (MIDNIGHT + round(first * HOUR), times[-1] + 1)
