@@ -79,9 +79,11 @@ class Blanks:
         latest = self._times.searchsorted(time) - 1
         expired = time > self._times[latest] + self._life_ms
         latest[expired | filtered[first - start :] | rows.since(first, columns.RELATIVE)] = 0
-        co2, from_n2 = self._co2[latest], self._co2_per_n2[latest] * rows.since(first, columns.N2)
-        from_blank = np.where(np.isnan(from_n2), co2, from_n2)
-        gas_co2 = np.where(np.isnan(co2), rows.since(first, columns.NOMINAL_GAS_CO2), from_blank)
+        gas_co2 = self._co2_per_n2[latest] * rows.since(first, columns.N2)
+        if np.count_nonzero(unknown := np.isnan(gas_co2)):
+            co2 = self._co2[latest]
+            without_ratio = np.where(np.isnan(co2), rows.since(first, columns.NOMINAL_GAS_CO2), co2)
+            gas_co2 = np.where(unknown, without_ratio, gas_co2)
         variance, noise_floor = self._variances.take(latest, axis=0), self._noise_floors.take(latest, axis=0)
         return FrameBlanks(variance, noise_floor, gas_co2, self._co2_sigmas[latest])
 

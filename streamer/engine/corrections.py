@@ -73,17 +73,17 @@ class Corrector:
 
     def update(self, rows: RecentRows, first: int, blanks: FrameBlanks) -> CorrectedSums:
         """Set the corrections of the rows from `first` on, and give their sums."""
-        gas_unknown = np.isnan(blanks.gas_co2)
-        gas_co2 = np.where(gas_unknown, 0, blanks.gas_co2)
+        gas_co2, flags = blanks.gas_co2, rows.since(first, columns.FRAME_FLAGS)
+        if np.count_nonzero(gas_unknown := np.isnan(gas_co2)):
+            left_in = gas_unknown & ~(np.isnan(rows.since(first, columns.CO2)) | rows.since(first, columns.RELATIVE))
+            gas_co2, flags = np.where(gas_unknown, 0, gas_co2), flags | left_in * _GAS_CO2_UNCORRECTED
         sums = _without_gas(rows.since(first, columns.SUMS), gas_co2, rows.since(first, columns.SUMS_PER_GAS_CO2))
-        left_in = gas_unknown & ~(np.isnan(rows.since(first, columns.CO2)) | rows.since(first, columns.RELATIVE))
-        flags = rows.since(first, columns.FRAME_FLAGS) | left_in * _GAS_CO2_UNCORRECTED
 
         valid = rows.since(first, columns.VALID)
         covariance, noise = frame_noise(rows, first, self._layout, blanks.noise_floor)
         if noise.any_estimated:
             estimated = valid & noise.has_errors & ~noise.stated & self._layout.sets_flags
-            flags |= estimated.any(axis=1) * int(Quality.ESTIMATED_UNCERTAINTY)
+            flags = flags | estimated.any(axis=1) * int(Quality.ESTIMATED_UNCERTAINTY)
         if not isfinite(sums.sum() + covariance.sum()):
             # Absurd input, such as a duration of 1e-320 s, can overflow. It must not spoil its neighbours.
             sound = np.isfinite(sums.sum(axis=1) + covariance.sum(axis=1))[:, None]

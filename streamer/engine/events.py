@@ -68,9 +68,12 @@ class EventFinder:
         One that began before the timeline's first frame is given from there: `merge` joins it to what was known.
         """
         steady = results[_STEADY]
+        outside = steady["triangle"] == OUTSIDE
+        if np.count_nonzero(outside):
+            outside &= steady["quality"].astype(np.int64) & _NOT_TRUSTED == 0
         conditions = [
             rows.since(first, columns.ACIDIC),
-            (steady["triangle"] == OUTSIDE) & (steady["quality"].astype(np.int64) & _NOT_TRUSTED == 0),
+            outside,
             rows.since(first, columns.FRAME_FLAGS) & _LOW_AIRBEAM,
         ]
         for rule in self._rules:

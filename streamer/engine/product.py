@@ -43,7 +43,7 @@ class Product(ABC):
         """
 
     def flags(self, means: Means, calibration: Calibration) -> Flags | None:
-        """Give the bits of `quality` that this product sets in each average. An added product sets none."""
+        """Give the bits of `quality` that this product sets in each average, or None. An added one sets none."""
         return None
 
 

@@ -1,6 +1,7 @@
 """The last step: averaged sums to a row of variables, through every product."""
 
 from collections.abc import Sequence
+from itertools import repeat
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
 from streamer.model.quality import Quality
 from streamer.model.schedule import Schedule
-from streamer.model.variables import MASS, VariableSet
+from streamer.model.variables import MASS, RESULT_STATES, VariableSet
 from streamer.science.uncertainty import Numbers
 
-_SIMULATED, _NOT_AMBIENT = int(Quality.SIMULATED), int(Quality.NOT_AMBIENT)
-_BELOW_DETECTION = int(Quality.BELOW_DETECTION)
+_SIMULATED, _BELOW_DETECTION = int(Quality.SIMULATED), int(Quality.BELOW_DETECTION)
+_FLAG_OF_STATE = np.array([0 if code == AMBIENT else Quality.NOT_AMBIENT for code in range(len(RESULT_STATES))])
 
 
 class Quantities:
@@ -59,10 +60,10 @@ class Quantities:
 
         flags = INHERITED_FLAGS @ (totals[terms.flags] > 0)
         flags |= rows[columns.FRAME_FLAGS].take(newest) & _SIMULATED  # also where an average has no ambient frame
-        flags[means.below_detection] |= _BELOW_DETECTION
-        flags[state != AMBIENT] |= _NOT_AMBIENT
+        flags |= means.below_detection * _BELOW_DETECTION
+        flags |= _FLAG_OF_STATE.take(state)
 
-        found: dict[str, Numbers] = dict.fromkeys(self._variables.names, np.full(len(newest), np.nan))
+        found: dict[str, Numbers] = {}
         for product, declared in self._declared:
             computed = product.compute(means, calibration)
             if not declared.issuperset(computed):
@@ -75,4 +76,6 @@ class Quantities:
         found["n_frames"], found["duration"] = totals[terms.frames], duration
         found["ce"] = totals[terms.ce] / duration
         found["airbeam"] = totals[terms.airbeam] / totals[terms.airbeam_seconds]
-        return np.array(list(found.values()), np.float64)
+        missing = duration * np.nan
+        lines = map(found.get, self._variables.names, repeat(missing))
+        return np.concatenate(list(lines), dtype=np.float64).reshape(len(self._variables), len(newest))

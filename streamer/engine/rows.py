@@ -115,11 +115,13 @@ def mark_runs(rows: RecentRows, first: int, runs: RunColumns) -> None:
         rows.put(runs.since, first, time)
     values = rows.since(max(first - 1, 0), runs.values)
     changed = values[1:] != values[:-1]
-    if first:
-        began = np.where(changed, time, rows[runs.since][first - 1])
+    if not first:
+        began = np.maximum.accumulate(np.where(np.append(True, changed), time, time[0]))
     else:
-        began = np.where(np.append(True, changed), time, time[0])
-    rows.put(runs.since, first, np.maximum.accumulate(began))
+        began = rows[runs.since][first - 1 : first]
+        if np.count_nonzero(changed):
+            began = np.maximum.accumulate(np.where(changed, time, began))
+    rows.put(runs.since, first, began)
 
 
 def run_starts(rows: RecentRows, runs: RunColumns, chosen: Indexes | slice) -> Indexes:

@@ -193,7 +193,8 @@ class Timeline:
         """Put all windows through the equations together, which for one frame costs no more than one window does."""
         rows, names = self._rows, self._computed_names
         # A rolling point is written for every frame, so that a change of state can overwrite it.
-        totals *= (rows[columns.STATE].take(changed) == AMBIENT)[:, None]
+        if np.count_nonzero(not_ambient := rows[columns.STATE].take(changed) != AMBIENT):
+            totals[:, not_ambient] *= 0
         stacked = np.concatenate([own_terms, totals.reshape(-1, self._layout.terms.width)])
         averages = average(rows, self._layout, stacked, np.concatenate([changed] * len(names)))
         values = self._quantities.compute(rows, averages, np.concatenate([self._joined(changed)] * len(names)))

@@ -77,12 +77,13 @@ def test_a_rule_can_watch_it(register):
     assert event.details["highest"] == pytest.approx(9 / (9 + REST))
 
 
+@pytest.mark.filterwarnings("ignore:Masses rest on default")
 def test_analyze_gives_it(register):
     register(HydrocarbonTracer)
     errors = {f"{name}_err": 0.1 for name in IONS}
     data = pd.DataFrame(IONS | errors, index=pd.date_range("2026-02-03", periods=4, freq="s"))
-    each = streamer.analyze(data, corrected=["gas_co2"])
-    mean = streamer.analyze(data, corrected=["gas_co2"], average=60)
+    each = streamer.analyze(data, unit="no3eq", corrected=["gas_co2"])
+    mean = streamer.analyze(data, unit="no3eq", corrected=["gas_co2"], average=60)
     assert each[["f_c4h9", "f_c4h9_err"]].to_numpy() == pytest.approx(np.array([[SHARE, SHARE_ERROR]] * 4))
     assert mean[["f_c4h9", "f_c4h9_err"]].to_numpy() == pytest.approx(np.array([[SHARE, SHARE_ERROR / 2]]))
 
@@ -145,13 +146,14 @@ class Unfinished(Product):
         return {"amine_err": np.ones_like(means.acidic, float)}
 
 
+@pytest.mark.filterwarnings("ignore:Masses rest on default")
 def test_a_variable_that_nothing_fills_is_missing(register):
     register(Unfinished)
     found = run([frame(second, IONS) for second in range(3)], average=2)
     for results in (*found.results.values(), found.averages):
         assert np.isnan(results["amine"]).all() and np.isnan(results["amine_err"]).all()
         assert (results["smoke"] == 2).all()
-    assert streamer.analyze(pd.Series(IONS), corrected=["gas_co2"])["smoke"].tolist() == ["unknown"]
+    assert streamer.analyze(pd.Series(IONS), unit="no3eq", corrected=["gas_co2"])["smoke"].tolist() == ["unknown"]
 
 
 @pytest.mark.parametrize(("method", "words"), [("weights", "weighs sums"), ("compute", "computes variables")])

@@ -1,5 +1,7 @@
 """The ammonium balance, and what the tests for acid found."""
 
+import numpy as np
+
 from streamer.engine.fragmentation import CountedIon
 from streamer.engine.layout import SumGroup, SumRatio
 from streamer.engine.means import Means
@@ -53,9 +55,10 @@ class AcidityProduct(Product):
         balance, error = means.ratio("nh4_balance")
         return {"nh4_balance": balance, "nh4_balance_err": error, "acidic": means.acidic, "acid_plume": means.in_plume}
 
-    def flags(self, means: Means, calibration: Calibration) -> Flags:
+    def flags(self, means: Means, calibration: Calibration) -> Flags | None:
         """Say where the air is too acidic for the sulfate apportionment."""
         predicted, nh4, so4 = means.sums("acidity")
-        too_acidic = means.detected("acidity", "predicted") & too_acidic_to_apportion(nh4, predicted, so4)
-        flags: Flags = too_acidic * _TOO_ACIDIC
-        return flags
+        too_acidic = too_acidic_to_apportion(nh4, predicted, so4)
+        if not np.count_nonzero(too_acidic):
+            return None
+        return np.where(too_acidic & means.detected("acidity", "predicted"), _TOO_ACIDIC, 0)

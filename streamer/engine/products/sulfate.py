@@ -84,8 +84,8 @@ class SulfateProduct(Product):
 
     def flags(self, means: Means, calibration: Calibration) -> Flags:
         """Say where the apportionment is doubtful: in air rich in nitrate, and with placeholder corners."""
-        flags: Flags = _nitrate_rich(means) * _NITRATE_RICH
-        return flags | _PLACEHOLDER if calibration.triangle.placeholder else flags
+        everywhere = _PLACEHOLDER if calibration.triangle.placeholder else 0
+        return np.where(_nitrate_rich(means), everywhere | _NITRATE_RICH, everywhere)
 
     def _apportionment(self, triangle: Triangle) -> Apportionment:
         known = self._apportionments.get(id(triangle))
@@ -102,5 +102,6 @@ def _nitrate_rich(means: Means) -> NDArray[np.bool_]:
     masses, (no3, no3_error) = means.amounts(SPECIES), means.amount("no3")
     total = np.add.reduce(masses, axis=0, where=masses == masses)
     rich = ammonium_nitrate_fraction(no3, total) > MAX_NITRATE_FRACTION
-    flagged: NDArray[np.bool_] = rich & (total > 0) & ~(no3 < DETECTION_SIGMAS * no3_error)
-    return flagged
+    if np.count_nonzero(rich):
+        rich &= (total > 0) & ~(no3 < DETECTION_SIGMAS * no3_error)
+    return rich
