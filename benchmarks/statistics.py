@@ -50,6 +50,7 @@ _ONSET_S = 320  # a whole background's worth of air comes before each plume
 
 
 def analyze(frames: Iterable[Frame], *, counts_known: bool = True) -> Analysis:
+    """Run simulated frames through the engine with their true calibration, or one that lacks the count rates."""
     unknown = {} if counts_known else {"ionization_efficiency": None, "airbeam": None}
     return analyze_frames(
         frames, Schedule([_CALIBRATION.model_copy(update=unknown)]), Processing(windows=(10,)), Alerts()
@@ -87,6 +88,7 @@ def share_outside(air: Air, window: str, count: int) -> float:
 
 
 def plume_starts(frames: Iterable[Frame]) -> list[int]:
+    """Give the start of each acid plume that the engine finds, in ms."""
     return [event.start_ms for event in analyze(frames).events if event.kind == "acid_plume"]
 
 
@@ -122,10 +124,12 @@ def no_plume_cases(count: int) -> dict[str, Air]:
 
 
 def plumes_in(air: Air, count: int, seed: int = 0) -> int:
+    """Count the acid plumes that are found in so many simulated frames of some air."""
     return len(plume_starts(Instrument(seed=seed, n_ions=MIN_IONS).measure(air, count)))
 
 
 def report_precision() -> None:
+    """Print stated σ over true scatter, for each source of errors."""
     print("Stated σ over true scatter, in 60,000 s of steady air with this much each of organics and sulfate")
     print(f"{'':42}" + "".join(f"{name:>12}" for name in QUANTITIES))
     for source in ERROR_SOURCES:
@@ -136,6 +140,7 @@ def report_precision() -> None:
 
 
 def report_triangle() -> None:
+    """Print how often ammonium sulfate and an acid plume are flagged outside the triangle."""
     print("Flagged outside the triangle, of 30,000")
     for mass in (0.3, 1.0, 3.0, 10.0, 30.0):
         shares = (f"{share_outside(Air(so4_as=mass), window, 30_000):.2%} ({window})" for window in ("frame", "10s"))
@@ -145,6 +150,7 @@ def report_triangle() -> None:
 
 
 def report_delays() -> None:
+    """Print how long steps of acid take to be found."""
     print("Seconds to find a step of acid, in 200 trials")
     for background in (1.0, 10.0):
         for acid in (5.0, 2.0):
@@ -155,6 +161,7 @@ def report_delays() -> None:
 
 
 def report_false_alarms() -> None:
+    """Print how many plumes are found in air that has none."""
     print("Plumes where there is none, in ten eight-hour flights each")
     for name, air in no_plume_cases(28_800).items():
         print(f"{name}: {sum(plumes_in(air, 28_800, seed) for seed in range(10))}", flush=True)

@@ -22,6 +22,7 @@ def _expression(ref: str, **model: object) -> Json:
 
 def _rule(uid: str, title: str, summary: str, query: str, seconds: int, test: tuple[str, float], no_data: str) -> Json:
     """Query, reduce to the last value, compare."""
+    comparison, threshold = test
     model = {"refId": "A", "datasource": DATA_SOURCE, "query": query, "rawQuery": True, "resultFormat": "time_series"}
     return {
         "uid": uid,
@@ -39,7 +40,7 @@ def _rule(uid: str, title: str, summary: str, query: str, seconds: int, test: tu
                 "C",
                 type="threshold",
                 expression="B",
-                conditions=[{"evaluator": {"type": test[0], "params": [test[1]]}}],
+                conditions=[{"evaluator": {"type": comparison, "params": [threshold]}}],
             ),
         ],
         "for": "0s",
@@ -71,6 +72,7 @@ def _silent_daemon() -> Json:
 
 
 def alert_rules() -> Json:
+    """Make Grafana's alert rules: they repeat three of the daemon's alerts, and notice a silent daemon."""
     rules = [
         _repeat("acid_plume", "Acid plume"),
         _repeat("outside_triangle", "Outside the triangle"),

@@ -106,6 +106,7 @@ def _annotation(name: str, colour: str, query: str, **columns: str) -> Json:
 
 
 def dashboard(site: Site, name: str, description: str, rows: list[Row], refresh_s: int = 1) -> Dashboard:
+    """Lay out rows of panels as a dashboard, under the status row that all of them share."""
     panels, y = [], 0
     for height, row in (_status_row(site), *rows):
         x = 0

@@ -48,7 +48,7 @@ def _ratio(site: Site, name: str, colour: str, low: int | None = None, high: int
 
 def _against(title: str, x: tuple[str, float, float], y: tuple[str, float, float]) -> Panel:
     """The air in view as small points, and its newest few as large ones."""
-    x_name, y_name = x[0], y[0]
+    (x_name, _, _), (y_name, _, _) = x, y
     newest = AMBIENT.select(f'"{x_name}", "{y_name}"', x_name, y_name) + " ORDER BY time DESC LIMIT 3"
     return xy_chart(
         title,
@@ -64,6 +64,7 @@ def _against(title: str, x: tuple[str, float, float], y: tuple[str, float, float
 
 
 def flight(site: Site) -> Dashboard:
+    """Make the dashboard that is watched during a flight."""
     composition = time_series(
         site,
         "Composition",

@@ -13,6 +13,8 @@ from streamer.model.variables import MASS, SPECIES
 _STEP = "10s"
 """Twice the daemon's reporting period, so that no interval is empty while it runs."""
 
+_FLOW_PANELS_IN_A_ROW = 4
+
 
 def _of_instrument(site: Site, title: str, description: str, columns: str, unit: str = "none") -> Panel:
     query = f'SELECT {columns} FROM "ams_health" WHERE {INSTRUMENT} AND {IN_RANGE} {EACH_INTERVAL} fill(null)'
@@ -63,6 +65,7 @@ def _flow(site: Site) -> list[Panel]:
 
 
 def health(site: Site) -> Dashboard:
+    """Make the dashboard of the daemons, the instrument and the flow of data."""
     daemons = table(
         "Daemons",
         "Each daemon that reported in the last 20 s. A silent one has no row.",
@@ -104,7 +107,6 @@ def health(site: Site) -> Dashboard:
     rows = [
         (5, [(18, daemons), (6, calibration)]),
         (8, [(12, airbeam), (12, limits)]),
-        (7, flow[:4]),
-        (7, flow[4:]),
+        *((7, flow[first : first + _FLOW_PANELS_IN_A_ROW]) for first in range(0, len(flow), _FLOW_PANELS_IN_A_ROW)),
     ]
     return dashboard(site, "Health", "The instrument, the bridge and the daemon.", rows, refresh_s=5)

@@ -55,17 +55,17 @@ class PointSelection:
         return self.only(f'("quality" & {int(flag)}) = 0')
 
     def select(self, columns: str, *names: str) -> str:
-        """`columns` from the points in view where the variables `names` all have a value."""
+        """Select `columns` from the points in view where the variables `names` all have a value."""
         conditions = [INSTRUMENT, self.window, *self.conditions, *guards(names), IN_RANGE]
         return f'SELECT {columns} FROM "ams" WHERE {" AND ".join(conditions)}'
 
     def series(self, function: str, name: str, label: str | None = None) -> str:
-        """One value for each interval of a plot."""
+        """Select one value for each interval of a plot."""
         column = f'{function}("{name}") AS "{label or shown_variables()[name].label}"'
         return f"{self.select(column, name)} {EACH_INTERVAL} fill(null)"
 
     def band(self, name: str, low: str, high: str) -> str:
-        """The value ± 1σ. Where an interval holds several points it spans them all, so no peak is lost."""
+        """Select the value ± 1σ. Where an interval holds several points it spans them all, so no peak is lost."""
         error = f"{name}_err"
         edges = self.select(f'"{name}" - "{error}" AS "low", "{name}" + "{error}" AS "high"', name, error)
         return (
@@ -74,17 +74,17 @@ class PointSelection:
         )
 
     def points(self, selector: str, name: str, *others: str) -> str:
-        """One real point from each interval, picked by `selector` of `name`, with its `others`."""
+        """Select one real point from each interval, picked by `selector` of `name`, with its `others`."""
         columns = ", ".join([f'{selector}("{name}") AS "{name}"', *(f'"{other}"' for other in others)])
         return f"{self.select(columns, name, *others)} {EACH_INTERVAL} fill(none)"
 
     def flagged(self, flag: Quality, label: str) -> str:
-        """The flag's value if any point in view has it, else 0."""
+        """Select the flag's value if any point in view has it, else 0."""
         bits = self.select(f'"quality" & {int(flag)} AS "bit"')
         return f'SELECT max("bit") AS "{label}" FROM ({bits}) WHERE {IN_RANGE}'
 
     def newest(self, name: str, seconds: int) -> str:
-        """The newest point's value. It is picked before it is checked, so an older one never stands in for it."""
+        """Select the newest point's value. It is picked before it is checked, so no older one stands in for it."""
         variables = shown_variables()
         fields = ["absent", "state", "n_frames", *([PRESENT_FIELD] if variables[name] in variables.added else []), name]
         checked = ", ".join(f'"{field}"' for field in dict.fromkeys(fields))

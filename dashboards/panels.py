@@ -15,7 +15,7 @@ MAX_POINTS = 1000
 
 
 def common(title: str, description: str, queries: Sequence[str], form: str, alias: str = "$col") -> Json:
-    """What every panel has. A field is named as its column, in either `form`: "table" or "time_series"."""
+    """Give every panel's options. A field is named as its column, in either `form`: "table" or "time_series"."""
     targets = [
         InfluxDBTarget(query=query, refId=letter, format=form, alias=alias, datasource=DATA_SOURCE)
         for letter, query in zip(ascii_uppercase, queries, strict=False)
@@ -39,8 +39,9 @@ def stat(
     thresholds: list[Json] | None = None,
     **options: Any,
 ) -> Panel:
-    """A large value. With `live_s` it is of the last seconds; `empty` is shown where there is none."""
-    nothing = {"type": "special", "options": {"match": "null", "result": {"text": empty[0], "color": empty[1]}}}
+    """Make a large value. With `live_s` it is of the last seconds; `empty` is shown where there is none."""
+    empty_text, empty_colour = empty
+    nothing = {"type": "special", "options": {"match": "null", "result": {"text": empty_text, "color": empty_colour}}}
     return Stat(
         **common(title, description, queries, "table"),
         timeFrom=f"{live_s}s" if live_s else None,
@@ -51,12 +52,13 @@ def stat(
         color={"mode": "thresholds"},
         thresholds=thresholds or steps(GREY),
         mappings=[words(codes), nothing] if codes else [nothing],
-        noValue=empty[0],
+        noValue=empty_text,
         **{"textMode": "value", "orientation": "horizontal"} | options,
     )
 
 
 def time_series(site: Site, title: str, description: str, *queries: str, alias: str = "$col", **options: Any) -> Panel:
+    """Make a plot against time, whose lines break at gaps in the data."""
     defaults = {
         "thresholds": steps(NEUTRAL),
         "stacking": {"mode": "none"},
@@ -72,7 +74,7 @@ def time_series(site: Site, title: str, description: str, *queries: str, alias: 
 def timeline(
     site: Site, title: str, description: str, rows: dict[str, tuple[str, dict[int, tuple[str, str]]]]
 ) -> Panel:
-    """A strip for each row: its label, the query whose column has that label, and its values' words."""
+    """Make a strip for each row: its label, the query whose column has that label, and its values' words."""
     return StateTimeline(
         **common(title, description, [query for query, _ in rows.values()], "time_series"),
         overrides=[override(label, mappings=[words(codes)]) for label, (_, codes) in rows.items()],
@@ -86,6 +88,7 @@ def timeline(
 
 
 def table(title: str, description: str, query: str, *overrides: Json, empty: str = "None") -> Panel:
+    """Make a table of a query's rows. `empty` is shown where there are none."""
     return Table(
         **common(title, description, [query], "table"),
         overrides=list(overrides),

@@ -19,6 +19,7 @@ class _Plugin(Panel):  # type: ignore[misc]
 
 
 def xy_series(frame: int, name: str, x: str, y: str, colour: str | None = None) -> Json:
+    """Give the series that plots one field against another, from the query numbered `frame`."""
     fields = {"x": x, "y": y} | ({"color": colour} if colour else {})
     return {
         "name": {"fixed": name},
@@ -33,6 +34,7 @@ def axis(name: str, low: float, high: float) -> Json:
 
 
 def xy_chart(title: str, description: str, queries: Sequence[str], series: list[Json], overrides: list[Json]) -> Panel:
+    """Make a scatter plot."""
     points = {"show": "points", "pointSize": {"fixed": 5}, "pointShape": "circle", "fillOpacity": 70}
     return _Plugin(
         **common(title, description, queries, "table"),
@@ -65,6 +67,7 @@ def _markers(name: str, query: str, size: int, colour: Json) -> Json:
 
 
 def track_map() -> Panel:
+    """Make the map of the aircraft's track, coloured by sulfate."""
     queries = [FRAMES.points("last", "lat", "lon"), AMBIENT_FRAMES.points("max", "so4", "lat", "lon")]
     coasts = {"src": "public/maps/countries.geojson", "rules": [], "style": {"color": {"fixed": GREY}, "opacity": 0.2}}
     sulfate = override("so4", color={"mode": "continuous-BlYlRd"}, unit=f"suffix: {MASS}", fieldMinMax=True)

@@ -8,6 +8,8 @@ DATA_SOURCE = {"type": "influxdb", "uid": "ams-influxdb"}
 
 @dataclass(frozen=True)
 class Site:
+    """What the dashboards need to know of an installation: its InfluxDB, and how long its frames are."""
+
     influxdb: int = 1  # the major version
     url: str = "http://127.0.0.1:8086"
     database: str = "ams"

@@ -17,6 +17,7 @@ STATE_COLOURS = {code: (state, BLUE if state == "ambient" else ORANGE) for code,
 
 
 def fixed(colour: str) -> Json:
+    """Give the setting for one fixed colour."""
     return {"mode": "fixed", "fixedColor": colour}
 
 
@@ -32,6 +33,7 @@ def words(codes: dict[int, tuple[str, str]]) -> Json:
 
 
 def by_name(name: str) -> Json:
+    """Give the matcher that finds a field by its name."""
     return {"id": "byName", "options": name}
 
 

@@ -99,6 +99,7 @@ def _limits(site: Site) -> Panel:
 
 
 def sulfate(site: Site) -> Dashboard:
+    """Make the dashboard of the sulfate triangle and the apportionment."""
     state = stat(
         "Triangle",
         "Where the newest point of the chosen window lies, allowing for noise.",

@@ -36,6 +36,7 @@ SCHEMAS: dict[str, tuple[str, type[BaseModel]]] = {
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    """Make a Markdown table."""
     header = list(header)
     cells = [[" ".join(str(cell).split()).replace("|", "\\|") for cell in row] for row in (header, *rows)]
     lines = [f"| {' | '.join(row)} |" for row in cells]
@@ -43,16 +44,18 @@ def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def page(title: str, parts: Iterable[str]) -> str:
+    """Join the parts of a page under its title and the notice that it is generated."""
     return "\n\n".join([NOTICE, f"# {title}", *filter(None, parts)]) + "\n"
 
 
 def paragraphs(text: str | None) -> str:
-    """A paragraph that starts with a backspace keeps its lines, as in `--help`."""
+    """Turn a docstring into Markdown. A paragraph that starts with a backspace keeps its lines, as in `--help`."""
     parts = inspect.cleandoc(text or "").split("\n\n")
     return "\n\n".join(f"```text{part[1:]}\n```" if part[:1] == "\b" else " ".join(part.split()) for part in parts)
 
 
 def commands() -> Iterator[str]:
+    """Give the parts of the page of commands."""
     yield (
         "Each exits with 0 on success, 2 on bad usage or input, and 1 on any other failure. Results go to standard "
         "output; warnings and progress go to standard error. Times are UTC unless they have an offset."
@@ -101,6 +104,7 @@ def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
 
 
 def toml_tables(model: type[BaseModel], path: str = "", level: str = "##") -> Iterator[str]:
+    """Give a table of keys for a TOML file's model, and one for each table inside it."""
     fields = _fields(model).items()
     plain = [
         (f"`{key}`", _default(field), field.description) for key, field in fields if not table_in(field.annotation)
@@ -121,6 +125,7 @@ def _keys(model: type[BaseModel], path: str = "") -> Iterator[tuple[str, str, st
 
 
 def messages() -> Iterator[str]:
+    """Give the parts of the page of topics and messages."""
     yield "Publish frames at QoS 1. An instrument's name has up to 64 letters, digits, `_`, `.` and `-`."
     topics = [
         ("`ams/<instrument>/frame`", "The bridge, or any publisher", "A JSON or a binary frame"),
@@ -141,6 +146,7 @@ def messages() -> Iterator[str]:
 
 
 def variables() -> Iterator[str]:
+    """Give the parts of the page of variables and flags."""
     yield (
         "The same names serve in CSV, JSON, netCDF and InfluxDB, beside `time` and `calibration`, the id of the "
         "calibration used. Masses are per standard m³ (273.15 K, 1013.25 hPa). A missing value is an empty cell, "
@@ -171,6 +177,7 @@ def variables() -> Iterator[str]:
 
 
 def generate() -> dict[str, str]:
+    """Give the text of every generated file, by its name."""
     secrets = 'A secret is text, `{ env = "NAME" }` or `{ file = "path" }`. Every key and table may be left out.'
     calibration = "One TOML file. [Calibration](../calibration.md) says how it is made and used."
     return {

@@ -57,6 +57,7 @@ class Blanks:
         self.found = found
         every = [self._no_blank, *found]
         self._times = np.array([blank.time_ms for blank in every])
+        self._expiry_times = self._times + self._life_ms
         self._variances = np.array([blank.variance for blank in every])
         self._noise_floors = np.array([blank.noise_floor for blank in every])
         self._co2 = np.array([blank.co2 for blank in every])
@@ -77,7 +78,7 @@ class Blanks:
 
         time = time[first - start :]
         latest = self._times.searchsorted(time) - 1
-        expired = time > self._times[latest] + self._life_ms
+        expired = time > self._expiry_times[latest]
         latest[expired | filtered[first - start :] | rows.since(first, columns.RELATIVE)] = 0
         gas_co2 = self._co2_per_n2[latest] * rows.since(first, columns.N2)
         if np.count_nonzero(unknown := np.isnan(gas_co2)):

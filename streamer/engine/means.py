@@ -10,6 +10,8 @@ from streamer.engine.layout import Indexes, SumLayout
 from streamer.model.frame import Array
 from streamer.science.uncertainty import DETECTION_SIGMAS, Measured, ratio
 
+_NAN_OR_ONE = np.array([np.nan, 1.0])  # by False and True
+
 
 class Averages(NamedTuple):
     """Averages by duration, with a column for each average, so that each quantity lies together. NaN is missing."""
@@ -25,7 +27,8 @@ class Averages(NamedTuple):
 
     def only(self, chosen: NDArray[Any]) -> "Averages":
         """Give the averages that a mask chooses."""
-        return self._make(part[..., chosen] for part in self)
+        parts: list[NDArray[Any]] = [part[..., chosen] for part in self]
+        return Averages(*parts)
 
 
 class MeansIndex:
@@ -83,7 +86,7 @@ class Means:
         below = (size <= 0) | (square < averages.blank_variance.take(index.denominator_sums, axis=0))
         # A σ that comes from scatter holds the air's real changes too, so it flags a ratio but doesn't remove it.
         self._detected = (size > 0) & ~(below | noisy & averages.complete.take(index.denominator_groups, axis=0))
-        self._divisible = np.where(self._detected, 1.0, np.nan)
+        self._divisible = _NAN_OR_ONE.take(self._detected)
         self.below_detection = np.logical_or.reduce((noisy | below) & index.denominator_sets_flags, axis=0)
 
         of_ratios = index.ratio_denominators

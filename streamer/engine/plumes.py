@@ -54,8 +54,9 @@ class AcidFinder:
     def __init__(self, layout: SumLayout) -> None:
         acidity, terms, names = layout.groups["acidity"], layout.terms, ("predicted", "nh4", "so4")
         self._group = acidity.index
-        self._sums = np.array([terms.sums.start + acidity.sum(name) for name in names])
-        self._variances = np.array([terms.pairs.start + acidity.pair(name, name) for name in names])
+        sums = [terms.sums.start + acidity.sum(name) for name in names]
+        variances = [terms.pairs.start + acidity.pair(name, name) for name in names]
+        self._sums_and_variances = np.array([sums, variances])
         self._seconds = terms.seconds.start + acidity.index
         self._seconds_with_errors = terms.seconds_with_errors.start + acidity.index
         self._frames = terms.frames
@@ -67,11 +68,12 @@ class AcidFinder:
         usable = (rows.since(first, columns.STATE) == AMBIENT) & ~rows.since(first, columns.RELATIVE)
         usable &= rows.since(first, columns.VALID)[:, self._group]
         by_term = totals.T  # each term is then rows × windows
+        sums, summed_variances = by_term[self._sums_and_variances]
         seconds = np.where(usable[:, None], by_term[self._seconds], np.nan)
         with_errors = by_term[self._seconds_with_errors]
-        predicted, nh4, so4 = air = totals.take(self._sums, axis=2).T / seconds
+        predicted, nh4, so4 = air = sums / seconds
         square_seconds = seconds * np.where(2 * with_errors >= seconds, with_errors, np.nan)
-        variances = np.maximum(totals.take(self._variances, axis=2).T, 0) / square_seconds
+        variances = np.maximum(summed_variances, 0) / square_seconds
         predicted_variance, nh4_variance, so4_variance = variances
         deficit_sigma = np.sqrt(deficit_variance(nh4_variance, predicted_variance))
         acidic = (ammonium_deficit(nh4, predicted) > ACID_SIGMAS * deficit_sigma) & (so4 > MIN_SULFATE)
@@ -114,7 +116,7 @@ class AcidFinder:
                     self._baseline.add(time_ms, predicted, nh4, so4)
             if state is not previous:
                 states[changed:offset], changed = previous, offset
-        states[changed:] = state
+        states[changed:] = list(state)  # numpy is slow to read a named tuple
         rows.put(columns.PLUME_STATE, first, states)
         self._seen_ms = int(time[-1])
 

@@ -15,7 +15,8 @@ from streamer.model.settings.results import ResultSettings
 from streamer.model.variables import RELEASED_NAMES, Variable
 from streamer.science.uncertainty import Numbers
 
-Flags = NDArray[np.int64]
+Flags = NDArray[np.int64] | int
+"""Bits of `quality`: for each average, or the same for all."""
 
 
 class Product(ABC):
@@ -42,9 +43,9 @@ class Product(ABC):
         The engine removes what is not finite, and variables in µg/m³ where the signals have no scale.
         """
 
-    def flags(self, means: Means, calibration: Calibration) -> Flags | None:
-        """Give the bits of `quality` that this product sets in each average, or None. An added one sets none."""
-        return None
+    def flags(self, means: Means, calibration: Calibration) -> Flags:
+        """Give the bits of `quality` that this product sets in each average. An added product sets none."""
+        return 0
 
 
 def by_name(names: Sequence[str], lines: Array) -> dict[str, Numbers]:

@@ -1,14 +1,13 @@
 """The last step: averaged sums to a row of variables, through every product."""
 
 from collections.abc import Sequence
-from itertools import repeat
 
 import numpy as np
 
 from streamer.engine import columns
 from streamer.engine.layout import INHERITED_FLAGS
 from streamer.engine.means import Averages, Means
-from streamer.engine.product import ProductSet
+from streamer.engine.product import Flags, ProductSet
 from streamer.engine.rows import RecentRows
 from streamer.engine.states import AMBIENT
 from streamer.model.calibration import Calibration
@@ -64,18 +63,18 @@ class Quantities:
         flags |= _FLAG_OF_STATE.take(state)
 
         found: dict[str, Numbers] = {}
+        product_flags: Flags = 0
         for product, declared in self._declared:
             computed = product.compute(means, calibration)
             if not declared.issuperset(computed):
                 undeclared = sorted(computed.keys() - declared)
                 raise ValueError(f"{type(product).__name__} computes variables that it doesn't declare: {undeclared}.")
             found.update(computed)
-            if (bits := product.flags(means, calibration)) is not None:
-                flags |= bits
-        found["state"], found["quality"] = state, flags
+            product_flags |= product.flags(means, calibration)
+        found["state"], found["quality"] = state, flags | product_flags
         found["n_frames"], found["duration"] = totals[terms.frames], duration
         found["ce"] = totals[terms.ce] / duration
         found["airbeam"] = totals[terms.airbeam] / totals[terms.airbeam_seconds]
         missing = duration * np.nan
-        lines = map(found.get, self._variables.names, repeat(missing))
-        return np.concatenate(list(lines), dtype=np.float64).reshape(len(self._variables), len(newest))
+        lines = [found.get(name, missing) for name in self._variables.names]
+        return np.concatenate(lines).reshape(len(lines), len(newest))

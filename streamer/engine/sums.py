@@ -82,7 +82,7 @@ class FrameSums:
             columns.NOMINAL_GAS_CO2: n2 * kind.gas_co2_per_n2,
             columns.SUMS_PER_GAS_CO2: kind.sums_per_gas_co2.repeat(count, axis=0),
             columns.AIRBEAM: airbeam,
-            columns.POSITION: np.array([frame.position or _NOWHERE for frame in frames], np.float64),
+            columns.POSITION: np.array([list(frame.position or _NOWHERE) for frame in frames], np.float64),
         }
         if self._has_backgrounds:
             block[columns.BACKGROUND], shared = self._shared_covariances(kind, frames)

@@ -22,6 +22,7 @@ OUTSIDE_SIGMAS = 3.0
 MAX_SHARE_SIGMA = 0.25
 INSIDE, EDGE, OUTSIDE, UNDETERMINED = range(len(TRIANGLE_STATES))
 
+_INSIDE_OR_EDGE = np.array([INSIDE, EDGE], np.float64)  # by False and True
 _ROUNDING = 1e-6  # a point on a side, sent as float32, is not outside it
 
 # The lines of `Apportionment`'s weights. The point and the shares are divided by ΣHSO, and the masses are not.
@@ -80,7 +81,7 @@ def locate_in_triangle(shares: Array, sigmas: Array) -> tuple[Array, Array, Arra
     """
     distances = np.where(shares >= -_ROUNDING, 0.0, -shares / sigmas)
     distance = np.maximum.reduce(distances)
-    state = np.where(distance > 0, float(EDGE), float(INSIDE))
+    state = _INSIDE_OR_EDGE.take(distance > 0)
     state[~(np.maximum.reduce(sigmas) <= MAX_SHARE_SIGMA)] = UNDETERMINED
     state[distance > OUTSIDE_SIGMAS] = OUTSIDE
     return state, distance, (distances.argmax(axis=0) + 1.0) * ((state == EDGE) | (state == OUTSIDE))

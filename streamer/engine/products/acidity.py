@@ -55,10 +55,10 @@ class AcidityProduct(Product):
         balance, error = means.ratio("nh4_balance")
         return {"nh4_balance": balance, "nh4_balance_err": error, "acidic": means.acidic, "acid_plume": means.in_plume}
 
-    def flags(self, means: Means, calibration: Calibration) -> Flags | None:
+    def flags(self, means: Means, calibration: Calibration) -> Flags:
         """Say where the air is too acidic for the sulfate apportionment."""
         predicted, nh4, so4 = means.sums("acidity")
         too_acidic = too_acidic_to_apportion(nh4, predicted, so4)
         if not np.count_nonzero(too_acidic):
-            return None
+            return 0
         return np.where(too_acidic & means.detected("acidity", "predicted"), _TOO_ACIDIC, 0)

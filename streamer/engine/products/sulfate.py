@@ -85,7 +85,8 @@ class SulfateProduct(Product):
     def flags(self, means: Means, calibration: Calibration) -> Flags:
         """Say where the apportionment is doubtful: in air rich in nitrate, and with placeholder corners."""
         everywhere = _PLACEHOLDER if calibration.triangle.placeholder else 0
-        return np.where(_nitrate_rich(means), everywhere | _NITRATE_RICH, everywhere)
+        rich = _nitrate_rich(means)
+        return np.where(rich, everywhere | _NITRATE_RICH, everywhere) if np.count_nonzero(rich) else everywhere
 
     def _apportionment(self, triangle: Triangle) -> Apportionment:
         known = self._apportionments.get(id(triangle))
