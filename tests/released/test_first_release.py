@@ -8,6 +8,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +32,7 @@ from tests.acceptance.operating import deliver, mark, send_navigation
 from tests.support.archives import START, read_netcdf, seconds
 from tests.support.daemon import Daemon
 from tests.support.first_release import FirstRelease
-from tests.support.servers import Mosquitto, wait_for
+from tests.support.servers import Influx, Mosquitto, wait_for
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 WINDOWS = ("frame", "10s", "60s", "300s")
@@ -59,6 +60,19 @@ hold = 5
 @pytest.fixture
 def release(tmp_path):
     return FirstRelease(tmp_path)
+
+
+@pytest.fixture
+def influx_in_memory(tmp_path):
+    """A server that keeps these points in its cache.
+
+    Once rewritten points lie in several of its files, InfluxDB 1.6 can answer a query with the older values.
+    """
+    server = Influx(tmp_path / "influx")
+    config = server.folder / "influxdb.conf"
+    config.write_text(config.read_text().replace("[data]\n", "[data]\ncache-snapshot-memory-size = 800_000_000\n"))
+    with server:
+        yield server
 
 
 def assert_same_table(new, old, what):
@@ -119,16 +133,17 @@ def is_caught_up(daemon):
 
 
 def fly(*daemons):
-    """Send the two-hour flight in disorder, with its positions as IWG1 alone, and mark parts of it."""
+    """Send the two-hour flight in disorder, with its positions as IWG1 alone, and mark parts of it.
+
+    Whatever comes late has all later results written again. To keep that short, it is in the last half hour.
+    """
     frames, chance = list(FLIGHT.frames()), random.Random(12)
     fixes = [(frame.time_ms, frame.position) for frame in frames]
     del fixes[5000:5100]  # longer than positions are interpolated across
     frames = [replace(frame, position=None) for frame in frames]
-    # The third filter period, the middle of the second plume's leg, and single frames anywhere.
-    late = {*range(3630, 3710), *range(2200, 2230), *chance.sample(range(1, len(frames) - 1), 40)}
-    order = sorted(set(range(len(frames))) - late, key=lambda second: second + chance.uniform(0, 8))
-    first_half, second_half = order[: len(order) // 2], order[len(order) // 2 :]
-    chance.shuffle(latest := sorted(late))
+    # Half of the last filter period, part of the last plume, and single frames.
+    late = {*range(5470, 5510), *range(5850, 5870), *chance.sample(range(5400, len(frames) - 1), 20)}
+    shuffled = sorted(set(range(len(frames))) - late, key=lambda second: second + chance.uniform(0, 8))
 
     def send(chosen):
         for daemon in daemons:
@@ -140,18 +155,17 @@ def fly(*daemons):
         for daemon in daemons:
             mark(daemon, state, START + 1000 * start, START + 1000 * end)
 
-    mark_seconds("calibration", 1200, 1260)
-    for daemon in daemons:
-        send_navigation(daemon, fixes[:3000])
-    send(first_half)
     mark_seconds("bad", 420, 430)
+    mark_seconds("calibration", 1200, 1260)
     mark_seconds("filter", 2950, 2990)
-    send(second_half)
     for daemon in daemons:
-        send_navigation(daemon, fixes[3000:])
-    send(latest)
-    mark_seconds("cloud", 6000, 6200)
-    mark_seconds(None, 6050, 6100)
+        send_navigation(daemon, fixes[:-600])
+    send(shuffled)
+    for daemon in daemons:
+        send_navigation(daemon, fixes[-600:])
+    send(chance.sample(sorted(late), len(late)))
+    mark_seconds("cloud", 6600, 6800)
+    mark_seconds(None, 6650, 6700)
     wait_for(lambda: all(daemon.health()["instruments"]["ams1"]["frames"] == len(frames) for daemon in daemons))
 
 
@@ -172,13 +186,15 @@ def assert_same_netcdf(new_path, old_path):
             np.testing.assert_array_equal(new[name], variable, err_msg=name)
 
 
-def test_a_two_hour_flight_gives_the_same_points_events_and_archives(tmp_path, release, mosquitto, influx):
-    guards, given = released_guards(release), {"calibration": FLIGHT.calibration_toml, "tables": FLIGHT_SETTINGS}
+@pytest.mark.timeout(600)
+def test_a_two_hour_flight_gives_the_same_points_events_and_archives(tmp_path, release, mosquitto, influx_in_memory):
+    guards = released_guards(release)
+    given = {"influx": influx_in_memory, "calibration": FLIGHT.calibration_toml, "tables": FLIGHT_SETTINGS}
     assert len(guards) == 76
     with (
         Mosquitto(tmp_path / "old-mosquitto") as old_broker,
-        release.take_over(Daemon(tmp_path / "old", old_broker, influx, **given)) as old,
-        Daemon(tmp_path / "new", mosquitto, influx, **given) as new,
+        release.take_over(Daemon(tmp_path / "old", old_broker, **given)) as old,
+        Daemon(tmp_path / "new", mosquitto, **given) as new,
     ):
         fly(old, new)
         wait_for(lambda: is_caught_up(old), 120)
@@ -200,10 +216,13 @@ def test_a_two_hour_flight_gives_the_same_points_events_and_archives(tmp_path, r
             assert_same_table(new_page, old_page, "/api/events")
             assert_same_table(new_stored, old_stored, "ams_alert")
 
+        def assert_same_points(window):
+            assert_same_table(guarded_points(new, window, guards), old_points[window], window)
+
         wait_for(lambda: not any(output["backlog"] for output in new.health()["outputs"].values()), 120)
         eventually(assert_same_events)
-        for window, points in old_points.items():
-            eventually(lambda: assert_same_table(guarded_points(new, window, guards), points, window), 60)  # noqa: B023
+        for window in WINDOWS:
+            eventually(partial(assert_same_points, window), 60)
         assert new.stop() == 0
 
     (old_csv,), (new_csv,) = latest_archives(old, ".csv"), latest_archives(new, ".csv")
