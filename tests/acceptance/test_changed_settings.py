@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from streamer.model.frame import Frame, Position
+from streamer.model.quality import Quality
 from streamer.model.times import DAY_MS
 from tests.acceptance.observing import archive_rows, eventually, influx_values, latest_archives, page_values
 from tests.acceptance.operating import deliver, edit_settings, mark, range_options, reprocess, send_navigation
@@ -33,18 +34,22 @@ def shown(daemon, variable, window="frame"):
     return {time_ms: value for day in days for time_ms, value in page_values(daemon, variable, *day, window).items()}
 
 
-def ratios(methods):
-    return pytest.approx({time_ms: O_TO_C[method] for time_ms, method in methods.items()}, rel=1e-9)
+def ratios(methods, window="frame", marked=()):
+    """The O/C to expect at each time. A frame that is not ambient keeps its own, but has no average."""
+    missing = () if window == "frame" else marked
+    return pytest.approx({time: None if time in missing else O_TO_C[method] for time, method in methods.items()})
 
 
-def assert_in_influxdb(daemon, methods):
+def assert_in_influxdb(daemon, methods, marked=()):
     for window in ("frame", "10s"):
-        assert influx_values(daemon, "o_to_c", window) == ratios(methods), f"InfluxDB, {window}"
+        points = daemon.points(window=window, fields="o_to_c, quality")
+        found = {point["time"]: None if point["quality"] & Quality.NO_RATIOS else point["o_to_c"] for point in points}
+        assert found == ratios(methods, window, marked), f"InfluxDB, {window}"
 
 
-def assert_on_the_page(daemon, methods):
+def assert_on_the_page(daemon, methods, marked=()):
     for window in ("frame", "10s"):
-        assert shown(daemon, "o_to_c", window) == ratios(methods), f"the page, {window}"
+        assert shown(daemon, "o_to_c", window) == ratios(methods, window, marked), f"the page, {window}"
 
 
 def assert_archived(daemon, methods):
@@ -53,11 +58,11 @@ def assert_archived(daemon, methods):
     assert {time_ms: row["method"] for time_ms, row in rows.items()} == methods
 
 
-def stop_with_all_in_agreement(daemon, methods):
-    eventually(lambda: assert_in_influxdb(daemon, methods))
-    eventually(lambda: assert_on_the_page(daemon, methods))
+def stop_with_all_in_agreement(daemon, methods, marked=()):
+    eventually(lambda: assert_in_influxdb(daemon, methods, marked))
+    eventually(lambda: assert_on_the_page(daemon, methods, marked))
     assert daemon.stop() == 0  # which finishes the archives
-    assert_in_influxdb(daemon, methods)
+    assert_in_influxdb(daemon, methods, marked)
     assert_archived(daemon, methods)
 
 
@@ -89,7 +94,7 @@ def test_a_mark_on_earlier_frames_keeps_their_method_but_export_takes_the_one_gi
     marked = range(START + 10_000, START + 13_000, 1000)
     mark(daemon, "cloud", marked.start, marked.stop)
     wait_for(lambda: [time for time, state in influx_values(daemon, "state").items() if state] == list(marked))
-    stop_with_all_in_agreement(daemon, AS_MADE)
+    stop_with_all_in_agreement(daemon, AS_MADE, marked)
     assert [time_ms for time_ms, row in archive_rows(daemon).items() if row["state"] == "cloud"] == list(marked)
 
     options = "--instrument", "ams1", "--format", "csv", "--out", tmp_path / "exported"
