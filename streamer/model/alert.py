@@ -59,6 +59,7 @@ class Alert(BaseModel):
     late: bool = False  # its start has not been announced
     withdrawn: bool = False
     end_announced: bool = False
+    muted: bool = False  # it is never announced, because its event had an alert at the time that it was shifted from
     held: bool = False  # its announcement waits for frames that are still on their way
     acknowledged: bool = False
     simulated: bool = False

@@ -130,6 +130,13 @@ class Frames:
                     former.update(time_ms + by_ms for time_ms in self._journal.times(self._instrument, source))
         return sorted(former.difference(self.times((min(former), max(former) + 1)))) if former else []
 
+    def former_times(self, time_ms: int) -> set[int]:
+        """Return the other times at which the frame that is now at a time may have stood, before some shift."""
+        moves = {0, *(shift.by_ms for shift in self._amendments.shift_entries(self._instrument))}
+        sources = self._sources((time_ms, time_ms + 1))
+        stamps = [stamp for source, _ in sources for stamp in self._journal.times(self._instrument, source)]
+        return {stamp + by_ms for stamp in stamps for by_ms in moves} - {time_ms}
+
     def stamped_spans(self, span: Span) -> list[Span]:
         """Return where the frames in a span lie by the instrument's own clock. No shift changes this."""
         found = []

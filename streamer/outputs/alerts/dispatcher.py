@@ -134,7 +134,7 @@ class AlertDispatcher:
         is_event = alert.kind not in ENDINGS
         in_doubt, held = is_event and alert.instrument in self.gaps, False
         timely = alert.held or not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
-        if alert.late and timely and not alert.withdrawn:
+        if alert.late and timely and not (alert.withdrawn or alert.muted):
             alike = (
                 each for each in self._recent.values() if (each.instrument, each.kind) == (alert.instrument, alert.kind)
             )

@@ -54,7 +54,8 @@ class AlertReviewer:
             if old is None:
                 times = {"stamp_ms": event.start_ms, "start_ms": event.start_ms, "last_ms": event.last_ms}
                 blank = Alert(id=new_id, instrument=found.instrument, kind=event.kind, text="", late=True, **times)
-                yield self.with_event(blank.model_copy(update={"simulated": found.simulated}), event)
+                facts = {"simulated": found.simulated, "muted": event in found.moved}
+                yield self.with_event(blank.model_copy(update=facts), event)
                 continue
             unmatched.remove(old)
             if (alert := self.with_event(old, _continued(old, event, found))) != old:
