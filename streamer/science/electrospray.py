@@ -77,6 +77,7 @@ class Curve:
     adjusted_r2: float
 
     def __call__(self, x: Array) -> Array:
+        """Evaluate the curve."""
         return self.start + self.slope * _rise(x - self.origin, self.k)
 
 

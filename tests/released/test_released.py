@@ -1,6 +1,7 @@
 """Each folder here was written by the release of one format, from simulated frames. Never change one: add another.
 
 `results.csv` is what that release exported. A later one may add columns, and must give the same values in these.
+The newest archive has the results as the daemon made them, which in format 2 is with two elemental methods.
 """
 
 import asyncio
@@ -45,6 +46,8 @@ async def test_the_daemon_and_the_bridge_go_on_from_it(folder, mosquitto, influx
         assert store.journal.rejected(9)[0][3] == b"offline"
         points = await daemon.wait_for_points(len(then))
         assert [point["so4"] for point in points] == pytest.approx(then["so4"].tolist(), rel=1e-6)
+        archived = pd.read_csv(max(folder.glob("data/archive/ams1/*.csv")))
+        assert [point["o_to_c"] for point in points] == pytest.approx(archived["o_to_c"].tolist(), rel=1e-6)
         await daemon.wait_until_ready()
         assert await asyncio.to_thread(send_the_spool, daemon.config)
         assert store.frames("spooled").count() == 1

@@ -5,11 +5,13 @@ import time
 from collections.abc import AsyncIterator, Sequence
 from typing import Self
 
+import numpy as np
+
 from streamer.engine.timeline import Update
 from streamer.model.errors import StreamerError
 from streamer.model.settings.connections import InfluxDB
 from streamer.model.status import OutputStatus
-from streamer.model.times import Span
+from streamer.model.times import Span, merge_spans
 from streamer.outputs.context import CommandContext, DaemonContext
 from streamer.outputs.influx.client import InfluxClient
 from streamer.outputs.influx.lines import (
@@ -82,8 +84,19 @@ class InfluxOutput(Output):
 
     async def _retract(self, instrument: str, span: Span) -> None:
         vacated = await asyncio.to_thread(self.store.frames(instrument).vacated_times, span)
-        if vacated and not await self._client.delete(instrument, (min(vacated), max(vacated) + 1)):
+        if vacated and not await self._delete(instrument, vacated):
             await self._send_all(void_lines(instrument, self.store.settings.windows, vacated))
+
+    async def _delete(self, instrument: str, times: Sequence[int]) -> bool:
+        """Delete the points at times that are in order. False where the server does not allow it.
+
+        Each unbroken run takes one request. A gap is spared: it may hold the last copy of frames that the journal lost.
+        """
+        usual_step_ms = float(np.median(np.diff(times))) if len(times) > 2 else 0.0
+        for run in merge_spans([(time_ms, time_ms + 1) for time_ms in times], slack_ms=round(1.5 * usual_step_ms)):
+            if not await self._client.delete(instrument, run):
+                return False
+        return True
 
     async def _before_writing(self, instrument: str, update: Update) -> None:
         """Writing only merges fields. The daemon leaves the old ones, since `quality` says which are stale."""
@@ -149,7 +162,7 @@ class InfluxRewriter(InfluxOutput):
         self._replaced.append((instrument, span))
 
     async def _before_writing(self, instrument: str, update: Update) -> None:
-        await self._client.delete(instrument, update.span)
+        await self._delete(instrument, update.results["frame"].time_ms.tolist())
         self._frames += len(update.results["frame"])
 
     async def flush(self) -> None:
