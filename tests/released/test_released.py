@@ -47,7 +47,7 @@ async def test_the_daemon_and_the_bridge_go_on_from_it(folder, mosquitto, influx
         points = await daemon.wait_for_points(len(then))
         assert [point["so4"] for point in points] == pytest.approx(then["so4"].tolist(), rel=1e-6)
         archived = pd.read_csv(max(folder.glob("data/archive/ams1/*.csv")))
-        assert [point["o_to_c"] for point in points] == pytest.approx(archived["o_to_c"].tolist(), rel=1e-6)
+        pd.testing.assert_series_equal(pd.DataFrame(points)["o_to_c"], archived["o_to_c"], rtol=1e-6)
         await daemon.wait_until_ready()
         assert await asyncio.to_thread(send_the_spool, daemon.config)
         assert store.frames("spooled").count() == 1
