@@ -28,4 +28,5 @@ async def main(port: str, count: str, url: str = "") -> None:
                 return
 
 
-asyncio.run(main(*sys.argv[1:]))
+if __name__ == "__main__":
+    asyncio.run(main(*sys.argv[1:]))

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.loads import CALIBRATION, HOUR, Row, binary, frames
 from streamer.engine import batch
-from streamer.engine.layout import N_PAIRS, N_SUMS
+from streamer.engine.products import product_set
 from streamer.engine.timeline import Timeline
 from streamer.inputs.messages import decode_frame, encode_json
 from streamer.model.calibration import parse_calibration
@@ -39,7 +39,8 @@ def replay(folder: Path, scale: int) -> Iterator[Row]:
     for part in range(scale):
         settings = journal_frames(config, frames(count, START_MS + 1000 * count * part))
     signals, errors = (np.array([getattr(f, name) for f in frames(count, 0)], float) for name in ("signals", "errors"))
-    to_sums, to_pairs = np.ones((1000, N_SUMS)), np.ones((1000, N_PAIRS))
+    layout = product_set(settings.results).layout
+    to_sums, to_pairs = np.ones((1000, layout.n_sums)), np.ones((1000, layout.n_pairs))
     product = scale * _best(lambda: (signals @ to_sums, np.square(errors) @ to_pairs))
     with Store(settings) as store:
 
