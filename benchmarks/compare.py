@@ -113,7 +113,8 @@ def compare(commit_tree: Path, name: str, rounds: int) -> Iterator[str]:
     for _ in range(rounds):
         for tree in trees:
             for measure, unit, value in run_benchmark(tree, name):
-                results[measure, unit][tree].append(value)
+                # A measure's name may say how long its run took.
+                results[re.sub(r"the \d+ s of", "the time of", measure), unit][tree].append(value)
         trees.reverse()  # so that neither side always runs on a machine that the other has warmed
     for (measure, unit), values in results.items():
         old, new = values[commit_tree], values[ROOT]
