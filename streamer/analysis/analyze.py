@@ -126,6 +126,7 @@ def answer(
     alerts = settings.alerts if question.events else None
     found = analyze_frames(frames, schedule, processing, alerts, question.average, stream_variables(settings))
     notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
+    notes += [notice.text for notice in found.notices]
     if question.events:
         return events_table(found.events), notes
     rolling = found.results[window_name(int(question.window)) if question.window else FRAME_WINDOW]

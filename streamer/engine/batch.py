@@ -9,7 +9,7 @@ import numpy as np
 from streamer.engine.events import merge, overlaps
 from streamer.engine.timeline import Timeline, Update
 from streamer.model.frame import Array, Frame
-from streamer.model.results import Event, Results
+from streamer.model.results import Event, Notice, Results
 from streamer.model.schedule import Schedule
 from streamer.model.settings.processing import Alerts, Processing
 from streamer.model.settings.results import ResultSettings
@@ -73,6 +73,7 @@ class Analysis:
     results: dict[str, Results]  # by window: "frame", and each of `processing.windows`
     averages: Results | None  # on the clock, if asked for
     events: list[Event]
+    notices: list[Notice]  # each text once, in the order of their first rows
 
 
 @dataclass(frozen=True)
@@ -111,14 +112,17 @@ def analyze_frames(
     parts: dict[str, list[Results]] = {FRAME_WINDOW: []}
     averages: list[Results] = []
     events: list[Event] = []
+    notices: dict[str, Notice] = {}
     for update in updates(timeline, frames):
         for window, results in update.results.items():
             parts.setdefault(window, []).append(results)
         collect_events(events, update)
+        notices |= {notice.text: notice for notice in update.notices}
         if clock:
             averages.append(clock.take())
     return Analysis(
         {window: Results.join(found, timeline.variables) for window, found in parts.items()},
         Results.join([*averages, clock.take(final=True)]) if clock else None,
         sorted(events, key=lambda event: (event.start_ms, event.kind)),
+        list(notices.values()),
     )

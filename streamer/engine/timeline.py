@@ -29,7 +29,7 @@ from streamer.engine.sums import FrameSums
 from streamer.engine.terms import weigh
 from streamer.engine.windows import ambient_totals, average, find_runs
 from streamer.model.frame import Array, Frame, Position
-from streamer.model.results import Event, Results
+from streamer.model.results import Event, Notice, Results
 from streamer.model.schedule import Schedule
 from streamer.model.settings.processing import Alerts
 from streamer.model.settings.results import ResultSettings
@@ -67,6 +67,7 @@ class Update:
     since_ms: int
     results: dict[str, Results]  # by window; all have the same times
     events: list[Event]
+    notices: tuple[Notice, ...] = ()  # each that holds for any of these rows, once
 
     @property
     def span(self) -> tuple[int, int]:
@@ -159,7 +160,9 @@ class Timeline:
             self._acid.update(rows, first, totals[self._acid_windows])
             results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
             events = self._finder.update(rows, first, results) if self._finder else []
-        return Update(since_ms, {name: found for name, found in results.items() if name in self._given_names}, events)
+        notices: list[Notice] = []
+        given = {name: found for name, found in results.items() if name in self._given_names}
+        return Update(since_ms, given, events, tuple(notices))
 
     def corrections(self, time_ms: Sequence[int]) -> Corrections:
         """Give the corrections of the frames with these times, which must have been added lately."""

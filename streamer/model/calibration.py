@@ -119,6 +119,15 @@ class MsaSignature(Table):
     """RIE of the whole molecule. Not checked against a source."""
 
 
+class SlowSulfate(Table):
+    """Sulfate that evaporates slowly. Switch from ammonium sulfate to the filter, and see what is left."""
+
+    share: Annotated[float, Field(ge=0, le=0.8)] = 0.0
+    """The share of the sulfate signal that is left just after the switch."""
+    seconds: Annotated[float, Field(ge=1, le=60)] = 15.0
+    """The time in which that falls to 1/e."""
+
+
 class Fragmentation(Table):
     """Ions that can't be measured in air, as multiples of ones that can."""
 
@@ -176,9 +185,12 @@ class Calibration(Table):
     """The share of a frame's duration with the beam open, for counting statistics."""
     collection_efficiency: float | Literal["composition"] = 1.0
     """A constant, or "composition" (Middlebrook 2012)."""
+    vaporizer: Literal["standard", "capture"] = "standard"
+    """Some methods hold only on the standard vaporizer."""
     rie: Rie = Rie()
     triangle: Triangle = Triangle.model_validate({})
     msa_signature: MsaSignature | None = None
+    slow_sulfate: SlowSulfate = SlowSulfate()
     fragmentation: Fragmentation = Fragmentation()
     elemental: Elemental = Elemental()
 

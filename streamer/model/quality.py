@@ -33,6 +33,7 @@ class Quality(IntFlag):
     NOT_AMBIENT = 1 << 24
     UNIT_MASS = 1 << 25
     SIMULATED = 1 << 26
+    CAPTURE_VAPORIZER = 1 << 27
 
 
 class Absent(IntFlag):
@@ -81,6 +82,8 @@ MEANINGS: dict[Quality, str] = {
     Quality.NOT_AMBIENT: "Not ambient air: see `state`",
     Quality.UNIT_MASS: "A unit-mass spectrum: O/C is only estimated, as `o_to_c_umr`",
     Quality.SIMULATED: "Simulated data",
+    Quality.CAPTURE_VAPORIZER: "A capture vaporizer is declared or suspected: the sulfate apportionment, organic "
+    "nitrate and the calibrations of the elemental ratios were made for the standard one",
 }
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,3 +64,12 @@ class Event:
     last_ms: int  # the latest time at which it was seen to hold
     ended: bool
     details: dict[str, float] = field(default_factory=dict)
+
+
+class Notice(NamedTuple):
+    """Something that the user must know of some results, and that no number in them shows."""
+
+    kind: str  # such as "acid_test" or "filter"
+    text: str  # whole sentences
+    last_ms: int  # the newest row that it holds for
+    is_warning: bool = True  # False for what only says what was done
