@@ -14,6 +14,7 @@ from streamer.model.toml_file import Table, parse_toml, read_text
 CALIBRATION_FORMAT = 1
 DEFAULT_IONIZATION_EFFICIENCY = 1e-7
 CORNER_UNCERTAINTY = 0.05
+STANDARD_RATIO_OF_RATIOS = 2.75
 
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -119,6 +120,15 @@ class MsaSignature(Table):
     """RIE of the whole molecule. Not checked against a source."""
 
 
+class Nitrate(Table):
+    """Organic and inorganic nitrate, from the ratio NO2+/NO+."""
+
+    no2_over_no: Annotated[float, Field(gt=0, le=5)] | None = None
+    """NO2+ over NO+ of pure ammonium nitrate. If absent, nitrate is not parted."""
+    ratio_of_ratios: Annotated[float, Field(gt=1, le=100)] | None = None
+    """That ratio over the one of organic nitrates. If absent: 2.75 (Day 2022), on a standard vaporizer only."""
+
+
 class SlowSulfate(Table):
     """Sulfate that evaporates slowly. Switch from ammonium sulfate to the filter, and see what is left."""
 
@@ -190,6 +200,7 @@ class Calibration(Table):
     rie: Rie = Rie()
     triangle: Triangle = Triangle.model_validate({})
     msa_signature: MsaSignature | None = None
+    nitrate: Nitrate = Nitrate()
     slow_sulfate: SlowSulfate = SlowSulfate()
     fragmentation: Fragmentation = Fragmentation()
     elemental: Elemental = Elemental()
@@ -221,6 +232,14 @@ class Calibration(Table):
         if value != "composition" and not (type(value) in (int, float) and 0 < value <= 1):
             raise ValueError('must be a number above 0 and at most 1, or "composition"')
         return value
+
+    @property
+    def nitrate_ratios(self) -> tuple[float, float] | None:
+        """NO2+/NO+ of ammonium nitrate and of organic nitrates, or None if either is unknown."""
+        inorganic, ratio_of_ratios = self.nitrate.no2_over_no, self.nitrate.ratio_of_ratios
+        if inorganic is None or (ratio_of_ratios is None and self.vaporizer == "capture"):
+            return None
+        return inorganic, inorganic / (ratio_of_ratios or STANDARD_RATIO_OF_RATIOS)
 
     @property
     def valid_from_ms(self) -> int:

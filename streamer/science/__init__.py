@@ -15,5 +15,5 @@ The sources, as the docstrings cite them:
   environmental samples using high-resolution electrospray ionization mass spectrometry", Anal. Methods 5, 72,
   doi:10.1039/c2ay25682g.
 
-Middlebrook 2012 and Schueneman 2021 are cited second-hand: the papers themselves were not read.
+Middlebrook 2012, Schueneman 2021, Farmer 2010 and Day 2022 are cited second-hand: the papers themselves were not read.
 """

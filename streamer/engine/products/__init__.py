@@ -7,6 +7,7 @@ from streamer.engine.product import Product, ProductSet
 from streamer.engine.products.acidity import AcidityProduct
 from streamer.engine.products.elemental import ElementalProduct
 from streamer.engine.products.msa_signature import MsaSignatureProduct
+from streamer.engine.products.nitrate import NitrateProduct
 from streamer.engine.products.species import SpeciesProduct
 from streamer.engine.products.sulfate import SulfateProduct
 from streamer.engine.products.tracers import TracerProduct
@@ -23,6 +24,7 @@ PRODUCTS: list[ProductFactory] = [
     TracerProduct,
     SulfateProduct,
     AcidityProduct,
+    NitrateProduct,
 ]
 
 
