@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from streamer.model.frame import Array
 from streamer.science.ions import ion
-from streamer.simulator.air import Air
+from streamer.simulator.air import SEA_SALT_SULFATE, Air
 from streamer.simulator.response import MSA_PER_SULFATE, RIE, InstrumentResponse, mix
 from streamer.simulator.spectra import HSO_IONS
 
@@ -22,7 +22,8 @@ def true_values(air: Air, response: InstrumentResponse) -> dict[str, NDArray[Any
     """The true values as columns, for air that has a value for each frame. A ratio with no denominator is NaN.
 
     The simulated organics are taken to obey the Improved-Ambient calibration exactly. `org` includes MSA's
-    carbon-bearing ions, and `so4` is the true sum of the four sulfates, as no AMS can quite measure it.
+    carbon-bearing ions, and `so4` is the true sum of all sulfates, as no AMS can quite measure it. `so4_os` is all
+    that lies on the organosulfates' corner, so it includes metal sulfates.
     """
     spectra = response.spectra
 
@@ -39,7 +40,8 @@ def true_values(air: Air, response: InstrumentResponse) -> dict[str, NDArray[Any
     f_co2, f_cho = (
         _ratio(organic(np.array([float(each == ion(name)) for each in spectra.ions])), total) for name in ("CO2", "CHO")
     )
-    so4, nh4, no3, chl = (np.asarray(mass) for mass in (air.so4, air.nh4, air.no3, air.chl))
+    so4, nh4, no3, chl = (np.asarray(mass) for mass in (air.so4, air.nh4, air.total_no3, air.total_chl))
+    so4_msa = np.asarray(air.so4_msa + air.free_msa)
     return {
         "state": np.asarray(air.state),
         "org": total / RIE["org"],
@@ -52,7 +54,12 @@ def true_values(air: Air, response: InstrumentResponse) -> dict[str, NDArray[Any
         "nh4_balance": _ratio(nh4 / 18, 2 * so4 / 96 + no3 / 62 + chl / 35.45),
         "f_hso3": _ratio(sulfate("HSO3"), sulfate(*HSO_IONS)),
         "f_h2so4": _ratio(sulfate("H2SO4"), sulfate(*HSO_IONS)),
-        **{name: np.asarray(getattr(air, name)) for name in ("so4_as", "so4_os", "so4_msa", "so4_acid")},
-        "msa": np.asarray(air.so4_msa) * MSA_PER_SULFATE,
+        "so4_as": np.asarray(air.so4_as),
+        "so4_os": np.asarray(air.so4_os + air.organosulfate + air.k2so4 + SEA_SALT_SULFATE * air.sea_salt),
+        "so4_msa": so4_msa,
+        "so4_acid": np.asarray(air.so4_acid),
+        "msa": so4_msa * MSA_PER_SULFATE,
         "in_plume": (np.asarray(air.so4_acid) >= PLUME_THRESHOLD) & (np.asarray(air.state) == "ambient"),
+        "no3_org": np.asarray(air.no3_org),
+        "no3_inorg": np.asarray(air.no3),
     }
