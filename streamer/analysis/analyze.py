@@ -14,7 +14,9 @@ from pydantic import ValidationError
 from streamer.analysis.input import calibrations_in, read_dataframe
 from streamer.analysis.tables import events_table, results_table
 from streamer.configuration import load_settings, stream_variables
-from streamer.engine.batch import analyze_frames
+from streamer.engine.acid.finder import UNCONFIRMED_NOTICE, UNTESTED_NOTICE
+from streamer.engine.acid.h2so4 import UNTESTED, WITHOUT_H2SO4
+from streamer.engine.batch import Analysis, analyze_frames
 from streamer.inputs.tables import FileFrames, read_frames
 from streamer.model.calibration import Calibration, load_calibration
 from streamer.model.choices import Correction, Method, Unit
@@ -23,11 +25,11 @@ from streamer.model.quality import MEANINGS, Quality
 from streamer.model.results import Results
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings
+from streamer.model.settings.acid import Acid
 from streamer.model.times import iso, now_ms
 from streamer.model.toml_file import Table, explain
 from streamer.model.variables import FRAME_WINDOW, window_name
 from streamer.replay.precedence import one_for_each_time
-from streamer.science.acid import ACID_BALANCE, MIN_SULFATE
 
 T = TypeVar("T", bound=Table)
 
@@ -125,8 +127,8 @@ def answer(
     processing = settings.processing.model_copy(update={"windows": windows})
     alerts = settings.alerts if question.events else None
     found = analyze_frames(frames, schedule, processing, alerts, question.average, stream_variables(settings))
-    notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
-    notes += [notice.text for notice in found.notices]
+    notes += _caveats(found.results[FRAME_WINDOW]) + _acid_notes(found, processing.acid, question.events)
+    notes += [notice.text for notice in found.notices if notice.kind not in (UNTESTED_NOTICE, UNCONFIRMED_NOTICE)]
     if question.events:
         return events_table(found.events), notes
     rolling = found.results[window_name(int(question.window)) if question.window else FRAME_WINDOW]
@@ -152,20 +154,27 @@ def _caveats(results: Results) -> list[str]:
     return notes
 
 
-def _untested_acid(results: Results, for_events: bool) -> list[str]:
-    """Warn that acid was not tested, where no event, or a 0 under `acidic`, would pass for neutral air."""
+def _acid_notes(found: Analysis, acid: Acid, for_events: bool) -> list[str]:
+    """Say that acid was not tested, or not confirmed, where that matters to the answer.
+
+    It does where no event, or a 0 under `acidic`, would pass for neutral air, and where acid is reported.
+    """
+    results, notes = found.results[FRAME_WINDOW], []
     is_ambient = (results["quality"].astype(np.int64) & Quality.NOT_AMBIENT) == 0
-    untested = is_ambient & np.isnan(results["so4_err"] + results["nh4_err"]) & (results["acidic"] == 0)
+    untested = is_ambient & (results["acid_test"] == UNTESTED)
     if for_events:
         matters = untested.sum() > is_ambient.sum() / 2
     else:
-        matters = (untested & (results["nh4_balance"] < ACID_BALANCE) & (results["so4"] > MIN_SULFATE)).any()
-    if not matters:
-        return []
-    return [
-        f"Acid could not be tested in {untested.sum():,} of {is_ambient.sum():,} ambient rows, and none is reported "
-        "there. The test needs the masses of sulfate and ammonium, and their precision."
-    ]
+        matters = (untested & (results["nh4_balance"] < acid.balance) & (results["so4"] > acid.min_sulfate)).any()
+    if matters:
+        notes.append(
+            f"Acid could not be tested in {untested.sum():,} of {is_ambient.sum():,} ambient rows, and none is "
+            "reported there."
+        )
+        notes += [notice.text for notice in found.notices if notice.kind == UNTESTED_NOTICE]
+    if ((results["acid_test"] == WITHOUT_H2SO4) & (results["acidic"] + results["acid_plume"] > 0)).any():
+        notes += [notice.text for notice in found.notices if notice.kind == UNCONFIRMED_NOTICE]
+    return notes
 
 
 def _changed(table: T, **given: object) -> T:

@@ -76,11 +76,20 @@ RELATIVE_RUNS = _runs(RELATIVE)
 BACKGROUND_RUNS = _runs(BACKGROUND)
 FINISHED_RUN = RowColumn("finished_run", np.float64)  # by pair: in a run's first row, the covariances of the run before
 
-# 6. plumes.py
-ACIDIC = RowColumn("acidic", np.bool_)
-AIR = RowColumn("air", np.float64)  # predicted ammonium, ammonium and sulfate; NaN where acid can't be tested
+# 6. acid/, after time_scales.py
+FRAME_LENGTH = RowColumn("frame_length", np.float64)  # s: its duration, or the frames' spacing if that is longer
+STRETCH = RowColumn("stretch", np.float64)  # the factor on time scales: 1 for fast frames
+ACID_SLOW_SULFATE = RowColumn("acid_slow_sulfate", np.float64)  # see lingering_sulfate
+ACID_TERMS = RowColumn("acid_terms", np.float64)  # as acid/air.py orders them; 0 where acid can't be tested
+ACID_TOTALS = RowColumn("acid_totals", np.float64)  # their sum over all earlier rows
+ACID_TEST = RowColumn("acid_test", np.int64)  # a code of ACID_TESTS
+ACIDITY = RowColumn("acidity", np.int64)  # a code of ACIDITY_STATES
+FRESH_SULFATE = RowColumn("fresh_sulfate", np.float64)  # of the shortest window, without what may linger
 IN_PLUME = RowColumn("in_plume", np.bool_)
+PLUME_TERMS = RowColumn("plume_terms", np.float64)  # those of ACID_TERMS that baselines use, where IN_PLUME is set
+PLUME_TOTALS = RowColumn("plume_totals", np.float64)  # their sum over all earlier rows
 PLUME_STATE = RowColumn("plume_state", np.float64)  # the fields of PlumeState
+PLUME_BASELINE = RowColumn("plume_baseline", np.float64)  # the Composition that the open plume is compared with
 
 # 7. events.py
 EPISODES = RowColumn("episodes", np.float64)  # for each condition, the fields of its open episode

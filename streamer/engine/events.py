@@ -8,11 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.engine import columns
-from streamer.engine.plumes import LONGEST_MS, PlumeState
+from streamer.engine.acid.acidity import ACIDIC, NEUTRAL
+from streamer.engine.acid.plumes import plume_events
 from streamer.engine.rows import RecentRows
 from streamer.engine.states import AMBIENT
+from streamer.model.frame import Array
 from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
+from streamer.model.settings.acid import Acid
 from streamer.model.settings.processing import Alerts
 from streamer.model.variables import FRAME_WINDOW, window_name
 from streamer.science.sulfate import OUTSIDE
@@ -21,7 +24,9 @@ ALERT_WINDOW_S = 10
 """The triangle alert looks at this window: one second's point is mostly noise."""
 
 _STEADY = window_name(ALERT_WINDOW_S)
-_NOT_TRUSTED, _LOW_AIRBEAM = int(Quality.PLACEHOLDER_TRIANGLE | Quality.NO_UNCERTAINTY), int(Quality.LOW_AIRBEAM)
+_NOT_TRUSTED = int(Quality.PLACEHOLDER_TRIANGLE | Quality.NO_UNCERTAINTY | Quality.CAPTURE_VAPORIZER)
+_LOW_AIRBEAM = int(Quality.LOW_AIRBEAM)
+_LONGEST_GAP_MS = 600_000  # between two frames of one event
 
 
 @dataclass(frozen=True)
@@ -47,16 +52,15 @@ class _Episode(NamedTuple):
 
 
 _SECONDS = _Episode._fields.index("seconds")
-_PLUME_START, _NO_PLUME = PlumeState._fields.index("start_ms"), PlumeState().start_ms
 
 
 class EventFinder:
     """Finds acid plumes, the built-in conditions and those of the alert rules."""
 
-    def __init__(self, alerts: Alerts) -> None:
-        self._rules = alerts.rules
+    def __init__(self, alerts: Alerts, acid: Acid) -> None:
+        self._rules, self._undetermined_clear = alerts.rules, acid.baseline
         self._watches = [
-            _Watch("acidic", 0, 60, _STEADY, "nh4_balance"),
+            _Watch("acidic", 0, 2 * acid.quiet, _STEADY, "nh4_balance"),
             _Watch("outside_triangle", alerts.outside_for, 30, _STEADY, "triangle_sigma"),
             _Watch("low_airbeam", 10, 30, FRAME_WINDOW, "airbeam"),
             *(_Watch(rule.name, rule.hold, rule.clear, rule.window, rule.variable) for rule in alerts.rules),
@@ -72,7 +76,7 @@ class EventFinder:
         if np.count_nonzero(outside):
             outside &= steady["quality"].astype(np.int64) & _NOT_TRUSTED == 0
         conditions = [
-            rows.since(first, columns.ACIDIC),
+            rows.since(first, columns.ACIDITY) == ACIDIC,
             outside,
             rows.since(first, columns.FRAME_FLAGS) & _LOW_AIRBEAM,
         ]
@@ -80,31 +84,42 @@ class EventFinder:
             value = results[rule.window][rule.variable]
             low, high = -inf if rule.below is None else rule.below, inf if rule.above is None else rule.above
             conditions.append(((value < low) | (value > high)) & (rows.since(first, columns.STATE) == AMBIENT))
-        events = _plumes(rows, first)
+        events = plume_events(rows, first)
         states = np.zeros((len(steady), len(self._watches), len(_Episode._fields)))
         before = rows[columns.EPISODES][first - 1].tolist() if first else states[0].tolist()
         for index, (watch, met, episode) in enumerate(zip(self._watches, conditions, before, strict=True)):
             if episode[_SECONDS] or np.count_nonzero(met):
                 time, duration = rows.since(first, columns.TIME), rows.since(first, columns.DURATION)
                 values = results[watch.window][watch.variable]
-                frames = zip(time.tolist(), duration.tolist(), met.tolist(), values.tolist(), strict=True)
+                by_frame = time, duration, met, values, self._clear_seconds(watch, rows, first)
+                frames = zip(*(each.tolist() for each in by_frame), strict=True)
                 states[:, index], found = _follow(watch, _Episode(*episode), frames)
                 events += found
         rows.put(columns.EPISODES, first, states)
         return sorted(events, key=lambda event: (event.start_ms, event.kind))
 
+    def _clear_seconds(self, watch: _Watch, rows: RecentRows, first: int) -> Array:
+        """Give the quiet time that ends an episode at each row. Weak acid comes and goes with noise, so it gets more."""
+        if watch.kind != "acidic":
+            return np.full(len(rows) - first, float(watch.clear))
+        seconds = np.where(rows.since(first, columns.ACIDITY) == NEUTRAL, watch.clear, self._undetermined_clear)
+        return seconds * rows.since(first, columns.STRETCH)
+
 
 def _follow(
-    watch: _Watch, episode: _Episode, frames: Iterable[tuple[int, float, bool, float]]
+    watch: _Watch, episode: _Episode, frames: Iterable[tuple[int, float, bool, float, float]]
 ) -> tuple[list[_Episode], list[Event]]:
-    """Give the episode as it stands after each frame, and the events. Frames give time, duration, met and value."""
-    states, closed, none, clear_ms = [], [], _Episode(), 1000 * watch.clear
-    for time_ms, duration, met, value in frames:
+    """Give the episode as it stands after each frame, and the events.
+
+    Frames give their time, duration, whether they meet the condition, the watched value and the quiet time that ends it.
+    """
+    states, closed, none = [], [], _Episode()
+    for time_ms, duration, met, value, clear in frames:
         end_ms = time_ms + max(1, round(1000 * duration))
         if episode.seconds:
             quiet_ms = (time_ms if met else end_ms) - episode.last_ms
             # A gap between two frames that both meet the condition is no quiet: frames may simply be far apart.
-            if quiet_ms >= (LONGEST_MS if met and not episode.paused else clear_ms):
+            if quiet_ms >= (_LONGEST_GAP_MS if met and not episode.paused else 1000 * clear):
                 closed.append(episode)
                 episode = none
             elif not met and not episode.paused:
@@ -129,31 +144,6 @@ def _follow(
 def _extremes(values: tuple[float, ...]) -> dict[str, float]:
     known = [value for value in values if abs(value) < inf]
     return {"lowest": min(known), "highest": max(known)} if known else {}
-
-
-def _plumes(rows: RecentRows, first: int) -> list[Event]:
-    """Give the acid plumes that rows from `first` on are part of, or end."""
-    events = []
-    low = max(first - 1, 0)
-    starts = rows[columns.PLUME_STATE][low:, _PLUME_START]
-    for start_ms in set(starts.tolist()) - {_NO_PLUME}:
-        last = low + int(np.flatnonzero(starts == start_ms)[-1])
-        state = PlumeState(*rows[columns.PLUME_STATE][last].tolist())
-        span = slice(rows.index(int(start_ms)), min(rows.index(int(state.last_ms)), last + 1))
-        inside = rows[columns.IN_PLUME][span]
-        predicted, nh4, so4 = rows[columns.AIR][span][inside].T
-        if len(so4):
-            seconds = rows[columns.DURATION][span][inside]
-            details = {
-                "peak_so4": so4.max(),
-                "background_so4": state.so4,
-                "peak_excess_so4": so4.max() - state.so4,
-                "mean_excess_so4": seconds @ so4 / seconds.sum() - state.so4,
-                "lowest_nh4_balance": (nh4 / predicted).min(),
-            }
-            known = {name: float(value) for name, value in details.items() if np.isfinite(value)}
-            events.append(Event("acid_plume", int(start_ms), int(state.last_ms), last < len(rows) - 1, known))
-    return events
 
 
 def overlaps(one: Event, other: Event) -> bool:

@@ -22,7 +22,8 @@ class Averages(NamedTuple):
     complete: NDArray[np.bool_]  # by group: the covariances are measured in full, so they may rule a value out
     totals: Array  # the summed terms
     newest: Indexes  # the row of each average's newest frame
-    acidic: NDArray[np.bool_]
+    acid_test: NDArray[np.int64]
+    acidity: NDArray[np.int64]
     in_plume: NDArray[np.bool_]
 
     def only(self, chosen: NDArray[Any]) -> "Averages":
@@ -65,7 +66,8 @@ class Means:
     """The corrected means of every group of sums. Each array has a value for each average, and NaN is missing.
 
     Attributes:
-        acidic: Whether the acid test passed: in the newest frame of a rolling window, or any frame of a clock average.
+        acid_test: How the newest frame was tested for acid, as a code of ACID_TESTS.
+        acidity: What that found, as a code of ACIDITY_STATES. A clock average is acidic if any of its frames is.
         in_plume: Likewise, whether the frame was in an acid plume.
         below_detection: Whether a released product has a denominator below its detection limit.
     """
@@ -73,7 +75,7 @@ class Means:
     def __init__(self, index: MeansIndex, averages: Averages) -> None:
         self._index, self._groups = index, index.layout.groups
         self._sums, self._covariance = sums, covariance = averages.sums, averages.covariance
-        self.acidic, self.in_plume = averages.acidic, averages.in_plume
+        self.acid_test, self.acidity, self.in_plume = averages.acid_test, averages.acidity, averages.in_plume
 
         self._amounts = sums.take(index.amount_sums, axis=0)
         self._amount_errors = np.sqrt(np.maximum(covariance.take(index.amount_variances, axis=0), 0))

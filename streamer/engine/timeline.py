@@ -12,8 +12,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.engine import columns, plumes
-from streamer.engine.baseline import BASELINE_MS
+from streamer.engine import columns
+from streamer.engine.acid.acidity import ACIDIC
+from streamer.engine.acid.finder import AcidFinder, kept_frames, kept_seconds, plume_seconds
 from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
 from streamer.engine.corrections import Corrections, Corrector
 from streamer.engine.efficiency import CE_SECONDS
@@ -34,12 +35,9 @@ from streamer.model.schedule import Schedule
 from streamer.model.settings.processing import Alerts
 from streamer.model.settings.results import ResultSettings
 from streamer.model.variables import FRAME_WINDOW, Variable, window_name
-from streamer.science.acid import ACID_WINDOWS_S
 
 REWIND_MS = 300_000
 """How late a frame may be for `Timeline.add`. For a later one, build a new timeline from the journal."""
-
-_PLUME_MS = BASELINE_MS + plumes.LONGEST_MS + plumes.QUIET_MS + 1000 * max(ACID_WINDOWS_S)
 
 
 class JoinedStreams(Protocol):
@@ -57,7 +55,10 @@ def horizon_ms(settings: ResultSettings, windows: Sequence[int]) -> int:
     """Give how far on a frame affects results. A filter frame does so for as long as its blank lasts, too."""
     settling_s = round(settings.processing.settling_time + 1)
     errors_ms = max(1000 * SCATTER_SECONDS, BLANK_SPAN_MS) + 1000 * (CE_SECONDS + settling_s)
-    return errors_ms + max(_PLUME_MS, 1000 * max(windows, default=0))
+    acid = settings.processing.acid
+    # The start of a plume that outlasts `new_background` may rest on errors from before this. See docs/methods.md.
+    usual_plume_s = kept_seconds(acid) + acid.new_background + acid.quiet
+    return max(errors_ms + round(1000 * max(usual_plume_s, *windows, 0)), round(1000 * plume_seconds(acid)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,18 +118,17 @@ class Timeline:
         self._layout, self._rows = products.layout, RecentRows()
         self._sums = FrameSums(self.kinds, products.layout)
         self._corrector = Corrector(products.layout, ce_may_vary)
-        self._acid = plumes.AcidFinder(products.layout)
+        self._acid = AcidFinder(products.layout, every, settings.processing.acid)
         self._quantities = Quantities(calibrations, products, self.variables, self._joined_names)
-        self._finder = EventFinder(alerts) if alerts else None
+        self._finder = EventFinder(alerts, settings.processing.acid) if alerts else None
 
         computed = sorted({*windows, *([ALERT_WINDOW_S] if alerts else [])})
-        summed = [*ACID_WINDOWS_S, *(seconds for seconds in computed if seconds not in ACID_WINDOWS_S)]
-        self._widths_ms = 1000 * np.array(summed)[:, None]
-        self._acid_windows = slice(len(ACID_WINDOWS_S))
-        self._computed_windows = np.array([summed.index(seconds) for seconds in computed], np.intp)
+        self._widths_ms = 1000 * np.array(computed, np.int64)[:, None]
         self._computed_names = [FRAME_WINDOW, *map(window_name, computed)]
         self._given_names = {FRAME_WINDOW, *map(window_name, windows)}
-        self._needed_ms = max(_PLUME_MS, 1000 * max(computed, default=0), keep_ms)
+        acid_ms = round(1000 * kept_seconds(settings.processing.acid)) + 60_000
+        self._needed_ms = max(acid_ms, 1000 * max(computed, default=0), keep_ms)
+        self._needed_frames = kept_frames(settings.processing.acid)
 
     @property
     def frames_kept(self) -> int:
@@ -155,12 +155,9 @@ class Timeline:
             blanks = self.blanks.update(rows, first)
             own_terms = weigh(rows, first, layout, self._corrector.update(rows, first, blanks), blanks)
             find_runs(rows, first, layout)
-            changed = np.arange(first, len(rows))
-            totals = ambient_totals(rows, layout, rows.window_starts(first, self._widths_ms), changed + 1)
-            self._acid.update(rows, first, totals[self._acid_windows])
-            results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
+            notices = self._acid.update(rows, first, own_terms)
+            results = self._results(first, own_terms)
             events = self._finder.update(rows, first, results) if self._finder else []
-        notices: list[Notice] = []
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 
@@ -185,20 +182,25 @@ class Timeline:
         newest = np.where(newest >= 0, newest, ends - 1)
         with np.errstate(all="ignore"):
             (totals,) = ambient_totals(rows, self._layout, starts[None], newest + 1)
-            averages = average(rows, self._layout, totals, newest)._replace(
-                acidic=np.logical_or.reduceat(rows[columns.ACIDIC][low:high], offsets),
+            averages = average(rows, self._layout, totals, newest)
+            any_acidic = np.logical_or.reduceat(rows[columns.ACIDITY][low:high] == ACIDIC, offsets)
+            averages = averages._replace(
+                acidity=np.where(any_acidic, ACIDIC, averages.acidity),
                 in_plume=np.logical_or.reduceat(rows[columns.IN_PLUME][low:high], offsets),
             )
             values = self._quantities.compute(rows, averages, self._joined((starts + ends - 1) // 2))
         return Results(steps * step_ms, values, self._calibration_ids(newest), self.variables)
 
-    def _results(self, changed: Indexes, own_terms: Array, totals: Array) -> dict[str, Results]:
+    def _results(self, first: int, own_terms: Array) -> dict[str, Results]:
         """Put all windows through the equations together, which for one frame costs no more than one window does."""
         rows, names = self._rows, self._computed_names
-        # A rolling point is written for every frame, so that a change of state can overwrite it.
-        if np.count_nonzero(not_ambient := rows[columns.STATE].take(changed) != AMBIENT):
-            totals[:, not_ambient] *= 0
-        stacked = np.concatenate([own_terms, totals.reshape(-1, self._layout.terms.width)])
+        changed, stacked = np.arange(first, len(rows)), own_terms
+        if len(self._widths_ms):
+            totals = ambient_totals(rows, self._layout, rows.window_starts(first, self._widths_ms), changed + 1)
+            # A rolling point is written for every frame, so that a change of state can overwrite it.
+            if np.count_nonzero(not_ambient := rows[columns.STATE].take(changed) != AMBIENT):
+                totals[:, not_ambient] *= 0
+            stacked = np.concatenate([own_terms, totals.reshape(-1, self._layout.terms.width)])
         averages = average(rows, self._layout, stacked, np.concatenate([changed] * len(names)))
         values = self._quantities.compute(rows, averages, np.concatenate([self._joined(changed)] * len(names)))
         time, ids = rows[columns.TIME].take(changed), self._calibration_ids(changed)
@@ -208,8 +210,10 @@ class Timeline:
     def _trim(self, next_ms: int) -> None:
         if (newest_ms := self.newest_ms) is not None:
             self.earliest_ms = max(self.earliest_ms, min(next_ms, newest_ms - REWIND_MS))
-            self._rows.drop_before(self.earliest_ms - self._needed_ms)
-            self.blanks.drop_before(self.earliest_ms - self._needed_ms)
+            oldest_row = max(self._rows.index(self.earliest_ms) - self._needed_frames, 0)
+            oldest_ms = min(self.earliest_ms - self._needed_ms, int(self._rows[columns.TIME][oldest_row]))
+            self._rows.drop_before(oldest_ms)
+            self.blanks.drop_before(oldest_ms)
 
     def _joined(self, chosen: Indexes) -> Array:
         """Give some rows' positions and other streams' values, as rows × joined names."""

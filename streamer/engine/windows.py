@@ -77,5 +77,6 @@ def average(rows: RecentRows, layout: SumLayout, totals: Array, newest: Indexes)
     sums = totals[terms.sums] * per_second
     blank_variance = per_second * rows[columns.BLANK_VARIANCE].take(newest, axis=0).T
     complete = 2 * totals[terms.seconds_complete] > seconds
-    acidic, in_plume = rows[columns.ACIDIC].take(newest), rows[columns.IN_PLUME].take(newest)
-    return Averages(sums, covariance, blank_variance, complete, totals, newest, acidic, in_plume)
+    acid_test, acidity = rows[columns.ACID_TEST].take(newest), rows[columns.ACIDITY].take(newest)
+    in_plume = rows[columns.IN_PLUME].take(newest)
+    return Averages(sums, covariance, blank_variance, complete, totals, newest, acid_test, acidity, in_plume)

@@ -21,6 +21,8 @@ RESULT_STATES = ("ambient", "filter", "calibration", "cloud", "bad", "settling")
 TRIANGLE_STATES = ("inside", "edge", "outside", "undetermined")
 TRIANGLE_SIDES = ("none", "os_msa", "as_msa", "as_os")
 """The side that was crossed lies opposite the corner (AS, OS, MSA) whose share is most negative."""
+ACIDITY_STATES = ("neutral", "acidic", "undetermined")
+ACID_TESTS = ("untested", "full", "without_h2so4", "suspected_capture")
 
 UNKNOWN_CODES = ("unknown", "untested", "undetermined")
 """An integer can't be NaN, so an added one has one of these among its codes, and takes that where it has no value."""

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from streamer.engine.product import Product, ProductSet
-from streamer.engine.products.acidity import AcidityProduct
+from streamer.engine.products.acidity import AcidityProduct, AcidTestProduct
 from streamer.engine.products.elemental import ElementalProduct
 from streamer.engine.products.msa_signature import MsaSignatureProduct
 from streamer.engine.products.nitrate import NitrateProduct
@@ -24,6 +24,7 @@ PRODUCTS: list[ProductFactory] = [
     TracerProduct,
     SulfateProduct,
     AcidityProduct,
+    AcidTestProduct,
     NitrateProduct,
 ]
 

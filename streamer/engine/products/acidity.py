@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from streamer.engine.acid.acidity import ACIDIC
+from streamer.engine.acid.h2so4 import SUSPECTED_CAPTURE
 from streamer.engine.fragmentation import CountedIon
 from streamer.engine.layout import SumGroup, SumRatio
 from streamer.engine.means import Means
@@ -9,16 +11,17 @@ from streamer.engine.product import Flags, Product
 from streamer.engine.products.species import AMMONIUM_IONS, NITRATE_IONS
 from streamer.model.calibration import Calibration
 from streamer.model.quality import Quality
-from streamer.model.variables import Variable, with_precision
-from streamer.science.acid import AMMONIUM_TO_NEUTRALISE, too_acidic_to_apportion
+from streamer.model.variables import ACID_TESTS, ACIDITY_STATES, Variable, with_precision
+from streamer.science.acid import AMMONIUM_TO_NEUTRALISE, USUAL_NITRATE_RATIOS, too_acidic_to_apportion
+from streamer.science.nitrate import organic_nitrate_weights
 from streamer.science.sulfate import HSO_IONS
 from streamer.science.uncertainty import Numbers
 
-_TOO_ACIDIC = int(Quality.TOO_ACIDIC)
+_TOO_ACIDIC, _CAPTURE_VAPORIZER = int(Quality.TOO_ACIDIC), int(Quality.CAPTURE_VAPORIZER)
 
 
 class AcidityProduct(Product):
-    """Measured over predicted ammonium. The tests for acid need history, so `plumes.py` runs them on these sums."""
+    """Measured over predicted ammonium. The tests for acid need history, so `acid/` runs them on these sums."""
 
     groups = (
         SumGroup(
@@ -53,12 +56,45 @@ class AcidityProduct(Product):
     def compute(self, means: Means, calibration: Calibration) -> dict[str, Numbers]:
         """Give the balance, and the outcome of the two tests."""
         balance, error = means.ratio("nh4_balance")
-        return {"nh4_balance": balance, "nh4_balance_err": error, "acidic": means.acidic, "acid_plume": means.in_plume}
+        acidic = means.acidity == ACIDIC
+        return {"nh4_balance": balance, "nh4_balance_err": error, "acidic": acidic, "acid_plume": means.in_plume}
 
     def flags(self, means: Means, calibration: Calibration) -> Flags:
-        """Say where the air is too acidic for the sulfate apportionment."""
+        """Say where the air is too acidic for the sulfate apportionment, and where a capture vaporizer is suspected."""
         predicted, nh4, so4 = means.sums("acidity")
+        flags = (means.acid_test == SUSPECTED_CAPTURE) * _CAPTURE_VAPORIZER
         too_acidic = too_acidic_to_apportion(nh4, predicted, so4)
-        if not np.count_nonzero(too_acidic):
-            return 0
-        return np.where(too_acidic & means.detected("acidity", "predicted"), _TOO_ACIDIC, 0)
+        if np.count_nonzero(too_acidic):
+            flags |= (too_acidic & means.detected("acidity", "predicted")) * _TOO_ACIDIC
+        return flags
+
+
+class AcidTestProduct(Product):
+    """The two further sums that the tests for acid need, and how far each frame could be tested."""
+
+    groups = (
+        SumGroup("h2so4", ("so4_by_h2so4",), key_ions=("H2SO4",)),
+        SumGroup("ammonium_nitrate", ("ammonium_nitrate",), key_ions=NITRATE_IONS, required_ions=NITRATE_IONS),
+    )
+    # fmt: off
+    variables = (
+        Variable("acidity", "Acidity", "", "Whether sulfuric acid is shown, ruled out, or neither", "Acidity_AMS",
+                 kind="integer", codes=ACIDITY_STATES),
+        Variable("acid_test", "Acid test", "", "Whether acid was tested, and whether H2SO4+ could confirm it",
+                 "AcidTest_AMS", kind="integer", codes=ACID_TESTS),
+    )
+    # fmt: on
+
+    def weights(self, ion: CountedIon, calibration: Calibration) -> dict[str, float]:
+        """Scale H2SO4+ up to ammonium sulfate's sulfate, and part nitrate, if need be by the usual ratios."""
+        if ion.is_named("H2SO4"):
+            corner = calibration.triangle.ammonium_sulfate
+            return {"so4_by_h2so4": 1 / (corner.f_h2so4 * corner.hso_share * corner.rie)}
+        if ion.species != "no3":
+            return {}
+        weights = organic_nitrate_weights(*calibration.nitrate_ratios or USUAL_NITRATE_RATIOS)
+        return {"ammonium_nitrate": ion.mass * (1 - sum(weights[name] for name in weights if ion.is_named(name)))}
+
+    def compute(self, means: Means, calibration: Calibration) -> dict[str, Numbers]:
+        """Give the codes that the tests have set."""
+        return {"acidity": means.acidity, "acid_test": means.acid_test}

@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from streamer.model.choices import Method
+from streamer.model.settings.acid import Acid
 from streamer.model.settings.connections import Secret
 from streamer.model.toml_file import Table
 from streamer.model.variables import FRAME_WINDOW
@@ -32,6 +33,7 @@ class Processing(Table):
     """Add the organic H+ fragment to H/C (Canagaratna 2015), with the ambient methods."""
     low_airbeam: Annotated[float, Field(ge=0, le=1)] = 0.7
     """The air beam is low below this share of the calibration's."""
+    acid: Acid = Acid()
 
     @field_validator("windows")
     @classmethod
