@@ -86,10 +86,14 @@ def flight(site: Site) -> Dashboard:
     air = timeline(
         site,
         "Air",
-        "An interval shows as acidic, in a plume or not ambient if any of its frames is.",
+        "An interval shows as acidic, untested for acid, in a plume or not ambient if any of its frames is.",
         {
             "State": (FRAMES.series("max", "state"), STATE_COLOURS),
             "Acidic": (AMBIENT_FRAMES.series("max", "acidic"), {0: (" ", NEUTRAL), 1: ("acidic", PINK)}),
+            "Acid test": (
+                AMBIENT_FRAMES.series("min", "acid_test"),
+                {0: ("untested", ORANGE), 1: (" ", NEUTRAL), 2: ("no H2SO4+", SKY), 3: ("no H2SO4+", SKY)},
+            ),
             "Acid plume": (AMBIENT_FRAMES.series("max", "acid_plume"), {0: (" ", NEUTRAL), 1: ("plume", RED)}),
         },
     )

@@ -9,6 +9,7 @@ from streamer.model.results import Event, Results
 
 _DETAILS = (
     "peak_so4", "background_so4", "peak_excess_so4", "mean_excess_so4", "lowest_nh4_balance", "lowest", "highest",
+    "excess_nh4_balance", "ammonium_sigmas", "h2so4_sigmas",
 )  # fmt: skip
 
 
@@ -18,7 +19,7 @@ def utc_times(time_ms: Sequence[int] | np.ndarray) -> pd.DatetimeIndex:
 
 
 def results_table(results: Results) -> pd.DataFrame:
-    """Make a table of `time`, every variable and `calibration`. Codes such as `triangle` are given as their words."""
+    """Make a table of `time`, the released variables, `calibration` and the added ones. Codes are given as words."""
     columns: dict[str, object] = {"time": utc_times(results.time_ms)}
     for variable in results.variables:
         values = results[variable.name]
@@ -26,7 +27,8 @@ def results_table(results: Results) -> pd.DataFrame:
             columns[variable.name] = np.array(variable.codes, object)[values.astype(np.intp)]
         else:
             columns[variable.name] = values.astype(np.int64) if variable.kind == "integer" else values
-    return pd.DataFrame(columns | {"calibration": results.calibration})
+    added = {variable.name: columns.pop(variable.name) for variable in results.variables.added}
+    return pd.DataFrame(columns | {"calibration": results.calibration} | added)
 
 
 def events_table(events: Sequence[Event]) -> pd.DataFrame:

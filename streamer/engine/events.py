@@ -99,7 +99,7 @@ class EventFinder:
         return sorted(events, key=lambda event: (event.start_ms, event.kind))
 
     def _clear_seconds(self, watch: _Watch, rows: RecentRows, first: int) -> Array:
-        """Give the quiet time that ends an episode at each row. Weak acid comes and goes with noise, so it gets more."""
+        """Give the quiet time that ends an episode at each row: more in undetermined air, which may be weak acid."""
         if watch.kind != "acidic":
             return np.full(len(rows) - first, float(watch.clear))
         seconds = np.where(rows.since(first, columns.ACIDITY) == NEUTRAL, watch.clear, self._undetermined_clear)
@@ -111,7 +111,7 @@ def _follow(
 ) -> tuple[list[_Episode], list[Event]]:
     """Give the episode as it stands after each frame, and the events.
 
-    Frames give their time, duration, whether they meet the condition, the watched value and the quiet time that ends it.
+    Frames give their time and duration, whether they meet the condition, the watched value, and `clear`.
     """
     states, closed, none = [], [], _Episode()
     for time_ms, duration, met, value, clear in frames:

@@ -30,7 +30,8 @@ class AlertMessage(BaseModel):
     text: str
     """What was measured, in words."""
     details: dict[str, float]
-    """A plume's `peak_so4`, `background_so4`, `peak_excess_so4`, `mean_excess_so4` and `lowest_nh4_balance`.
+    """A plume's `peak_so4`, `background_so4`, `peak_excess_so4`, `mean_excess_so4` and `lowest_nh4_balance`, and
+    what supported its start: `excess_nh4_balance`, `ammonium_sigmas` and, if H2SO4+ confirmed it, `h2so4_sigmas`.
     For other events, the `lowest` and `highest` of what they watch."""
     late: bool
     """It was found too long afterwards to be announced, so only the page's routes and InfluxDB have it."""

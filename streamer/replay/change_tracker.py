@@ -56,7 +56,12 @@ class ChangeTracker:
         (start_ms, end_ms), reach = span, self.reach
         near = (start_ms - reach.blank_making_ms, end_ms + reach.blank_making_ms)
         changes_a_blank = bool(self._store.frames(instrument).filter_times(near))
-        return start_ms, min(end_ms + (reach.longest_ms if changes_a_blank else reach.horizon_ms), LATEST_MS)
+        return start_ms, self._affected_until_ms(instrument, end_ms, with_blank=changes_a_blank)
+
+    def _affected_until_ms(self, instrument: str, end_ms: int, *, with_blank: bool) -> int:
+        reach = self.reach
+        end_ms += reach.longest_ms - reach.horizon_ms if with_blank else 0
+        return min(reach.affected_until_ms(self._store.frames(instrument), end_ms), LATEST_MS)
 
     def affected_by_samples(self, stream: Stream, span: Span, frame_ms: int, previous_ms: int | None = None) -> Span:
         """Return the results, of frames `frame_ms` long, that new samples in a span affect.
@@ -78,7 +83,7 @@ class ChangeTracker:
         everyone = self._store.instruments() if any(name is None for name, _ in changes) else []
         for name, (start_ms, end_ms) in changes:
             for instrument in [name] if name else everyone:
-                yield instrument, (start_ms, min(end_ms + self.reach.longest_ms, LATEST_MS))
+                yield instrument, (start_ms, self._affected_until_ms(instrument, end_ms, with_blank=True))
 
     def affected_by_messages(self, after: int, until: int) -> Iterator[InstrumentSpan]:
         """Give the results that the journal's messages between two positions affect."""

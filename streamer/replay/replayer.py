@@ -82,16 +82,16 @@ class Replayer:
             keep_ms=keep_ms,
         )
         reach = Reach.of(settings, given.processing.windows)
-        blanks = self._blank_spans(instrument, start_ms, settings, reach)
-        spans = merge_spans([*blanks, (start_ms - reach.horizon_ms, start_ms)])
+        warm_up = reach.first_needed_ms(store.frames(instrument), start_ms), start_ms
+        spans = merge_spans([*self._blank_spans(instrument, warm_up, settings, reach), warm_up])
         earlier = chain.from_iterable(map(store.frames(instrument).read, spans))
         for _ in batch.updates(timeline, earlier) if urgent else self.run(timeline, earlier):
             pass
         return timeline
 
-    def _blank_spans(self, instrument: str, start_ms: int, settings: ResultSettings, reach: Reach) -> Iterator[Span]:
+    def _blank_spans(self, instrument: str, warm_up: Span, settings: ResultSettings, reach: Reach) -> Iterator[Span]:
         """The frames behind each blank that can still matter, back to the last good one before the horizon."""
-        frames, warm_ms = self.store.frames(instrument), start_ms - reach.horizon_ms
+        frames, (warm_ms, start_ms) = self.store.frames(instrument), warm_up
         times = frames.filter_times((warm_ms - reach.blank_life_ms, start_ms))
         while times:
             last_ms = times.pop()

@@ -16,7 +16,8 @@ def expired(store: Store, checkpoint_names: Iterable[str], now_ms: int) -> Itera
     if not days:
         return
     checkpoints = [Checkpoint.load(store.logbook, name) for name in checkpoint_names]
-    reach_ms = ChangeTracker(store).reach.longest_ms
+    reach = ChangeTracker(store).reach
+    reach_ms = reach.longest_ms + reach.slow_horizon_ms
     for segment, following in pairwise(store.journal.segments()):
         is_old = 1000 * following.opened < now_ms - days * DAY_MS
         if not (is_old and all(_is_processed(store, each, segment, reach_ms) for each in checkpoints)):

@@ -28,12 +28,10 @@ def acidity(windows: AirWindows, trusts_h2so4: NDArray[np.bool_], settings: Acid
     """Give each row's code of ACIDITY_STATES. `sigmas` is the column of each window's threshold."""
     air, balance = Composition(*windows.masses), settings.balance
     so4_variance, nh4_variance, h2so4_variance = windows.variances
-    sigma, h2so4_sigma = deficit_sigma(windows.variances[::2], nh4_variance, balance)
+    sigma, h2so4_sigma = (deficit_sigma(each, nh4_variance, balance) for each in (so4_variance, h2so4_variance))
 
-    so4, most = (
-        air.so4 - windows.lingering,
-        most_sulfate_ammonium(air, windows.is_parted, settings.organic_nitrate_share),
-    )
+    so4 = air.so4 - windows.lingering
+    most = most_sulfate_ammonium(air, windows.is_parted, settings.organic_nitrate_share)
     deficit, h2so4_noise = ammonium_deficit(so4, most, balance), np.sqrt(h2so4_variance)
     is_acidic = (deficit > sigmas * sigma) & (so4 > settings.min_sulfate)
     if is_acidic.any():

@@ -93,8 +93,8 @@ def first_start(
     if not is_raised.any():
         return None
     change, so4, nh4, variances = _excess(windows, baselines, settings)
-    balance, (so4_variance, nh4_variance, _) = settings.balance, variances
-    sigma, h2so4_sigma = deficit_sigma(variances[::2], nh4_variance, balance)
+    balance, (so4_variance, nh4_variance, h2so4_variance) = settings.balance, variances
+    sigma = deficit_sigma(so4_variance, nh4_variance, balance)
     drift = _BALANCE_DRIFT * Composition(*baselines.masses).nh4
     drift[RECENT] /= 2
     deficit = ammonium_deficit(so4, nh4, balance)
@@ -105,7 +105,7 @@ def first_start(
     passes &= (steady >= _LEAST_SHARE_OF_WINDOW * so4) & (so4 > settings.sigmas * np.sqrt(so4_variance))
 
     inorganic = change.so4_by_h2so4 - windows.lingering[:, None]
-    h2so4_sigmas = ammonium_deficit(inorganic, nh4, balance) / h2so4_sigma
+    h2so4_sigmas = ammonium_deficit(inorganic, nh4, balance) / deficit_sigma(h2so4_variance, nh4_variance, balance)
     is_confirmed = (inorganic > settings.inorganic_share * so4) & (h2so4_sigmas > settings.h2so4_sigmas)
     is_confirmed &= windows.has_h2so4
     companions = np.maximum(change.org, 0) + np.maximum(change.chl, 0)

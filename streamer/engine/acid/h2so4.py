@@ -50,5 +50,5 @@ class H2so4Check:
         if not can_tell.all():
             lacks_h2so4 = windows.has_h2so4 & (neutralised > 0) & (most < _CAPTURE_SHARE * neutralised)
             codes[is_standard & (lacks_h2so4 | ~has_enough)] = SUSPECTED_CAPTURE
-        codes[np.isnan(nh4_variance + windows.variances[1, 0])] = UNTESTED
+        codes[np.isnan(windows.variances[:, 0]).any(axis=0)] = UNTESTED
         return codes

@@ -39,6 +39,11 @@ class PlumeState(NamedTuple):
     so4_seconds: float = 0.0
     seconds: float = 0.0
 
+    @property
+    def mean_excess_so4(self) -> float:
+        """The mean sulfate of its frames, over the background."""
+        return self.so4_seconds / self.seconds - self.background_so4
+
     def with_frame(self, time_ms: int, duration: float, so4: float, nh4_balance: float) -> "PlumeState":
         """Count a frame that has acid."""
         return self._replace(
@@ -55,7 +60,7 @@ class PlumeState(NamedTuple):
             "peak_so4": self.peak_so4,
             "background_so4": self.background_so4,
             "peak_excess_so4": self.peak_so4 - self.background_so4,
-            "mean_excess_so4": self.so4_seconds / self.seconds - self.background_so4,
+            "mean_excess_so4": self.mean_excess_so4,
             "lowest_nh4_balance": self.lowest_nh4_balance,
             "excess_nh4_balance": self.excess_nh4_balance,
             "ammonium_sigmas": self.ammonium_sigmas,
@@ -143,15 +148,19 @@ class PlumeSearch:
         return row + 1, state
 
     def _follow(self, block: _Block, first: int, state: PlumeState) -> tuple[int, PlumeState]:
-        """Follow the open plume from a row on. Gives the first row that is no longer part of it, and the state there."""
+        """Follow the open plume from a row on. Gives the first row after it, and the state there."""
         rows, settings = block.rows, self._settings
         masses = rows[columns.PLUME_BASELINE][first - 1].copy()
         rows.put(columns.PLUME_BASELINE, first, masses[None])
-        windows = block.windows.part(slice(None), slice(first - block.first, None))
+        part = slice(first - block.first, None)
+        windows = block.windows.part(self._tested, part)
         held = Baselines(masses[:, None, None], np.array([[state.baseline_seconds]]))
-        has_acid = goes_on(windows.part(self._tested, slice(None)), held, state.least_acid, settings).tolist()
+        has_acid = goes_on(windows, held, state.least_acid, settings).tolist()
         times, stretches = rows.since(first, columns.TIME).tolist(), rows.since(first, columns.STRETCH).tolist()
-        is_rising = _is_rising(block, first).tolist()
+        with_plumes = baselines(rows, block.starts[USUAL, part], block.ends[USUAL, part], len(rows) - 1)
+        so4 = windows.masses[_SO4, -1]
+        is_strong = so4 - state.background_so4 >= settings.min_slow_excess
+        stands_out = (is_strong | (so4 > _STILL_RISING * with_plumes.masses[_SO4])).tolist()
 
         steps: list[bool] = []  # found only once the plume is old enough for another to rise out of it
         states, in_plume = rows[columns.PLUME_STATE], rows[columns.IN_PLUME]
@@ -166,8 +175,8 @@ class PlumeSearch:
             if age >= settings.new_background:
                 if len(steps) <= offset:
                     steps = [False] * offset + self._steps(block, row)
-                is_weak = state.so4_seconds / state.seconds - state.background_so4 < settings.min_slow_excess
-                if age >= settings.longest_plume or steps[offset] or (is_weak and not is_rising[offset]):
+                was_weak = state.mean_excess_so4 < settings.min_slow_excess
+                if age >= settings.longest_plume or steps[offset] or (was_weak and not stands_out[offset]):
                     state = PlumeState(reset_ms=time_ms)
                     break
             if has_acid[offset]:
@@ -203,16 +212,6 @@ def _steady_sulfate(rows: RecentRows, first: int, windows: AirWindows) -> Array:
     before_ms = rows.since(first, columns.TIME) - np.maximum(_SPIKE_MS - 1.25 * length_ms, 1).astype(np.int64)
     before = rows[columns.FRESH_SULFATE].take(rows[columns.TIME].searchsorted(before_ms, side="right") - 1, mode="clip")
     return np.where(length_ms >= _SPIKE_MS, own, np.minimum(own, before))
-
-
-def _is_rising(block: _Block, first: int) -> NDArray[np.bool_]:
-    """Say of the rows from `first` on whether sulfate is above its mean over the last minutes, plume frames and all."""
-    part = slice(first - block.first, None)
-    usual = baselines(block.rows, block.starts[USUAL, part], block.ends[USUAL, part], len(block.rows) - 1)
-    rising: NDArray[np.bool_] = block.windows.masses[_SO4, -1 - len(block.windows.seconds) // 4, part] > (
-        _STILL_RISING * usual.masses[_SO4]
-    )
-    return rising
 
 
 def _median_sulfate(rows: RecentRows, chosen: Indexes, plumes_from: int) -> float:

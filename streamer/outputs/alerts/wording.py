@@ -55,4 +55,20 @@ def describe(event: Event, rules: Sequence[Rule], variables: VariableSet) -> str
     parts = [form.format(event.details[name]) for name, form in figures.items() if name in event.details]
     if event.ended:
         parts.insert(0, f"lasted {duration_text((event.last_ms - event.start_ms) / 1000)}")
-    return f"{opening}: {', '.join(parts)}." if parts else f"{opening}."
+    said = f"{opening}: {', '.join(parts)}." if parts else f"{opening}."
+    return said + _support(event.details) if event.kind == "acid_plume" else said
+
+
+def _support(details: dict[str, float]) -> str:
+    """Say what a plume was recognised by. An alert that the first release stored has no such figures."""
+    if "ammonium_sigmas" not in details:
+        return ""
+    share, sigmas = max(details["excess_nh4_balance"], 0), _sigmas(details["ammonium_sigmas"])
+    ammonium = f" At its start the added sulfate had {share:.0%} of its ammonium (too little by {sigmas})"
+    if "h2so4_sigmas" in details:
+        return f"{ammonium}, confirmed by H2SO4+ ({_sigmas(details['h2so4_sigmas'])})."
+    return f"{ammonium}. H2SO4+ can't confirm that here, so it may be another salt."
+
+
+def _sigmas(sigmas: float) -> str:
+    return f"{sigmas:.0f}σ" if sigmas < 99.5 else "over 99σ"

@@ -19,6 +19,8 @@ _PLUME_DETAILS = {
     "background_so4": "Background, µg/m³",
     "mean_excess_so4": "Mean excess, µg/m³",
     "lowest_nh4_balance": "Lowest NH₄ balance",
+    "ammonium_sigmas": "NH₄ lacking at the start, σ",
+    "h2so4_sigmas": "Confirmed by H₂SO₄⁺, σ",
 }
 _NOTHING = "This flight has no such values."
 
