@@ -63,3 +63,39 @@ def air(neutral, acid=0.0):
     signal_per_hso = 1 + 0.81 * (0.67 * 1.29 + 0.21) + 0.1 * 0.068
     ammonium = 4.0 * neutral * 36 / 96
     return sulfate_ions(1.2 * (neutral + acid) / signal_per_hso) | {"NH2": 0.45 * ammonium, "NH3": 0.55 * ammonium}
+
+
+def series(*legs, step=1.0, duration=None, errors=0.01):
+    """Each leg is a number of frames, their ions and perhaps a state."""
+    rows = [(ions, *state, "ambient")[:2] for count, ions, *state in legs for _ in range(count)]
+    return [
+        frame(n * step, ions, state=state, duration=duration or step, errors=errors)
+        for n, (ions, state) in enumerate(rows)
+    ]
+
+
+def spans(found, kind="acid_plume"):
+    chosen = [event for event in found.events if event.kind == kind]
+    return [((each.start_ms - START_MS) / 1000, (each.last_ms - START_MS) / 1000, each.ended) for each in chosen]
+
+
+def mixture(
+    *, neutral=0.0, acid=0.0, other_sulfate=0.0, nitrate=0.0, organic_nitrate=0.0, org=0.0, chl=0.0, h2so4=0.04
+):
+    """Air in µg/m³ with the default RIEs. Only `neutral` sulfate and `nitrate` have ammonium.
+
+    Ammonium sulfate and the acid give the share `h2so4` of H2SO4+, and other sulfates none. NO2+/NO+ is 0.6 for
+    ammonium nitrate, and 0.6 / 2.75 for organic nitrate.
+    """
+    ions = dict.fromkeys(sulfate_ions(0), 0.0)
+    for mass, f_hso3, f_h2so4 in (neutral + acid, 0.06, h2so4), (other_sulfate, 0, 0):
+        acids = f_hso3 + f_h2so4
+        signal_per_hso = 1 + 0.9 * (1 - acids) * (0.67 * 1.29 + 0.21) + acids * 0.068
+        for name, signal in sulfate_ions(1.2 * mass / signal_per_hso, f_hso3, f_h2so4).items():
+            ions[name] += signal
+    parts = [
+        (1.1 / 1.04 * mass / (1 + ratio), ratio) for mass, ratio in ((nitrate, 0.6), (organic_nitrate, 0.6 / 2.75))
+    ]
+    ions |= {"NO": sum(no for no, _ in parts), "NO2": sum(no * ratio for no, ratio in parts)}
+    ammonium = 4.0 * 18 * (2 * neutral / 96 + nitrate / 62)
+    return ions | {"NH2": 0.45 * ammonium, "NH3": 0.55 * ammonium, "C3H7": 1.4 * org, "HCl": 1.3 * chl}

@@ -31,10 +31,10 @@ _LARGEST_SQUARE = 50.0  # a step of more than 7σ between two frames is the air'
 _PRIOR_FRAMES, _PRIOR_SQUARE = 3, 4.0  # until the air shows otherwise, errors are taken to be understated by 2
 
 # A frame's terms. Variances come in the order sulfate, ammonium with that of nitrate's share, sulfate by H2SO4+.
-AMOUNTS, SECONDS, FRAMES = slice(0, 7), slice(7, 14), 14
-BASELINE_TERMS = 15
+AMOUNTS, SECONDS, FRAMES, LINGERING = slice(0, 7), slice(7, 14), 14, 15
+BASELINE_TERMS = 16
 """A baseline needs only the terms above."""
-_LINGERING, _SECONDS_WITH_ERRORS, _NEW_BACKGROUND = 15, 16, 17
+_SECONDS_WITH_ERRORS, _NEW_BACKGROUND = 16, 17
 _OWN_VARIANCES, _SHARED_VARIANCES = slice(18, 21), slice(21, 24)
 _SQUARED_STEPS, _STEPS = slice(24, 26), slice(26, 28)  # of the ammonium deficit, and of H2SO4+ against sulfate
 _WIDTH = 28
@@ -103,7 +103,7 @@ class AirAverager:
         # Frames without errors are taken to be as noisy as the rest, if they are the lesser part.
         square_seconds = seconds * np.where(2 * with_errors >= seconds, with_errors, np.nan)
         variances = np.maximum(summed * factors / square_seconds, _LEAST_VARIANCE)
-        lingering = np.maximum(windows[_LINGERING] / seconds, 0)
+        lingering = np.maximum(windows[LINGERING] / seconds, 0)
         has_h2so4 = terms[:, SECONDS.start + _BY_H2SO4] > 0
         return AirWindows(masses, lingering, variances, seconds, has_h2so4, is_parted, has_masses)
 
@@ -122,7 +122,7 @@ class AirAverager:
 
         terms = np.zeros((len(duration), _WIDTH))
         terms[:, : SECONDS.stop], terms[:, FRAMES] = chosen[:, :-count], 1
-        terms[:, _LINGERING], terms[:, _SECONDS_WITH_ERRORS] = lingering * duration, own_terms[:, self._with_errors]
+        terms[:, LINGERING], terms[:, _SECONDS_WITH_ERRORS] = lingering * duration, own_terms[:, self._with_errors]
         if columns.SHARED_TERMS in rows:
             shared_terms = rows.since(first, columns.SHARED_TERMS)
             weights = shared_terms.take(self._shared_weights, axis=1)

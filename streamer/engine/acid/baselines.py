@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamer.engine import columns
-from streamer.engine.acid.air import FRAMES, SECONDS, mean_masses, totals_between
+from streamer.engine.acid.air import FRAMES, LINGERING, SECONDS, mean_masses, totals_between
 from streamer.engine.layout import Indexes
 from streamer.engine.rows import RecentRows
 from streamer.engine.time_scales import rows_back
 from streamer.model.frame import Array
 from streamer.model.settings.acid import Acid
+from streamer.science.acid import Composition
 
 USUAL, RECENT, EARLIER = range(3)
 """The last minutes; the air just before a sudden step; and that from before a rise so slow that USUAL follows it."""
@@ -19,6 +20,7 @@ BASELINES_BACK = 3
 """EARLIER begins so many times `baseline` ago."""
 
 _LEAST_FRAMES = 3
+_IS_SULFATE = np.array([name in ("so4", "so4_by_h2so4") for name in Composition._fields])
 
 
 class Baselines(NamedTuple):
@@ -50,5 +52,7 @@ def baselines(rows: RecentRows, starts: Indexes, ends: Indexes, plumes_from: int
     totals = totals_between(rows, columns.ACID_TOTALS, starts, ends)
     totals -= totals_between(rows, columns.PLUME_TOTALS, np.maximum(starts, plumes_from), np.maximum(ends, plumes_from))
     by_term = np.moveaxis(totals, -1, 0)
-    has_enough = by_term[FRAMES] >= _LEAST_FRAMES
-    return Baselines(np.where(has_enough, mean_masses(by_term), np.nan), by_term[SECONDS.start])
+    seconds = by_term[SECONDS.start]
+    # As a plume begins, some of its sulfate is still to come. That must not pass for an excess when it does.
+    masses = mean_masses(by_term) - np.multiply.outer(_IS_SULFATE, np.minimum(by_term[LINGERING] / seconds, 0))
+    return Baselines(np.where(by_term[FRAMES] >= _LEAST_FRAMES, masses, np.nan), seconds)
