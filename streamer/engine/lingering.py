@@ -38,4 +38,4 @@ def lingering_sulfate(
         previous, slow, end = measured, measured + (slow - measured) * left, start + duration
         states.append((previous, slow))
     rows.put(column, first, np.array(states))
-    return np.array(lingering) * (share / (1 - share))
+    return np.array(lingering, np.float64) * (share / (1 - share))

@@ -23,6 +23,7 @@ USUAL_NITRATE_RATIOS = (0.6, 0.6 / 2.75)
 """NO2+/NO+ of ammonium nitrate and of organic nitrates, where they are not calibrated. They can only veto a plume."""
 
 _RIE_ALLOWANCE = 0.2  # the ammonium that a change of nitrate brings may be off by this share
+_PARTING_SIGMAS = 2.0
 _PARTING_ALLOWANCE = 0.15  # the organic nitrates' ratio of ratios is 2.75 ± 0.41 (Day 2022, second-hand)
 
 
@@ -43,14 +44,20 @@ def predicted_ammonium(air: Composition) -> Array:
     return PER_SULFATE * air.so4 + PER_NITRATE * air.no3 + PER_CHLORIDE * air.chl
 
 
-def most_sulfate_ammonium(air: Composition, is_parted: NDArray[np.bool_], organic_share: float) -> Array:
+class NitrateParting(NamedTuple):
+    """How far `no3_inorg` can be relied on."""
+
+    variance: Array
+    is_calibrated: NDArray[np.bool_]
+    organic_share: float  # otherwise nitrate up to this share of the organics may be organic
+
+
+def most_sulfate_ammonium(air: Composition, parting: NitrateParting) -> Array:
     """Give the most ammonium that the air's sulfate can have: all but that of the nitrate which is surely inorganic.
 
-    `is_parted` says where `no3_inorg` is calibrated. Elsewhere nitrate up to `organic_share` of the organics may be
-    organic. Chloride may be a metal's, so it takes none.
+    Chloride may be a metal's, so it takes none.
     """
-    unparted = np.minimum(air.no3 - organic_share * air.org, air.no3_inorg)
-    inorganic = np.where(is_parted, _surely_inorganic(air), unparted)
+    inorganic = _surely_inorganic(air.no3 - parting.organic_share * air.org, air, parting)
     return air.nh4 - (1 - _RIE_ALLOWANCE) * PER_NITRATE * np.maximum(inorganic, 0)
 
 
@@ -59,25 +66,24 @@ def likely_sulfate_ammonium(air: Composition) -> Array:
     return air.nh4 - PER_NITRATE * np.maximum(np.minimum(air.no3_inorg, air.no3), 0)
 
 
-def most_excess_ammonium(
-    excess: Composition, air: Composition, is_parted: NDArray[np.bool_], organic_share: float
-) -> Array:
+def most_excess_ammonium(excess: Composition, air: Composition, parting: NitrateParting) -> Array:
     """Give the most ammonium that can have come with the sulfate of `excess`, which is `air` less a baseline.
 
     Nitrate and chloride that fall have freed ammonium. Chloride that rises takes none, and nitrate that rises takes
     some only as far as it is surely inorganic.
     """
-    beyond_organics = np.minimum(
-        excess.no3 - organic_share * np.maximum(excess.org, 0), air.no3 - organic_share / 2 * air.org
-    )
-    unparted = np.minimum(np.minimum(excess.no3, np.maximum(beyond_organics, 0)), excess.no3_inorg)
-    inorganic = np.where(is_parted, _surely_inorganic(excess), unparted)
+    share = parting.organic_share
+    beyond_organics = np.minimum(excess.no3 - share * np.maximum(excess.org, 0), air.no3 - share / 2 * air.org)
+    inorganic = _surely_inorganic(np.minimum(excess.no3, np.maximum(beyond_organics, 0)), excess, parting)
     taken = PER_NITRATE * (inorganic - _RIE_ALLOWANCE * np.abs(inorganic)) + PER_CHLORIDE * np.minimum(excess.chl, 0)
     return excess.nh4 - taken
 
 
-def _surely_inorganic(air: Composition) -> Array:
-    return air.no3_inorg - _PARTING_ALLOWANCE * np.abs(air.no3 - air.no3_inorg)
+def _surely_inorganic(by_organics: Array, air: Composition, parting: NitrateParting) -> Array:
+    """Correct an estimate of the least inorganic nitrate by NO2+/NO+, which is too noisy to take its place."""
+    noise = _PARTING_SIGMAS * np.sqrt(parting.variance)
+    least = air.no3_inorg - noise - _PARTING_ALLOWANCE * np.abs(air.no3 - air.no3_inorg)
+    return np.maximum(np.minimum(by_organics, air.no3_inorg + noise), np.where(parting.is_calibrated, least, -np.inf))
 
 
 def ammonium_deficit(so4: Array, nh4: Array, balance: float) -> Array:

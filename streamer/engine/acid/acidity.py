@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.engine.acid.air import AirWindows
+from streamer.engine.acid.air import AirWindows, Variances
 from streamer.model.frame import Array
 from streamer.model.settings.acid import Acid
 from streamer.model.variables import ACIDITY_STATES
 from streamer.science.acid import (
     Composition,
+    NitrateParting,
     ammonium_deficit,
     deficit_sigma,
     likely_sulfate_ammonium,
@@ -26,13 +27,13 @@ _STATE_OF_VERDICT = np.array([UNDETERMINED, ACIDIC, NEUTRAL])  # by 0, 1 and −
 
 def acidity(windows: AirWindows, trusts_h2so4: NDArray[np.bool_], settings: Acid, sigmas: Array) -> NDArray[np.int64]:
     """Give each row's code of ACIDITY_STATES. `sigmas` is the column of each window's threshold."""
-    air, balance = Composition(*windows.masses), settings.balance
-    so4_variance, nh4_variance, h2so4_variance = windows.variances
-    sigma, h2so4_sigma = (deficit_sigma(each, nh4_variance, balance) for each in (so4_variance, h2so4_variance))
+    air, variances, balance = Composition(*windows.masses), Variances(*windows.variances), settings.balance
+    sigma = deficit_sigma(variances.so4, variances.nh4, balance)
+    h2so4_sigma = deficit_sigma(variances.so4_by_h2so4, variances.nh4, balance)
 
-    so4 = air.so4 - windows.lingering
-    most = most_sulfate_ammonium(air, windows.is_parted, settings.organic_nitrate_share)
-    deficit, h2so4_noise = ammonium_deficit(so4, most, balance), np.sqrt(h2so4_variance)
+    parting = NitrateParting(variances.no3_inorg, windows.is_parted, settings.organic_nitrate_share)
+    so4, most = air.so4 - windows.lingering, most_sulfate_ammonium(air, parting)
+    deficit, h2so4_noise = ammonium_deficit(so4, most, balance), np.sqrt(variances.so4_by_h2so4)
     is_acidic = (deficit > sigmas * sigma) & (so4 > settings.min_sulfate)
     if is_acidic.any():
         inorganic = air.so4_by_h2so4 - windows.lingering

@@ -24,21 +24,37 @@ _SOURCES = (
     ("acidity", "so4"), ("acidity", "nh4"), ("no3", "no3"), ("ammonium_nitrate", "ammonium_nitrate"), ("chl", "chl"),
     ("org", "org"), ("h2so4", "so4_by_h2so4"),
 )  # fmt: skip
-_SO4, _NH4, _NO3, _NO3_INORG, _, _, _BY_H2SO4 = range(len(_SOURCES))
+_SO4, _NO3, _BY_H2SO4 = map(Composition._fields.index, ("so4", "no3", "so4_by_h2so4"))
 _LARGEST_MASS = 1e5  # µg/m³. The terms are running totals, whose precision one absurd frame would end for good
 _LEAST_VARIANCE = 1e-12  # so that rounding is no signal where errors are 0
 _LARGEST_SQUARE = 50.0  # a step of more than 7σ between two frames is the air's, not noise
 _PRIOR_FRAMES, _PRIOR_SQUARE = 3, 4.0  # until the air shows otherwise, errors are taken to be understated by 2
 
-# A frame's terms. Variances come in the order sulfate, ammonium with that of nitrate's share, sulfate by H2SO4+.
+_FAST_MS_GAP_MS, _LONGEST_RUN_S, _CLOSED_S = 4000, 120, 12
+"""Runs of fast frames between such gaps are taken to share this much closed measuring, if they don't name it."""
+
+# A frame's terms.
 AMOUNTS, SECONDS, FRAMES, LINGERING = slice(0, 7), slice(7, 14), 14, 15
 BASELINE_TERMS = 16
 """A baseline needs only the terms above."""
 _SECONDS_WITH_ERRORS, _NEW_BACKGROUND = 16, 17
-_OWN_VARIANCES, _SHARED_VARIANCES = slice(18, 21), slice(21, 24)
-_SQUARED_STEPS, _STEPS = slice(24, 26), slice(26, 28)  # of the ammonium deficit, and of H2SO4+ against sulfate
-_WIDTH = 28
-_NOISE_OF_VARIANCE = np.array([1, 0, 1])  # which of those two scales each variance
+_OWN_VARIANCES, _SHARED_VARIANCES = slice(18, 22), slice(22, 26)
+_SQUARED_STEPS, _STEPS = slice(26, 28), slice(28, 30)  # of the lacking ammonium, and of H2SO4+ against sulfate
+_WIDTH = 30
+
+
+class Variances(NamedTuple):
+    """Those of a Composition that the tests need, in (µg/m³)²."""
+
+    so4: Array
+    nh4: Array  # with that of the ammonium which nitrate takes
+    so4_by_h2so4: Array
+    no3_inorg: Array
+
+
+_SOURCE_OF_VARIANCE = np.array([Composition._fields.index(name) for name in Variances._fields])
+_NH4_VARIANCE = Variances._fields.index("nh4")
+_STEPS_OF_VARIANCE = np.array([name != "nh4" for name in Variances._fields], np.intp)  # which steps scale each
 
 
 class AirWindows(NamedTuple):
@@ -46,7 +62,7 @@ class AirWindows(NamedTuple):
 
     masses: Array  # the fields of Composition × windows × rows; 0 for what is not measured
     lingering: Array  # the most of that sulfate which can be left from earlier air
-    variances: Array  # sulfate, ammonium and sulfate by H2SO4+ × windows × rows
+    variances: Array  # the fields of Variances × windows × rows
     seconds: Array
     has_h2so4: NDArray[np.bool_]  # by row
     is_parted: NDArray[np.bool_]  # by row: the calibration parts organic from inorganic nitrate
@@ -80,9 +96,7 @@ class AirAverager:
 
     def update(self, rows: RecentRows, first: int, own_terms: Array) -> AirWindows:
         """Set ACID_TERMS and ACID_TOTALS from row `first` on, from those rows' terms, and give their windows."""
-        is_parted = self._is_parted.take(rows.since(first, columns.CALIBRATION))
-        terms = self._frame_terms(rows, first, own_terms, is_parted)
-        rows.put(columns.ACID_TERMS, first, terms)
+        rows.put(columns.ACID_TERMS, first, self._frame_terms(rows, first, own_terms))
         self._add_steps(rows, first)
         terms = rows.since(first, columns.ACID_TERMS)
         put_totals_before(rows, first, columns.ACID_TERMS, columns.ACID_TOTALS)
@@ -97,17 +111,22 @@ class AirAverager:
         masses = mean_masses(windows) + 0 * seconds
         # A closed measurement's noise does not average down among the frames that share it.
         run_seconds = longest[SECONDS.start] / np.maximum(longest[_NEW_BACKGROUND], 1)
-        summed = windows[_OWN_VARIANCES] + windows[_SHARED_VARIANCES] * np.minimum(seconds, run_seconds)
+        own, shared = windows[_OWN_VARIANCES], windows[_SHARED_VARIANCES]
+        is_fast_ms = (longest[_NEW_BACKGROUND] > 1) & (run_seconds < _LONGEST_RUN_S)
+        # Ammonium's is the noise that comes from the background, and so from the closed beam as much as the open.
+        shared[_NH4_VARIANCE] += own[_NH4_VARIANCE] / _CLOSED_S * (is_fast_ms & (shared[_NH4_VARIANCE] == 0))
+        summed = own + shared * np.minimum(seconds, run_seconds)
         understated = (longest[_SQUARED_STEPS] + _PRIOR_FRAMES * _PRIOR_SQUARE) / (longest[_STEPS] + _PRIOR_FRAMES)
-        factors = np.maximum(understated, 1).take(_NOISE_OF_VARIANCE, axis=0)[:, None]
+        factors = np.maximum(understated, 1).take(_STEPS_OF_VARIANCE, axis=0)[:, None]
         # Frames without errors are taken to be as noisy as the rest, if they are the lesser part.
         square_seconds = seconds * np.where(2 * with_errors >= seconds, with_errors, np.nan)
         variances = np.maximum(summed * factors / square_seconds, _LEAST_VARIANCE)
         lingering = np.maximum(windows[LINGERING] / seconds, 0)
         has_h2so4 = terms[:, SECONDS.start + _BY_H2SO4] > 0
+        is_parted = self._is_parted.take(rows.since(first, columns.CALIBRATION))
         return AirWindows(masses, lingering, variances, seconds, has_h2so4, is_parted, has_masses)
 
-    def _frame_terms(self, rows: RecentRows, first: int, own_terms: Array, is_parted: NDArray[np.bool_]) -> Array:
+    def _frame_terms(self, rows: RecentRows, first: int, own_terms: Array) -> Array:
         count = len(_SOURCES)
         chosen, duration = own_terms.take(self._chosen, axis=1), rows.since(first, columns.DURATION)
         amounts, seconds, variances = chosen[:, :count], chosen[:, count:-count], chosen[:, -count:]
@@ -128,11 +147,8 @@ class AirAverager:
             weights = shared_terms.take(self._shared_weights, axis=1)
             shared = shared_terms.take(self._pairs, axis=1) * weights
             variances = variances - shared
-            terms[:, _SHARED_VARIANCES] = _tested_variances(shared, is_parted) / duration[:, None]
-            terms[:, _NEW_BACKGROUND] = rows.since(first, columns.BACKGROUND_RUNS.since) == rows.since(
-                first, columns.TIME
-            )
-        terms[:, _OWN_VARIANCES] = _tested_variances(variances, is_parted)
+            terms[:, _SHARED_VARIANCES] = _tested_variances(shared) / duration[:, None]
+        terms[:, _OWN_VARIANCES], terms[:, _NEW_BACKGROUND] = _tested_variances(variances), _begins_a_run(rows, first)
         is_usable = is_sound & (rows.since(first, columns.STATE) == AMBIENT) & (seconds[:, _SO4] > 0)
         return np.where(is_usable[:, None], terms, 0)
 
@@ -143,9 +159,9 @@ class AirAverager:
         """
         terms = rows.since(max(first - 1, 0), columns.ACID_TERMS).T
         seconds = terms[SECONDS.start]
-        air, (so4_variance, nh4_variance, h2so4_variance) = Composition(*terms[AMOUNTS]), terms[_OWN_VARIANCES]
+        air, own = Composition(*terms[AMOUNTS]), Variances(*terms[_OWN_VARIANCES])
         values = np.array([predicted_ammonium(air) - air.nh4, air.so4_by_h2so4 - air.so4]) / seconds
-        variances = np.array([nh4_variance + PER_SULFATE**2 * so4_variance, h2so4_variance + so4_variance])
+        variances = np.array([own.nh4 + PER_SULFATE**2 * own.so4, own.so4_by_h2so4 + own.so4])
         variances /= seconds * terms[_SECONDS_WITH_ERRORS]
         variances[1] /= terms[SECONDS.start + _BY_H2SO4] > 0
         both = variances[:, 1:] + variances[:, :-1]
@@ -155,11 +171,21 @@ class AirAverager:
         terms[_STEPS, 1:] = is_known
 
 
-def _tested_variances(variances: Array, is_parted: NDArray[np.bool_]) -> Array:
-    """Reduce rows × the variances of Composition to the three that the tests need."""
-    tested = variances.take((_SO4, _NH4, _BY_H2SO4), axis=1)
-    tested[:, 1] += PER_NITRATE**2 * np.where(is_parted, variances[:, _NO3_INORG], variances[:, _NO3])
+def _tested_variances(variances: Array) -> Array:
+    """Reduce rows × the variances of Composition to rows × the fields of Variances."""
+    tested = variances.take(_SOURCE_OF_VARIANCE, axis=1)
+    tested[:, _NH4_VARIANCE] += PER_NITRATE**2 * variances[:, _NO3]
     return tested
+
+
+def _begins_a_run(rows: RecentRows, first: int) -> NDArray[np.bool_]:
+    """Say which rows from `first` on have another closed measurement than the row before, by its name or by a gap."""
+    time = rows.since(first, columns.TIME)
+    before = rows[columns.TIME].take(np.arange(first - 1, len(rows) - 1), mode="clip")
+    begins = (time - before >= _FAST_MS_GAP_MS) & (rows.since(first, columns.FRAME_LENGTH) < _FAST_MS_GAP_MS / 2000)
+    if columns.BACKGROUND in rows:
+        begins |= rows.since(first, columns.BACKGROUND_RUNS.since) == time
+    return begins
 
 
 def put_totals_before(

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.engine.acid.acidity import CLEAR_SIGMAS, first_verdict
-from streamer.engine.acid.air import AirWindows
+from streamer.engine.acid.air import AirWindows, Variances
 from streamer.engine.acid.baselines import EARLIER, RECENT, USUAL, Baselines
 from streamer.model.frame import Array
 from streamer.model.settings.acid import Acid
 from streamer.science.acid import (
     PER_SULFATE,
     Composition,
+    NitrateParting,
     ammonium_deficit,
     deficit_sigma,
     likely_sulfate_ammonium,
@@ -20,6 +21,8 @@ from streamer.science.acid import (
 )
 
 _SO4 = Composition._fields.index("so4")
+_BELOW_BALANCE_SIGMAS = 2.0
+_MOST_THICKENING = 1.3
 _BALANCE_DRIFT = 0.1  # the share of the baseline's ammonium that may go without any plume
 _OTHER_SULFATE_PER_COMPANION = 2.0  # MSA brings half its sulfate's mass in organic ions
 _LEAST_SHARE_OF_FRAMES = 0.7  # of the least excess, which this frame and the one a second before must each have
@@ -32,7 +35,7 @@ class Excess(NamedTuple):
     change: Composition
     so4: Array  # without what may linger from earlier air
     nh4: Array  # the most that this sulfate can have
-    variances: Array  # as in AirWindows
+    variances: Variances
 
 
 class Support(NamedTuple):
@@ -52,14 +55,27 @@ class Start(NamedTuple):
     support: Support
 
 
-def _excess(windows: AirWindows, baselines: Baselines, settings: Acid) -> Excess:
+def _excess(windows: AirWindows, baselines: Baselines, settings: Acid, scale: Array | float = 1.0) -> Excess:
     masses = windows.masses[:, :, None]
-    change = Composition(*(masses - baselines.masses[:, None]))
-    nh4 = most_excess_ammonium(change, Composition(*masses), windows.is_parted, settings.organic_nitrate_share)
+    change = Composition(*(masses - baselines.masses[:, None] * scale))
     # A second of the baseline is taken to be as noisy as one of the longest window, which errs on the safe side.
     of_baseline = (windows.variances[:, -1] * windows.seconds[-1])[:, None] / baselines.seconds
-    variances = windows.variances[:, :, None] + of_baseline[:, None]
+    variances = Variances(*(windows.variances[:, :, None] + of_baseline[:, None]))
+    parting = NitrateParting(variances.no3_inorg, windows.is_parted, settings.organic_nitrate_share)
+    nh4 = most_excess_ammonium(change, Composition(*masses), parting)
     return Excess(change, change.so4 - windows.lingering[:, None], nh4, variances)
+
+
+def _dilution(windows: AirWindows, baselines: Baselines, is_neutral: NDArray[np.bool_]) -> Array:
+    """Give the factor by which RECENT has thickened since, going by organics and nitrate, and 1 for the others.
+
+    Haze that thickens just as acid arrives would otherwise lend that acid its ammonium.
+    """
+    air, recent = Composition(*windows.masses), Composition(*baselines.masses[:, RECENT])
+    ratio = (air.org + air.no3) / (recent.org + recent.no3)
+    factors = np.ones((len(ratio), *baselines.seconds.shape))
+    factors[:, RECENT] = np.where(is_neutral & (ratio > 1), np.minimum(ratio, _MOST_THICKENING), 1)
+    return factors
 
 
 def least_excess(baselines: Baselines, settings: Acid, in_acid: bool = False) -> Array:
@@ -92,36 +108,41 @@ def first_start(
     is_raised = steady >= _LEAST_SHARE_OF_FRAMES * least
     if not is_raised.any():
         return None
-    change, so4, nh4, variances = _excess(windows, baselines, settings)
-    balance, (so4_variance, nh4_variance, h2so4_variance) = settings.balance, variances
-    sigma = deficit_sigma(so4_variance, nh4_variance, balance)
+    scale = _dilution(windows, baselines, least[RECENT] <= settings.min_sulfate)
+    change, so4, nh4, variances = _excess(windows, baselines, settings, scale)
+    balance, sigma = settings.balance, deficit_sigma(variances.so4, variances.nh4, 1)
     drift = _BALANCE_DRIFT * Composition(*baselines.masses).nh4
     drift[RECENT] /= 2
-    deficit = ammonium_deficit(so4, nh4, balance)
-    passes = is_raised & (so4 >= least) & (deficit > settings.sigmas * sigma) & (PER_SULFATE * so4 - nh4 > drift)
-    passes[step_windows:, RECENT] = False
+    lacking = ammonium_deficit(so4, nh4, 1)
+    passes = is_raised & (so4 >= least) & (lacking > np.maximum(settings.sigmas * sigma, drift))
+    passes[step_windows:, RECENT] = passes[:-1, EARLIER] = False
     if not passes.any():
         return None
-    passes &= (steady >= _LEAST_SHARE_OF_WINDOW * so4) & (so4 > settings.sigmas * np.sqrt(so4_variance))
+    passes &= ammonium_deficit(so4, nh4, balance) > _BELOW_BALANCE_SIGMAS * sigma
+    passes &= (steady >= _LEAST_SHARE_OF_WINDOW * so4) & (so4 > settings.sigmas * np.sqrt(variances.so4))
 
     inorganic = change.so4_by_h2so4 - windows.lingering[:, None]
-    h2so4_sigmas = ammonium_deficit(inorganic, nh4, balance) / deficit_sigma(h2so4_variance, nh4_variance, balance)
-    is_confirmed = (inorganic > settings.inorganic_share * so4) & (h2so4_sigmas > settings.h2so4_sigmas)
-    is_confirmed &= windows.has_h2so4
-    companions = np.maximum(change.org, 0) + np.maximum(change.chl, 0)
-    other = np.minimum(_OTHER_SULFATE_PER_COMPANION * companions, settings.other_sulfate)
-    is_beyond_others = ammonium_deficit(so4 - other, nh4, balance) > settings.sigmas * sigma
-    passes &= is_confirmed | (is_beyond_others & (so4 - other >= settings.min_sulfate) & ~trusts_h2so4)
+    # Ammonium that falls is no support here: beside other salts, a dip of its noise would be all that it takes.
+    by_h2so4 = ammonium_deficit(inorganic, np.maximum(nh4, 0), balance)
+    h2so4_sigmas = by_h2so4 / deficit_sigma(variances.so4_by_h2so4, variances.nh4, balance)
+    # Other salts bring organics or chloride. Where too little of those has come, H2SO4+ has less to prove.
+    other = _OTHER_SULFATE_PER_COMPANION * (np.maximum(change.org, 0) + np.maximum(change.chl, 0))
+    is_alone = lacking - PER_SULFATE * other > CLEAR_SIGMAS * sigma
+    is_confirmed = h2so4_sigmas > np.where(is_alone, settings.h2so4_sigmas / 2, settings.h2so4_sigmas)
+    is_confirmed &= (inorganic > settings.inorganic_share * so4) & windows.has_h2so4
+    beyond_others = so4 - np.minimum(other, settings.other_sulfate)
+    suffices = ammonium_deficit(beyond_others, nh4, balance) > settings.sigmas * sigma
+    passes &= is_confirmed | (suffices & (beyond_others >= settings.min_sulfate) & ~trusts_h2so4)
     if not passes.any():
         return None
 
     offset = int(passes.any(axis=(0, 1)).argmax())
     baseline = int(passes[:, :, offset].any(axis=0).argmax())
-    strength = np.where(passes, deficit / sigma + 1e9 * is_confirmed, -np.inf)[:, baseline, offset]
+    strength = np.where(passes, lacking / sigma + 1e9 * is_confirmed, -np.inf)[:, baseline, offset]
     at = int(strength.argmax()), baseline, offset
     support = Support(
         float(nh4[at] / (PER_SULFATE * so4[at])),
-        float(deficit[at] / sigma[at]),
+        float(lacking[at] / sigma[at]),
         float(h2so4_sigmas[at]) if is_confirmed[at] else np.nan,
     )
     # A step over acidic air needs less to start, but the same to go on, or that air's wandering would prolong it.
@@ -135,11 +156,11 @@ def goes_on(windows: AirWindows, baseline: Baselines, least_acid: float, setting
 
     It asks for sulfate without ammonium and not for sulfate, so neutral air that thins meanwhile ends nothing.
     """
-    _, so4, nh4, (so4_variance, nh4_variance, _) = _excess(windows, baseline, settings)
-    lacking, sigma = ammonium_deficit(so4, nh4, 1)[:, 0], deficit_sigma(so4_variance, nh4_variance, 1)[:, 0]
+    _, so4, nh4, variances = _excess(windows, baseline, settings)
+    lacking, sigma = ammonium_deficit(so4, nh4, 1)[:, 0], deficit_sigma(variances.so4, variances.nh4, 1)[:, 0]
     least = PER_SULFATE * least_acid
     has_acid = lacking > np.maximum(least, CLEAR_SIGMAS * sigma)
-    has_acid &= ammonium_deficit(so4, nh4, settings.balance)[:, 0] > 0
+    has_acid &= ammonium_deficit(so4, nh4, (1 + settings.balance) / 2)[:, 0] > 0
     has_none = lacking + CLEAR_SIGMAS * sigma < least
     holds: NDArray[np.bool_] = first_verdict(has_acid.astype(np.int64) - has_none, lacking, sigma) > 0
     return holds

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.engine.acid.air import AirWindows
+from streamer.engine.acid.air import AirWindows, Variances
 from streamer.model.calibration import Calibration
 from streamer.model.settings.acid import Acid
 from streamer.model.variables import ACID_TESTS
@@ -33,10 +33,10 @@ class H2so4Check:
 
     def tests(self, windows: AirWindows, calibration: NDArray[np.int64]) -> NDArray[np.int64]:
         """Give each row's code of ACID_TESTS. `calibration` has the rows' numbers in the schedule."""
-        air, (_, nh4_variance, h2so4_variance) = Composition(*windows.masses[:, -1]), windows.variances[:, -1]
+        air, variances = Composition(*windows.masses[:, -1]), Variances(*windows.variances[:, -1])
         neutralised = air.so4 - np.maximum(predicted_ammonium(air) - air.nh4, 0) / PER_SULFATE
-        neutralised -= _SIGMAS / PER_SULFATE * np.sqrt(nh4_variance)
-        noise = _SIGMAS * np.sqrt(h2so4_variance)
+        neutralised -= _SIGMAS / PER_SULFATE * np.sqrt(variances.nh4)
+        noise = _SIGMAS * np.sqrt(variances.so4_by_h2so4)
         most = air.so4_by_h2so4 + noise
 
         is_standard = self._is_standard.take(calibration)
@@ -44,7 +44,7 @@ class H2so4Check:
         is_shown = air.so4_by_h2so4 > np.maximum(noise, _PLACEHOLDER_SHARE * air.so4)
         largest_noise = _LARGEST_NOISE * np.maximum(air.so4, self._settings.min_sulfate)
         can_tell = windows.has_h2so4 & is_standard & has_enough & (is_shown | ~self._is_guess.take(calibration))
-        can_tell &= h2so4_variance * windows.seconds[-1] < self._full_seconds * largest_noise * largest_noise
+        can_tell &= variances.so4_by_h2so4 * windows.seconds[-1] < self._full_seconds * largest_noise * largest_noise
         can_tell &= (most >= self._settings.inorganic_share * neutralised) | (neutralised <= 0)
         codes = np.where(can_tell, FULL, WITHOUT_H2SO4)
         if not can_tell.all():
