@@ -10,12 +10,24 @@ from streamer.simulator.air import Air
 CYCLE_S = 1800.0
 PLUME_START_S = 400.0
 PLUME_S = 60.0
+PLUME_UG = 9.0
+FILTER_START_S, FILTER_END_S = 40, 100
 
 _FIELDS = ("traffic", "smoke", "fresh", "aged", "so4_as", "so4_os", "so4_msa", "no3", "chl")
 _URBAN = Air(traffic=2.2, smoke=0.2, fresh=3.2, aged=1.6, so4_as=1.6, so4_os=0.25, no3=1.3, chl=0.08)
 _AGED = Air(traffic=0.05, smoke=0.05, fresh=0.6, aged=2.6, so4_as=1.7, so4_os=0.2, so4_msa=0.02, no3=0.25, chl=0.02)
 _SMOKE = Air(traffic=0.5, smoke=24.0, fresh=4.0, aged=2.5, so4_as=1.2, so4_os=0.25, no3=1.6, chl=0.35)
 _MARINE = Air(fresh=0.12, aged=0.45, so4_as=0.65, so4_os=0.08, so4_msa=0.4, no3=0.04, chl=0.03)
+
+
+class PlannedAir(NamedTuple):
+    """The air of some frames, in the parts that nuisances treat differently."""
+
+    background: Air
+    acid: Array  # µg/m³ of sulfuric acid on top of it
+    plume: Air | None = None  # one without acid, at a strength of 1
+    strength: Array | float = 0.0
+    wander: float = 0.0  # the background's relative σ, unless the nuisance gives one
 
 
 class _Leg(NamedTuple):
@@ -34,7 +46,6 @@ _LEGS = (
     _Leg(start_s=1560, air=_AGED, balance=0.97, altitude=1100),
     _Leg(start_s=1700, air=_URBAN, balance=1.0, altitude=450),
 )
-_FILTER_START_S, _FILTER_END_S = 40, 100
 _CLOUD_START_S, _CLOUD_END_S = 950, 1000
 _TRANSITION_S = 40.0
 
@@ -64,7 +75,7 @@ def _variability(seed: int, seconds: Array) -> Array:
 
 def _plume(seed: int, cycle: int, within: Array) -> Array:
     """Sulfuric acid from a power plant. Later cycles meet it at other times, widths and strengths."""
-    start, length, peak = PLUME_START_S, PLUME_S, 9.0
+    start, length, peak = PLUME_START_S, PLUME_S, PLUME_UG
     if cycle:
         start, length, peak = np.random.default_rng((seed, 3, cycle)).uniform((350, 40, 5), (470, 90, 14)).round()
     into = within - start
@@ -72,26 +83,40 @@ def _plume(seed: int, cycle: int, within: Array) -> Array:
     return peak * edges * (0.7 + 0.3 * np.sin(np.pi * np.clip(into / length, 0, 1)))
 
 
-def flight_air(seed: int, seconds: Array, *, plumes: bool = True) -> Air:
-    """The air at each of these seconds from the start of the flight."""
+def acid_plumes(seed: int, seconds: Array) -> Array:
+    """The plumes' sulfuric acid at each of these seconds from the start of the flight, in µg/m³."""
     cycles, within = np.divmod(seconds, CYCLE_S)
+    acid = np.zeros(len(seconds))
+    for cycle in np.unique(cycles):
+        acid[cycles == cycle] = _plume(seed, int(cycle), within[cycles == cycle])
+    return acid
+
+
+def crossing(into: Array, length: float, edge: float) -> Array:
+    """A plume's shape, `into` seconds after it is entered: 1 inside, with smooth edges. All times are in seconds."""
+    return _smoothstep(into / edge) * _smoothstep((length - into) / edge)
+
+
+def mixed_air(seed: int, seconds: Array, *, plumes: bool) -> PlannedAir:
+    """The air of the mixed flight at each of these seconds from its start."""
+    within = seconds % CYCLE_S
     by_leg = [[getattr(leg.air, name) for name in _FIELDS] for leg in _LEGS]
     masses = _blend_legs(by_leg, within, _TRANSITION_S) * _variability(seed, seconds)
-    acid = np.zeros(len(seconds))
-    for cycle in np.unique(cycles) if plumes else ():
-        acid[cycles == cycle] = _plume(seed, int(cycle), within[cycles == cycle])
-    filtered = (within >= _FILTER_START_S) & (within < _FILTER_END_S)
+    acid = acid_plumes(seed, seconds) if plumes else np.zeros(len(seconds))
+    filtered = (within >= FILTER_START_S) & (within < FILTER_END_S)
     cloud = (within >= _CLOUD_START_S) & (within < _CLOUD_END_S)
     masses[filtered] = 0
     # Droplets shatter on the inlet into bursts of acidic particles, which must raise no alert.
     masses[cloud] *= 0.4
-    acid[cloud] = 6 * np.sin(seconds[cloud] / 1.3) ** 4
-    return Air(
+    droplets = np.zeros(len(seconds))
+    droplets[cloud] = 6 * np.sin(seconds[cloud] / 1.3) ** 4
+    background = Air(
         **dict(zip(_FIELDS, masses.T, strict=True)),
-        so4_acid=acid,
+        so4_acid=droplets,
         balance=_blend_legs([leg.balance for leg in _LEGS], within, _TRANSITION_S)[:, 0],
         state=np.where(filtered, "filter", np.where(cloud, "cloud", "ambient")),
     )
+    return PlannedAir(background, acid)
 
 
 def flight_track(seconds: Array) -> Array:

@@ -24,13 +24,15 @@ async def publish_flight(
     *,
     speed: float | None,
     form: Literal["binary", "json"] = "binary",
+    start_ms: int | None = None,
 ) -> None:
     """Send each frame when its end comes, at `speed` times real time from now. None sends them all at once.
 
+    `start_ms` is the flight's time now; by default, that of its first frame.
     Every binary frame carries its ion list, so a daemon may start listening at any time.
     """
     encode, name = encode_binary if form == "binary" else encode_json, topic(instrument, "frame")
-    began, first_ms = time.monotonic(), None
+    began, first_ms = time.monotonic(), start_ms
     due: list[bytes] = []
     try:
         async with connect(broker) as client:

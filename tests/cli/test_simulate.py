@@ -34,6 +34,34 @@ def test_a_flight_comes_back_as_its_truth(capsys, unit):
     assert np.sum(found["acid_plume"] != truth["in_plume"]) <= 2
 
 
+def test_a_file_of_fast_ms_runs_keeps_their_shared_background(capsys, tmp_path):
+    options = "--flight", "smoke", "--nuisance", "fast-ms", "--nuisance", "wander=0.2", "--duration", 180
+    found, truth = simulate_and_analyze(capsys, *options)
+    assert found["time"].tolist() == truth["time"].tolist()
+    assert pd.read_csv("f.csv")["background"].value_counts().tolist() == [46] * 3
+    reading = "--unit", "Hz", "--calibration", "c.toml", "--average", 60, "--format", "csv"
+    minutes = pd.read_csv(io.StringIO(run_command(capsys, "analyze", "f.csv", *reading).out))
+    # A minute is open for 46 s and closed for 12 s; a run for 1 s and the same 12 s. Cl+ and HCl+ are all background.
+    expected = ((1 / 46 + 1 / 12) / (1 + 1 / 12)) ** 0.5
+    assert minutes["chl_err"].iloc[-1] / found["chl_err"][-46:].mean() == approx(expected, rel=0.12)
+
+
+def test_v_and_w_runs_each_get_their_files(capsys):
+    files = "--out", "f.csv", "--truth", "t.csv", "--true-calibration", "c.toml"
+    run_command(capsys, "simulate", *files, "--ions", 60, "--duration", 240, "--nuisance", "v-and-w")
+    for ending, first in ("", "17:00:00"), ("-w", "17:01:00"):
+        reading = "--unit", "Hz", "--calibration", f"c{ending}.toml", "--format", "csv"
+        found = pd.read_csv(io.StringIO(run_command(capsys, "analyze", f"f{ending}.csv", *reading).out))
+        truth = pd.read_csv(f"t{ending}.csv")
+        assert (len(found), first in found["time"][0]) == (120, True)
+        assert found["no3"].mean() == approx(truth["no3"].mean(), rel=0.05)
+
+
+def test_new_true_values_follow_the_released_ones(capsys):
+    _, truth = simulate_and_analyze(capsys, "--duration", 5)
+    assert list(truth.columns[17:24]) == ["in_plume", "lat", "lon", "alt", "pressure", "temperature", "no3_org"]
+
+
 def test_a_standard(capsys):
     found, _ = simulate_and_analyze(capsys, "--duration", 60, "--standard", "msa", "--mass", 10)
     assert set(found["state"]) == {"calibration"}
@@ -47,7 +75,18 @@ def test_the_seed_decides(capsys, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "options", ["", "--out f --config s", "--out f --ions 3", "--out f --start noon", "--out f --duration nan"]
+    "options",
+    [
+        "",
+        "--out f --config s",
+        "--out f --ions 3",
+        "--out f --start noon",
+        "--out f --duration nan",
+        "--out f --flight fog",
+        "--out f --nuisance fog",
+        "--out f --flight smoke --standard msa",
+        "--out f --nuisance v-and-w --duration 60",
+    ],
 )
 def test_bad_options(capsys, tmp_path, options):
     outcome = run_command(capsys, "simulate", *options.split())

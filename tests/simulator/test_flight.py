@@ -25,6 +25,12 @@ def test_frames_depend_on_the_seed_and_not_on_the_duration(shared):
     assert not np.array_equal(short, signals(Flight(seed=2, duration=150, shared_background=shared), 150))
 
 
+def test_a_seed_gives_the_frames_that_it_gave_before_there_were_nuisances():
+    flight = Flight(seed=5, n_ions=50)
+    some = signals(flight, 431)[430, [flight.ions.index(name) for name in ("SO", "NH3", "CO2")]]
+    assert some == pytest.approx([3198.5368, 2680.051, 1370.3381], abs=1e-3)
+
+
 def test_frames_and_truth_line_up():
     flight = Flight(start_ms=5000, duration=60, rate=10, n_ions=MIN_IONS)
     frames = list(flight.frames())

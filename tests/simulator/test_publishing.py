@@ -5,18 +5,20 @@ import pytest
 
 from streamer.inputs.messages import decode_frame, same_content
 from streamer.inputs.mqtt import connect
+from streamer.model.calibration import load_calibration
 from streamer.model.quality import Quality
 from streamer.model.settings.connections import Broker
 from streamer.model.times import now_ms
 from streamer.simulator.flight import Flight
+from streamer.simulator.nuisances import Nuisances
 from streamer.simulator.publishing import publish_flight
 from tests.support.running import run_command
 
 
-async def received(broker, count, sending):
+async def received(broker, count, sending, instrument="sim"):
     """The frames that a subscriber gets while the coroutine `sending` runs, and the seconds from the start to each."""
     async with connect(broker) as client:
-        await client.subscribe("ams/sim/frame", qos=1)
+        await client.subscribe(f"ams/{instrument}/frame", qos=1)
         began, frames, seconds = time.monotonic(), [], []
         sender = asyncio.create_task(sending)
         async for message in client.messages:
@@ -40,6 +42,23 @@ async def test_no_frame_is_sent_before_it_ends(mosquitto):
     broker, sent = Broker(port=mosquitto.port), Flight(duration=3, n_ions=50).frames()
     _, seconds = await received(broker, 3, publish_flight(sent, broker, "sim", speed=10))
     assert all(second > 0.1 * (index + 1) - 0.02 for index, second in enumerate(seconds))
+
+
+async def test_a_flight_that_starts_with_a_gap_waits_for_it(mosquitto):
+    broker, flight = Broker(port=mosquitto.port), Flight(duration=7, n_ions=50, nuisances=Nuisances(fast_ms=True))
+    sending = publish_flight(flight.frames(), broker, "sim", speed=20, start_ms=flight.start_ms)
+    _, seconds = await received(broker, 1, sending)
+    assert seconds[0] > 7 / 20 - 0.02
+
+
+async def test_w_runs_are_published_under_a_name_of_their_own(mosquitto, tmp_path, capsys):
+    (tmp_path / "s.toml").write_text(f"[broker]\nport = {mosquitto.port}")
+    arguments = "simulate", "--config", tmp_path / "s.toml", "--speed", 0, "--duration", 120, "--ions", 50
+    arguments += "--nuisance", "all", "--nuisance", "v-and-w", "--true-calibration", tmp_path / "c.toml"
+    sending = asyncio.to_thread(run_command, capsys, *arguments)
+    frames, _ = await received(Broker(port=mosquitto.port), 46, sending, "sim-w")
+    assert {frame.background.id for frame in frames} == {"closed-1"}
+    assert [load_calibration(tmp_path / name).instrument for name in ("c.toml", "c-w.toml")] == ["sim", "sim-w"]
 
 
 async def test_the_command_sends_no_frame_from_the_future(mosquitto, tmp_path, capsys):

@@ -1,7 +1,7 @@
 """`streamer simulate`."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -15,8 +15,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from streamer.model.frame import Frame
+    from streamer.model.settings.connections import Broker
+    from streamer.simulator.air import Air
+    from streamer.simulator.flight import Flight
 
 Standard = Literal["ammonium_nitrate", "ammonium_sulfate", "organosulfate", "msa"]
+FlightKind = Literal["mixed", "smoke", "crop-fire", "marine", "remote"]
 
 
 def command(
@@ -39,6 +43,16 @@ def command(
     ions: Annotated[int, typer.Option(metavar="N", help="The length of the ion list.")] = 300,
     unit: Annotated[Unit, typer.Option(help="The signals' unit.")] = "Hz",
     errors: Annotated[bool, typer.Option(help="Give each ion's 1σ.")] = True,
+    kind: Annotated[FlightKind, typer.Option("--flight", help="The air to fly through.")] = "mixed",
+    nuisance: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Switch on a nuisance, or give its size as NAME=X. Repeatable. fast-ms, slow-sulfate, wander, "
+            "single-particles, spikes, understated-errors, noisy-ammonium, air-in-cho, plume-co2, varying-ce, "
+            "corner-drift, nitrate-co2, or all of those; also capture-vaporizer and v-and-w.",
+        ),
+    ] = None,
     plumes: Annotated[bool, typer.Option(help="Fly through acid plumes.")] = True,
     standard: Annotated[Standard | None, typer.Option(help="Sample this laboratory standard, and don't fly.")] = None,
     mass: Annotated[
@@ -57,15 +71,26 @@ def command(
     from streamer.model.times import now_ms, parse_time
     from streamer.simulator import standards
     from streamer.simulator.flight import Flight
+    from streamer.simulator.nuisances import choose_nuisances
 
     if (out is None) == (config is None):
         raise InputError("Give either --out FILE, for a file, or --config FILE, for a broker.")
     if not (speed >= 0 and mass >= 0):
         raise InputError("--speed and --mass must be numbers.")
-    for option, path in ("--out", out), ("--truth", truth), ("--true-calibration", true_calibration):
-        check_output_file(option, path)
+    if standard and kind != "mixed":
+        raise InputError("Give either --standard or --flight.")
     broker = load_settings(config).broker if config else None
-    flight = Flight(seed=seed, duration=duration, rate=rate, n_ions=ions, unit=unit, errors=errors, plumes=plumes)
+    flight = Flight(
+        kind=kind,
+        seed=seed,
+        duration=duration,
+        rate=rate,
+        n_ions=ions,
+        unit=unit,
+        errors=errors,
+        plumes=plumes,
+        nuisances=choose_nuisances(nuisance or ()),
+    )
     if start is not None:
         flight = replace(flight, start_ms=parse_time(start, "--start"))
     elif broker:
@@ -73,35 +98,67 @@ def command(
         head_start_s = max(0.0, duration - (duration / speed if speed else 0))
         flight = replace(flight, start_ms=round(now_ms() / 1000 - head_start_s) * 1000)
 
+    by_ending = {"" if mode == "V" else "-w": each for mode, each in flight.modes.items()}
+    for ending in by_ending:
+        for option, path in ("--out", out), ("--truth", truth), ("--true-calibration", true_calibration):
+            check_output_file(option, path and _with_ending(path, ending))
+        if broker:
+            check_instrument(instrument + ending)
+
     air = standards.standard(standard, mass) if standard else None
-    if true_calibration:
-        true_calibration.write_text(flight.calibration_toml, encoding="utf-8")
-    if truth:
-        _write_truth(flight.instrument.truth(air, flight.n_frames) if air else flight.truth, truth)
-    frames = flight.instrument.measure(air, flight.n_frames) if air else flight.frames()
+    for ending, each in by_ending.items():
+        if true_calibration:
+            # The daemon can tell two modes' calibrations apart only by the names that they are published under.
+            owner = f'instrument = "{instrument}{ending}"\n' if broker and len(by_ending) > 1 else ""
+            _with_ending(true_calibration, ending).write_text(owner + each.calibration_toml, encoding="utf-8")
+        if truth:
+            _write_truth(each.instrument.truth(air, each.n_slots) if air else each.truth, _with_ending(truth, ending))
+        if out:
+            _write_frames(each, air, _with_ending(out, ending))
     if broker:
-        from streamer.inputs.mqtt import run_async
-        from streamer.simulator.publishing import publish_flight
+        _publish({instrument + ending: each for ending, each in by_ending.items()}, air, broker, speed, as_json)
 
+
+def _with_ending(path: Path, ending: str) -> Path:
+    return path.with_stem(path.stem + ending) if ending else path
+
+
+def _frames(flight: "Flight", standard: "Air | None") -> "Iterator[Frame]":
+    return flight.instrument.measure(standard, flight.n_slots) if standard else flight.frames()
+
+
+def _publish(
+    flights: "dict[str, Flight]", standard: "Air | None", broker: "Broker", speed: float, as_json: bool
+) -> None:
+    import asyncio
+
+    from streamer.inputs.mqtt import run_async
+    from streamer.simulator.publishing import publish_flight
+
+    async def publish(name: str, flight: "Flight") -> None:
         form: Literal["json", "binary"] = "json" if as_json else "binary"
-        run_async(publish_flight(frames, broker, check_instrument(instrument), speed=speed or None, form=form))
-        print(f"Published {flight.n_frames:,} simulated frames as {instrument}.", file=sys.stderr)
-    elif out:
-        _write_frames(frames, out)
-        options = f"--unit {unit}" + ("" if unit == "Hz" else " --corrected airbeam")
-        print(f"Wrote {flight.n_frames:,} simulated frames to {out}. Read them with {options}.", file=sys.stderr)
+        frames = _frames(flight, standard)
+        await publish_flight(frames, broker, name, speed=speed or None, form=form, start_ms=flight.start_ms)
+        print(f"Published {flight.n_frames:,} simulated frames as {name}.", file=sys.stderr)
+
+    async def publish_all() -> None:
+        await asyncio.gather(*(publish(name, flight) for name, flight in flights.items()))
+
+    run_async(publish_all())
 
 
-def _write_frames(frames: "Iterable[Frame]", path: Path) -> None:
+def _write_frames(flight: "Flight", standard: "Air | None", path: Path) -> None:
     from streamer.simulator.csv_file import write_csv
 
     with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(frames, file)
+        write_csv(_frames(flight, standard), file)
+    options = f"--unit {flight.unit}" + ("" if flight.unit == "Hz" else " --corrected airbeam")
+    print(f"Wrote {flight.n_frames:,} simulated frames to {path}. Read them with {options}.", file=sys.stderr)
 
 
 def _write_truth(table: "pd.DataFrame", path: Path) -> None:
     from streamer.model.times import iso
 
-    table = table.assign(time_ms=table["time_ms"].map(iso), in_plume=table["in_plume"].astype(int))
+    table = table.astype(dict.fromkeys(table.select_dtypes(bool), int)).assign(time_ms=table["time_ms"].map(iso))
     with path.open("w", encoding="utf-8", newline="") as file:
         table.rename(columns={"time_ms": "time"}).to_csv(file, index=False, float_format="%.9g")
