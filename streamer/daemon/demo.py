@@ -12,7 +12,7 @@ from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
 from streamer.model.settings import Settings
 from streamer.model.times import now_ms
-from streamer.simulator.flight import Flight
+from streamer.simulator.demo_flight import SMOKE_START_S, DemoFlight
 from streamer.simulator.publishing import publish_flight
 
 INSTRUMENT = "demo"
@@ -48,7 +48,7 @@ async def run_demo(folder: Path, port: int | None, duration: float | None, speed
     stop, clock = stop_signal(), _FlightClock()
     if port and _usual_or_free(port) != port:
         raise StreamerError(f"the page can't listen on port {port}. Give another --port, or leave it out.")
-    flight = Flight(start_ms=clock(), duration=_FLIGHT_S)
+    flight = DemoFlight(start_ms=clock(), duration=_FLIGHT_S)
     given = {
         "broker": {"embedded": True, "port": _usual_or_free(1883)},
         "web": {"port": _usual_or_free(8050) if port is None else port},
@@ -65,8 +65,10 @@ async def run_demo(folder: Path, port: int | None, duration: float | None, speed
         await daemon.broker.subscriber.subscribed.wait()
         print(f"The live page is at {daemon.web.url}")
         print(
-            f"A simulated flight at {speed:g} times real time: the first acid plume comes in "
-            f"{flight.plume_start_s / speed:.0f} s. The broker is on port {settings.broker.port}. Ctrl-C stops.",
+            f"A simulated flight at {speed:g} times real time. In {SMOKE_START_S / speed:.0f} s it crosses smoke, "
+            "which lacks ammonium but holds no acid, and so raises no acid alert.\n"
+            f"The first acid plume comes in {flight.plume_start_s / speed:.0f} s. "
+            f"The broker is on port {settings.broker.port}. Ctrl-C stops.",
             flush=True,
         )
         frames = clock.following(flight.frames())
