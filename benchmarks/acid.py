@@ -69,7 +69,7 @@ OTHER_SETUPS = {
 class Transect(NamedTuple):
     """One crossing of a plume, and what was found from its start to the next one's."""
 
-    delays: list[float]  # from its start to the end of each frame that started an acid plume
+    delays: list[float]  # from its first frame to the end of each frame that started an acid plume
     acidic: bool  # whether an `acidic` event began
 
 
@@ -86,10 +86,12 @@ def transects(
         for index, (start, length) in enumerate(zip(starts, lengths, strict=True)):
             into, edge = np.arange(length) + 1.0, edges[index % len(edges)]
             shape[start : start + length] = np.minimum(np.minimum(into, into[::-1]) / max(edge, 1), 1)
-        events = setup.run(flight_seed, background, plume * shape, seconds).events
+        flight = setup.run(flight_seed, background, plume * shape, seconds)
+        events, time_ms = flight.events, flight.results["frame"].time_ms
         for start in starts:
             own = [each for each in events if 0 <= each.start_ms / 1000 - start < TRANSECT_S]
-            delays = [each.start_ms / 1000 + 1 - start for each in own if each.kind == "acid_plume"]
+            seen_ms = time_ms[time_ms.searchsorted(1000 * start)]
+            delays = [float(each.start_ms - seen_ms) / 1000 + 1 for each in own if each.kind == "acid_plume"]
             found.append(Transect(delays, any(each.kind == "acidic" for each in own)))
     return found
 
@@ -110,7 +112,7 @@ def plumes_without_any(setup: Setup, background: str, hours: int, seed: int = 20
 def detection(setup: Setup, background: str, acid: float, number: int, seed: int = 3000) -> tuple[float, float]:
     """Give the share of transects in which a step of acid is found exactly once, and the median delay in seconds.
 
-    The delay runs from the step itself, so it includes the gaps of Fast-MS. A missed plume's is infinite.
+    The delay runs from the first frame that has the acid, so without a Fast-MS gap. A missed plume's is infinite.
     """
     found = transects(setup, ACID_BACKGROUNDS[background], Air(so4_acid=acid), number, (0,), seed)
     delays = [min(each.delays, default=np.inf) for each in found]

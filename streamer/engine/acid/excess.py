@@ -21,7 +21,8 @@ from streamer.science.acid import (
 )
 
 _SO4 = Composition._fields.index("so4")
-_BELOW_BALANCE_SIGMAS = 2.0
+_BELOW_BALANCE_SIGMAS = 1.5
+_MORE_H2SO4_SIGMAS = 2.0
 _MOST_THICKENING = 1.3
 _BALANCE_DRIFT = 0.1  # the share of the baseline's ammonium that may go without any plume
 _OTHER_SULFATE_PER_COMPANION = 2.0  # MSA brings half its sulfate's mass in organic ions
@@ -111,10 +112,11 @@ def first_start(
     scale = _dilution(windows, baselines, least[RECENT] <= settings.min_sulfate)
     change, so4, nh4, variances = _excess(windows, baselines, settings, scale)
     balance, sigma = settings.balance, deficit_sigma(variances.so4, variances.nh4, 1)
-    drift = _BALANCE_DRIFT * Composition(*baselines.masses).nh4
+    before = Composition(*baselines.masses)
+    drift = _BALANCE_DRIFT * before.nh4
     drift[RECENT] /= 2
     lacking = ammonium_deficit(so4, nh4, 1)
-    passes = is_raised & (so4 >= least) & (lacking > np.maximum(settings.sigmas * sigma, drift))
+    passes = is_raised & (so4 >= least) & (lacking > np.maximum((settings.sigmas - 1) * sigma, drift))
     passes[step_windows:, RECENT] = passes[:-1, EARLIER] = False
     if not passes.any():
         return None
@@ -122,6 +124,10 @@ def first_start(
     passes &= (steady >= _LEAST_SHARE_OF_WINDOW * so4) & (so4 > settings.sigmas * np.sqrt(variances.so4))
 
     inorganic = change.so4_by_h2so4 - windows.lingering[:, None]
+    # The acid gives more H2SO4+ than ammonium sulfate does. Where that shows, it stands in for the last σ.
+    usual_yield = np.fmax(before.so4_by_h2so4 / np.maximum(before.so4, settings.min_sulfate), 1)
+    has_more_h2so4 = inorganic - usual_yield * so4 > _MORE_H2SO4_SIGMAS * np.sqrt(variances.so4_by_h2so4)
+    passes &= has_more_h2so4 | (lacking > settings.sigmas * sigma)
     # Ammonium that falls is no support here: beside other salts, a dip of its noise would be all that it takes.
     by_h2so4 = ammonium_deficit(inorganic, np.maximum(nh4, 0), balance)
     h2so4_sigmas = by_h2so4 / deficit_sigma(variances.so4_by_h2so4, variances.nh4, balance)
