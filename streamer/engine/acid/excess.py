@@ -11,6 +11,7 @@ from streamer.engine.acid.baselines import EARLIER, RECENT, USUAL, Baselines
 from streamer.model.frame import Array
 from streamer.model.settings.acid import Acid
 from streamer.science.acid import (
+    PER_NITRATE,
     PER_SULFATE,
     Composition,
     NitrateParting,
@@ -162,11 +163,16 @@ def goes_on(windows: AirWindows, baseline: Baselines, least_acid: float, setting
 
     It asks for sulfate without ammonium and not for sulfate, so neutral air that thins meanwhile ends nothing.
     """
-    _, so4, nh4, variances = _excess(windows, baseline, settings)
+    change, so4, most, variances = _excess(windows, baseline, settings)
+    # The doubts that guard a start would cut a plume in two wherever ammonium nitrate wanders.
+    air = Composition(*windows.masses[:, :, None])
+    is_known = windows.is_parted | (2 * air.no3 > settings.organic_nitrate_share * air.org)
+    likely = change.nh4 - PER_NITRATE * np.minimum(change.no3, change.no3_inorg)
+    nh4 = np.where(is_known, np.minimum(most, likely), most)
     lacking, sigma = ammonium_deficit(so4, nh4, 1)[:, 0], deficit_sigma(variances.so4, variances.nh4, 1)[:, 0]
     least = PER_SULFATE * least_acid
     has_acid = lacking > np.maximum(least, CLEAR_SIGMAS * sigma)
-    has_acid &= ammonium_deficit(so4, nh4, (1 + settings.balance) / 2)[:, 0] > 0
+    has_acid &= ammonium_deficit(so4, nh4, 1 - _BALANCE_DRIFT)[:, 0] > 0
     has_none = lacking + CLEAR_SIGMAS * sigma < least
     holds: NDArray[np.bool_] = first_verdict(has_acid.astype(np.int64) - has_none, lacking, sigma) > 0
     return holds
