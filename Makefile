@@ -14,6 +14,7 @@ lint: .venv/.installed-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno lint
 
 benchmark: servers .venv/.installed-test
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -4,6 +4,8 @@ import { byId, element, setChoices, setList, setText } from "./dom.js";
 import { clock, duration, words } from "./format.js";
 import { state } from "./state.js";
 
+const { document, history } = globalThis;
+
 const VIEWS = ["flight", "sulfate", "log"];
 const MINUTES = [5, 15, 60];
 const STEADY_WINDOW = "10s"; // one second's values are mostly noise

@@ -1,5 +1,7 @@
 // Building the page's elements. Everything goes in as text, never as markup.
 
+const { document } = globalThis;
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, properties = {}, ...children) {

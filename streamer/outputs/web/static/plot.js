@@ -6,6 +6,8 @@ import { fixed } from "./format.js";
 import { redraw } from "./state.js";
 import { colour } from "./theme.js";
 
+const { ResizeObserver } = globalThis;
+
 const FONT = '12px system-ui, "Segoe UI", Roboto, "Noto Sans", sans-serif';
 const FIRM_ERROR = 0.15;
 const FEW_ROWS = 10;
@@ -72,7 +74,7 @@ export class Plot {
   /** Clear the canvas, and leave these margins around the data. */
   begin({ left, right, top, bottom }) {
     const { clientWidth: width, clientHeight: height } = this.canvas;
-    const scale = devicePixelRatio;
+    const scale = globalThis.devicePixelRatio;
     Object.assign(this.canvas, { width: Math.round(width * scale), height: Math.round(height * scale) });
     this.pen.scale(scale, scale);
     Object.assign(this.pen, { font: FONT, lineJoin: "round", textBaseline: "middle" });

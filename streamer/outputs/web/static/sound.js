@@ -2,6 +2,8 @@
 
 import { byId, setText } from "./dom.js";
 
+const { AudioContext, document, GainNode, OscillatorNode } = globalThis;
+
 let audio = null;
 let wanted = localStorage.getItem("sound") === "on";
 

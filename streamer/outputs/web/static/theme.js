@@ -3,6 +3,8 @@
 import { byId } from "./dom.js";
 import { redraw } from "./state.js";
 
+const { document, getComputedStyle, matchMedia } = globalThis;
+
 const systemDark = matchMedia("(prefers-color-scheme: dark)");
 const colours = new Map();
 
