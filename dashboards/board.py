@@ -1,5 +1,7 @@
 """What the three dashboards share: the status row, the variables, the annotations and the grid."""
 
+from math import ceil
+
 from grafanalib.core import (
     Annotations,
     Dashboard,
@@ -54,7 +56,7 @@ def _status_row(site: Site) -> Row:
         "Seconds since the daemon had a live frame, as it reports every 5 s.",
         f'SELECT last("data_age") AS "data_age" FROM "ams_health" WHERE {INSTRUMENT} AND {within(HEALTH_LIVE_S)}',
         live_s=HEALTH_LIVE_S,
-        thresholds=steps(BLUE, (max(15, 3 * site.step_s), RED)),
+        thresholds=steps(BLUE, (max(15, 3 * site.step_s) + ceil(site.pause), RED)),
         empty=("NOT LIVE", RED),
         format="s",
         decimals=0,

@@ -15,6 +15,7 @@ class Site:
     database: str = "ams"
     username: str | None = None
     frame_duration: float = 1.0
+    pause: float = 0.0  # the seconds that it regularly sends nothing for
 
     @property
     def step_s(self) -> int:
@@ -24,7 +25,7 @@ class Site:
     @property
     def live_s(self) -> int:
         """How old a point may be and still count as current. It is stamped with its frame's start."""
-        return max(20, 3 * self.step_s)
+        return max(20, 3 * self.step_s) + math.ceil(self.pause)
 
     @property
     def gap_ms(self) -> int:

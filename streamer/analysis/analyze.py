@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
-from streamer.analysis.input import calibrations_in, read_dataframe
+from streamer.analysis.input import calibrations_in, choose_rows, read_dataframe
 from streamer.analysis.tables import events_table, results_table
 from streamer.configuration import load_settings, stream_variables
 from streamer.engine.batch import analyze_frames
+from streamer.engine.mute_rules import mute_rule_warning
 from streamer.inputs.tables import FileFrames, read_frames
 from streamer.model.calibration import Calibration, load_calibration
 from streamer.model.choices import Correction, Method, Unit
@@ -65,6 +66,7 @@ def analyze(
     timezone: str | None = None,
     config: str | os.PathLike[str] | None = None,
     instrument: str | None = None,
+    mode: str | None = None,
 ) -> pd.DataFrame:
     """Masses, elemental ratios and the sulfate apportionment of a spectrum or a time series, with their precision.
 
@@ -82,6 +84,7 @@ def analyze(
         timezone: The zone of times that have none, such as "America/New_York" or "-05:00". UTC by default.
         config: The path of a settings file, whose calibrations, `[reading]`, `[processing]` and `[alerts]` are used.
         instrument: Whose calibrations to take from the settings' folder, if it has several instruments'.
+        mode: Whose rows to take, such as "V" or "W", where a column `mode` names several.
 
     Returns:
         A row for each frame, in time order, with the columns of `streamer analyze`. NaN is missing.
@@ -94,11 +97,14 @@ def analyze(
     corrections = corrected.replace(",", " ").split() if isinstance(corrected, str) else corrected
     reading = _changed(settings.reading, unit=unit, corrected=corrections, timezone=timezone)
     settings = settings.model_copy(update={"processing": _changed(settings.processing, method=method)})
+    read = read_frames(Path(data), reading) if isinstance(data, str | os.PathLike) else read_dataframe(data, reading)
+    read = choose_rows(read, mode, instrument)
     if calibration is not None:
         chosen: Calibration | list[Calibration] = load_calibration(Path(calibration))
+    elif config is not None:
+        chosen = calibrations_in(settings.calibration_dir, instrument, mode or read.frames[0].mode)
     else:
-        chosen = [] if config is None else calibrations_in(settings.calibration_dir, instrument)
-    read = read_frames(Path(data), reading) if isinstance(data, str | os.PathLike) else read_dataframe(data, reading)
+        chosen = []
     table, notes = answer(read, chosen, settings, question)
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -128,6 +134,9 @@ def answer(
     notes += _caveats(found.results[FRAME_WINDOW]) + _untested_acid(found.results[FRAME_WINDOW], question.events)
     notes += [notice.text for notice in found.notices]
     if question.events:
+        # In a short file the engine has not waited long enough to say so.
+        never = [rule for rule in settings.alerts.rules if np.isnan(found.results[rule.window][rule.variable]).all()]
+        notes += [warning for warning in map(mute_rule_warning, never) if warning not in notes]
         return events_table(found.events), notes
     rolling = found.results[window_name(int(question.window)) if question.window else FRAME_WINDOW]
     table = results_table(rolling if found.averages is None else found.averages)

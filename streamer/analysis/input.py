@@ -14,6 +14,7 @@ from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.numbers import Cell
 from streamer.model.calibration import Calibration
 from streamer.model.errors import InputError
+from streamer.model.frame import mode_instrument
 from streamer.model.settings.reading import Reading
 from streamer.replay.calibrations import read_folder
 
@@ -49,12 +50,32 @@ def _cell(value: Any) -> Cell:
     return value if isinstance(value, datetime) else str(value)
 
 
-def calibrations_in(folder: Path, instrument: str | None) -> list[Calibration]:
-    """Read the calibrations that the daemon would use for an instrument, which needs no name if it is the only one."""
+def choose_rows(read: FileFrames, mode: str | None, instrument: str | None) -> FileFrames:
+    """Keep the rows of one mode: the one that is given, or that an instrument's name such as `ams1-W` ends with."""
+    named = next((each for each in read.modes if instrument and instrument.endswith(f"-{each}")), None)
+    if mode and named and mode != named:
+        raise InputError(f"The instrument {instrument} is of the mode {named}, not {mode}.")
+    return read.of_mode(mode or named)
+
+
+def calibrations_in(folder: Path, instrument: str | None, mode: str | None = None) -> list[Calibration]:
+    """Read the calibrations that the daemon would use for an instrument, which needs no name if it is the only one.
+
+    Rows of a mode take those of the name that the bridge sends them under.
+    """
     files, problems = read_folder(folder)
     if problems:
         raise InputError("\n".join(problems))
     names = sorted({file.calibration.instrument for file in files if file.calibration.instrument})
+    if mode and names:
+        wanted = mode_instrument(instrument, mode) if instrument else None
+        own = [name for name in names if name == wanted or (not wanted and name.endswith(f"-{mode}"))]
+        if not own and (instrument is None or instrument in names):
+            raise InputError(
+                f"{folder}: has calibrations of {', '.join(names)}, but rows of the mode {mode} need one of "
+                f"{wanted or f'<instrument>-{mode}'}. Make one, give one file, or name the column in 'reading.ignore'."
+            )
+        instrument, names = wanted, own
     if instrument is None and len(names) > 1:
         raise InputError(f"{folder}: has calibrations of {', '.join(names)}. Say which instrument, or give one file.")
     return [

@@ -1,5 +1,6 @@
 """How far a file has been read, in a form that the spool can keep."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +10,7 @@ from pydantic import BaseModel, Field
 from streamer.inputs.tables.cells import Row
 from streamer.inputs.tables.diagnostics import AmbiguousRowError
 from streamer.inputs.tables.frames import SeriesReader
-from streamer.inputs.tables.jumps import ClockJumpDetector, ForwardJump
+from streamer.inputs.tables.jumps import ClockJumpDetector, ForwardJump, flag_each_mode
 from streamer.inputs.tables.names import ColumnName
 from streamer.inputs.tables.series import SeriesParser
 from streamer.model.frame import Frame
@@ -70,7 +71,9 @@ class ResumableReader:
         self._clock = series.clock
         self._clock.previous_ms, self._clock.step_ms = cursor.previous_ms, cursor.step_ms
         self._clock.previous_file_ms = previous_file_ms
-        self._jumps = ClockJumpDetector(cursor.latest_ms, cursor.leap)
+        self._jumps: dict[str | None, ClockJumpDetector] = defaultdict(
+            lambda: ClockJumpDetector(cursor.latest_ms, cursor.leap)
+        )
         self.cursor = cursor
         self.ambiguity: str | None = None
         self.last_good: Row | None = None
@@ -92,7 +95,7 @@ class ResumableReader:
             except AmbiguousRowError as error:
                 # One new valve code must not end the flight's data. Correcting the settings brings these rows back.
                 self.ambiguity = self.ambiguity or f"{error} Such rows are left out until then."
-        self._jumps.flag(frames)
+        flag_each_mode(frames, self._jumps)
         if wanted := _SPACING_ROWS - len(self._first_frames):
             self._first_frames += frames[:wanted]
             if len(self._first_frames) == _SPACING_ROWS:
@@ -101,6 +104,8 @@ class ResumableReader:
 
     def move_to(self, offset: int, line: int) -> None:
         """Set the cursor to the next row to read, with the present header and clock state."""
+        # A cursor has room for one clock state. That of the mode which is furthest behind flags no good row.
+        jumps = min(self._jumps.values(), key=lambda each: each.latest_ms or 0, default=None)
         self.cursor = Cursor(
             offset=offset,
             line=line,
@@ -108,6 +113,6 @@ class ResumableReader:
             header=self._rows.new_header,
             previous_ms=self._clock.previous_ms,
             step_ms=self._clock.step_ms,
-            latest_ms=self._jumps.latest_ms,
-            leap=self._jumps.last_jump,
+            latest_ms=jumps.latest_ms if jumps else self.cursor.latest_ms,
+            leap=jumps.last_jump if jumps else self.cursor.leap,
         )

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from streamer.bridge.export import FrameBatch
 from streamer.bridge.follower import ExportFollower, path_key
-from streamer.bridge.sender import FrameSender
+from streamer.bridge.senders import Senders
 from streamer.bridge.spool import Spool, SpoolInUseError, spool_path
 from streamer.model.errors import InputError, StreamerError
 from streamer.model.quality import Quality
@@ -41,20 +41,16 @@ class BridgeRun:
 
 
 @contextmanager
-def _sending(run: BridgeRun, spool: Spool, *, publishes_status: bool) -> Iterator[FrameSender]:
-    with (
-        closing(spool),
-        closing(FrameSender(run.settings.broker, run.instrument, spool, publishes_status=publishes_status)) as sender,
-    ):
+def _sending(run: BridgeRun, data_dir: Path | None, spool: Spool, *, publishes_status: bool) -> Iterator[Senders]:
+    broker = run.settings.broker
+    with closing(Senders(broker, run.instrument, data_dir, spool, publishes_status=publishes_status)) as senders:
         if run.again:
-            spool.forget_files()
-        yield sender
+            senders.forget_files()
+        yield senders
 
 
-def _store(spool: Spool, sender: FrameSender, batch: FrameBatch) -> None:
-    # Old rows that a power cut takes from the spool are read again from their file, so they need not wait for the disk.
-    added = spool.add(batch.frames, (path_key(batch.path), batch.bookmark.model_dump_json()), sync=batch.is_fresh)
-    sender.notify(added if batch.is_fresh else ())
+def _store(senders: Senders, batch: FrameBatch) -> None:
+    senders.add(batch.frames, (path_key(batch.path), batch.bookmark.model_dump_json()), is_fresh=batch.is_fresh)
 
 
 def _must_exist(path: Path) -> None:
@@ -65,47 +61,48 @@ def _must_exist(path: Path) -> None:
 def follow(run: BridgeRun) -> None:
     """Send rows as they are written, until `run.stop` is set."""
     spool = Spool(spool_path(run.settings.data_dir, run.instrument))
-    with _sending(run, spool, publishes_status=True) as sender:
-        log.info("Following %s as %s. Frames in the spool: %d.", run.path, run.instrument, spool.count)
+    with _sending(run, run.settings.data_dir, spool, publishes_status=True) as senders:
+        log.info("Following %s as %s. Frames in the spool: %d.", run.path, run.instrument, senders.spooled)
         follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool)
         while not run.stop.is_set():
-            sender.check_alive()
+            senders.check_alive()
             is_busy = follower.step(
-                lambda batch: _store(spool, sender, batch), time.monotonic(), backlog=spool.count < MAX_SPOOLED_BACKLOG
+                lambda batch: _store(senders, batch), time.monotonic(), backlog=senders.spooled < MAX_SPOOLED_BACKLOG
             )
-            sender.problem = follower.problem(time.monotonic())
+            senders.report(follower.problem(time.monotonic()))
             if not is_busy:
                 time.sleep(POLL_S)
-        log.info("Stopped. Frames sent: %d. Left in the spool: %d.", sender.outbox.stored, spool.count)
+        log.info("Stopped. Frames sent: %d. Left in the spool: %d.", senders.stored, senders.spooled)
 
 
 def backfill(run: BridgeRun, progress: Progress) -> int:
     """Send every row, and wait until the daemon has them all. Returns the number that this run sent."""
     _must_exist(run.path)
+    data_dir: Path | None = run.settings.data_dir
     try:
         spool = Spool(spool_path(run.settings.data_dir, run.instrument))
     except SpoolInUseError:
-        spool = Spool(None)  # beside the live bridge. The files are the only memory that a backfill needs.
-    with _sending(run, spool, publishes_status=False) as sender:
+        data_dir, spool = None, Spool(None)  # beside the live bridge. The files are all the memory that it needs.
+    with _sending(run, data_dir, spool, publishes_status=False) as senders:
         follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool, once=True)
         shown = 0.0
         while True:
-            sender.check_alive()
+            senders.check_alive()
             now = time.monotonic()
             is_busy = follower.step(
-                lambda batch: _store(spool, sender, batch), now, backlog=spool.count < MAX_SPOOLED_BACKLOG
+                lambda batch: _store(senders, batch), now, backlog=senders.spooled < MAX_SPOOLED_BACKLOG
             )
-            done = sender.outbox.stored + sender.outbox.refused
-            if follower.is_idle and not spool.count:
+            done = senders.stored + senders.refused
+            if follower.is_idle and not senders.spooled:
                 break
             if run.stop.is_set():
                 raise StreamerError(f"stopped after {done:,} frames. The same command goes on from there.")
             if now - shown > 0.2:
                 shown = now
-                progress(done, round((done + spool.count) / max(follower.share_read, 1e-6)))
+                progress(done, round((done + senders.spooled) / max(follower.share_read, 1e-6)))
             if not is_busy:
                 time.sleep(POLL_S)
-    stored, refused = sender.outbox.stored, sender.outbox.refused
+    stored, refused = senders.stored, senders.refused
     progress(stored + refused, stored + refused)
     follower.finish(time.monotonic())
     if refused:
@@ -117,7 +114,7 @@ def replay(run: BridgeRun, speed: float) -> int:
     """Send old rows at their own pace, as if measured now, and labelled as simulated. Returns their number."""
     _must_exist(run.path)
     spool = Spool(None)
-    with _sending(run, spool, publishes_status=True) as sender:
+    with _sending(run, None, spool, publishes_status=True) as senders:
         follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool, once=True)
         due_ms, previous_ms = float(now_ms()), None
 
@@ -133,14 +130,14 @@ def replay(run: BridgeRun, speed: float) -> int:
                 if run.stop.is_set():
                     return
                 time_ms = int(due_ms - 1000 * frame.duration / speed)
-                sender.notify(spool.add([replace(frame, time_ms=time_ms, flags=int(Quality.SIMULATED))]))
+                senders.add([replace(frame, time_ms=time_ms, flags=int(Quality.SIMULATED))])
 
         while not run.stop.is_set():
-            sender.check_alive()
+            senders.check_alive()
             if not follower.step(pace, time.monotonic()):
-                if follower.is_idle and not spool.count:
+                if follower.is_idle and not senders.spooled:
                     break
                 time.sleep(POLL_S)
     if not run.stop.is_set():
         follower.finish(time.monotonic())
-    return sender.outbox.stored
+    return senders.stored

@@ -44,6 +44,7 @@ class FrameSender:
         self._id = f"ams-bridge-{socket.gethostname()[:40]}-{secrets.token_hex(4)}"
         self.outbox = Outbox(spool)
         self.problem: str | None = None  # set by the caller, and published in the status
+        self.modes: list[str] = []  # likewise
         self._outage: str | None = "not yet connected"
         self._clash, self._clash_at = "", float("-inf")  # with another bridge that uses this instrument's name
         self._is_closing = False
@@ -131,7 +132,12 @@ class FrameSender:
             clash = self._clash if time.monotonic() - self._clash_at < 3 * STATUS_S else None
             problem = self.problem or self._outage or clash
             status = BridgeStatus(
-                state=state, bridge=self._id, clock_ms=now_ms(), spooled=self._spool.count, problem=problem
+                state=state,
+                bridge=self._id,
+                clock_ms=now_ms(),
+                spooled=self._spool.count,
+                problem=problem,
+                modes=self.modes,
             )
             # At QoS 0 a broker doesn't queue it for an absent daemon, which would take its clock for a slow one.
             qos = int(state == "stopped")

@@ -46,6 +46,11 @@ def spool_path(data_dir: Path, instrument: str) -> Path:
     return data_dir / "bridge" / f"spool-{instrument}.sqlite"
 
 
+def mode_spool_folder(data_dir: Path, instrument: str) -> Path:
+    """The folder that holds a spool for each of an instrument's modes."""
+    return data_dir / "bridge" / f"modes-{instrument}"
+
+
 class Spool:
     """An SQLite store of unconfirmed frames and of bookmarks.
 

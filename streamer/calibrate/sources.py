@@ -8,7 +8,7 @@ from streamer.inputs.tables import FileFrames, read_frames
 from streamer.journal.logbook import logbook_path
 from streamer.model.calibration import Calibration
 from streamer.model.errors import InputError
-from streamer.model.frame import Frame
+from streamer.model.frame import Frame, mode_instrument
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings
 from streamer.model.settings.reading import Reading
@@ -24,7 +24,15 @@ _MAX_FRAMES = 20_000
 class Sources:
     """Finds the frames of each standard. A time range is one of `file`, if there is one, and else of the journal."""
 
-    def __init__(self, settings: Settings | None, instrument: str | None, file: Path | None, reading: Reading) -> None:
+    def __init__(
+        self,
+        settings: Settings | None,
+        instrument: str | None,
+        file: Path | None,
+        reading: Reading,
+        mode: str | None = None,
+    ) -> None:
+        self._mode = mode
         self._settings, self._instrument, self._file, self._reading = settings, instrument, file, reading
         self._files: dict[Path, FileFrames] = {}
         self.warnings: list[str] = []
@@ -54,7 +62,10 @@ class Sources:
         if path not in self._files:
             if not path.exists():
                 raise InputError(f"'{path}' is neither a file nor a time range like 2026-02-03T14:00/14:05.")
-            self._files[path] = read_frames(path, self._reading)
+            self._files[path] = read = read_frames(path, self._reading).of_mode(self._mode)
+            for mode in read.modes:
+                if self._instrument and (name := mode_instrument(self._instrument, mode)) != self._instrument:
+                    self.warnings.append(f"{path}: the bridge sends such rows as {name}. For that, give --mode {mode}.")
             self.warnings += self._files[path].warnings
         return self._files[path]
 

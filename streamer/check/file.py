@@ -67,6 +67,9 @@ def _times(path: Path, frames: list[Frame], series: SeriesParser) -> Iterator[Fa
     step = f"; a row every {np.median(np.diff(sorted(times))) / 1000:g} s" if len(times) > 1 else ""
     yield "Duration", f"{np.median([frame.duration for frame in frames]):g} s{step}"
     yield "States", _format_counts(Counter(frame.state for frame in frames))
+    if modes := Counter(frame.mode for frame in frames if frame.mode):
+        names = " and ".join(f"<instrument>-{mode}" for mode in sorted(modes))
+        yield "Modes", f"{_format_counts(modes)}; sent and calibrated as {names}"
 
 
 def _ions(frames: list[Frame]) -> Iterator[Fact]:

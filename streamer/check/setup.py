@@ -78,6 +78,9 @@ async def _check_broker(settings: Settings) -> list[Finding]:
             findings.append(Finding("WARN", "bridge", f"{name}: none is running"))
             continue
         status, at_ms = statuses[name]
+        if settings.instruments and (unnamed := [each for each in status.modes if each not in settings.instruments]):
+            verdict: Literal["WARN", "NO-GO"] = "WARN" if name in status.modes else "NO-GO"
+            findings.append(Finding(verdict, "bridge", f"{name}: 'instruments' lacks its {' and '.join(unnamed)}"))
         text = f"{name}: {status.problem or 'running'}; {status.spooled:,} frames in its spool"
         findings.append(Finding("NO-GO" if status.problem else "GO", "bridge", text))
         if status.clock_ms is not None:

@@ -32,6 +32,9 @@ DecimalOption = Annotated[
     str | None, typer.Option("--decimal", metavar="MARK", help="The decimal mark, if unclear: point or comma.")
 ]
 SheetOption = Annotated[str | None, typer.Option("--sheet", metavar="NAME", help="A workbook's sheet.")]
+ModeOption = Annotated[
+    str | None, typer.Option("--mode", metavar="NAME", help="Take the rows of one mode, such as V or W.")
+]
 SignalOption = Annotated[
     str | None, typer.Option("--signal", metavar="COLUMN", help="A spectrum's signals, if several columns could be.")
 ]

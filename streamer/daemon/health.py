@@ -24,6 +24,7 @@ GIVE_UP_S = 60.0
 
 _DISK_S = 2.0
 _RECENT_MS = 3_600_000  # an instrument heard this shortly before the start is expected to go on
+_RHYTHM_FRAMES = 2000  # three cycles of Fast-MS at 10 Hz, or of ten minutes at 1 Hz
 _STARTING_S = 5.0  # until then, an output that has not failed yet may simply not have tried
 
 
@@ -54,10 +55,17 @@ class HealthMonitor:
             last_ms = self._store.frames(name).last_time((now_ms - _RECENT_MS, now_ms))
             if last_ms is not None and name in (self._settings.instruments or (name,)):
                 self._instruments.expect(name, last_ms)
+                self._learn_rhythm(name, last_ms)
         for alert in self._alerts.open_alerts():
             lately_silent = alert.kind == "silent" and alert.start_ms > now_ms - DAY_MS
             if lately_silent and alert.instrument not in self._instruments:
                 self._instruments.expect(alert.instrument, None)
+
+    def _learn_rhythm(self, name: str, last_ms: int) -> None:
+        span = last_ms - _RECENT_MS, last_ms + 1
+        if newest := next(self._store.frames(name).read((last_ms, last_ms + 1)), None):
+            arrivals = self._store.journal.received_times(name, span, _RHYTHM_FRAMES)
+            self._instruments.recall_arrivals(name, arrivals, newest.duration)
 
     def status(self) -> Status:
         """Return the body of `/health`. It is cheap enough for every request."""

@@ -7,6 +7,7 @@ from functools import partial
 
 from streamer.daemon.instruments import InstrumentMonitor
 from streamer.daemon.processor import Change, InstrumentProcessor, ResultSink
+from streamer.engine.timeline import Update
 from streamer.inputs.streams import streams_for
 from streamer.journal.segments import Kind
 from streamer.model.frame import Frame
@@ -51,19 +52,21 @@ class LiveProcessors:
     def add_frame(self, instrument: str, frame: Frame, *, retained: bool) -> None:
         """Have a frame computed. One that the broker had `retained` says nothing of the present."""
         if instrument not in self._processors:
-            on_live_frame = partial(self._on_live_frame, instrument)
+            on_live_frames = partial(self._on_live_frames, instrument)
             self._processors[instrument] = InstrumentProcessor(
-                instrument, self._replayer, self._sink, self._clock, on_live_frame, self._heard_streams
+                instrument, self._replayer, self._sink, self._clock, on_live_frames, self._heard_streams
             )
             self._to_start.put_nowait(self._processors[instrument])
         if retained:
             self._retained.add((instrument, frame.time_ms))
         self._processors[instrument].add(frame)
 
-    def _on_live_frame(self, instrument: str, frame: Frame) -> None:
-        retained = (instrument, frame.time_ms) in self._retained
-        self._retained.discard((instrument, frame.time_ms))
-        self._instruments.heard(instrument, frame, retained=retained)
+    def _on_live_frames(self, instrument: str, frames: list[Frame], update: Update) -> None:
+        newest = instrument, frames[-1].time_ms
+        retained = newest in self._retained
+        self._retained.discard(newest)
+        self._instruments.heard(instrument, frames, retained=retained)
+        self._instruments.take_notices(instrument, update)
 
     def add_sample(self, stream: Stream, sample: Sample) -> None:
         """Revise the results that a stream's new sample is joined to."""

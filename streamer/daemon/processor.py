@@ -63,11 +63,11 @@ class InstrumentProcessor:
         replayer: Replayer,
         sink: ResultSink,
         clock: Callable[[], int],
-        on_live_frame: Callable[[Frame], None] = lambda _: None,
+        on_live_frames: Callable[[list[Frame], Update], None] = lambda _frames, _update: None,
         heard_streams: set[str] | None = None,
     ) -> None:
         self._instrument, self._replayer, self._sink, self._clock = instrument, replayer, sink, clock
-        self._on_live_frame, self._tracker = on_live_frame, ChangeTracker(replayer.store)
+        self._on_live_frames, self._tracker = on_live_frames, ChangeTracker(replayer.store)
         self._builder = TimelineBuilder(instrument, replayer, heard_streams)
         self._queue = FrameQueue()
         self._changes: list[Change] = []
@@ -195,14 +195,14 @@ class InstrumentProcessor:
 
     async def _compute(self, live: LiveTimeline, run: list[Frame]) -> None:
         """Compute a run, with the frames before it that only the journal has, and revise those after it."""
-        newest = run[-1]
+        arrived, newest = run, run[-1]
         if live.stored_ahead_ms is not None and live.stored_ahead_ms <= newest.time_ms:
             between = await asyncio.to_thread(self._builder.frames_in, (live.stored_ahead_ms, newest.time_ms + 1))
             run = list({frame.time_ms: frame for frame in (*run, *between)}.values())
             live.stored_ahead_ms = await self._stored_after(newest.time_ms)
         update = self._submit(live, run)
         self._last_frame_at, self.frame_ms = time.monotonic(), live.frame_ms
-        self._on_live_frame(newest)
+        self._on_live_frames(arrived, update)
         if (ahead_ms := live.stored_ahead_ms) is not None and ahead_ms <= live.head_ms + self._tracker.reach.longest_ms:
             _, end_ms = await asyncio.to_thread(self._tracker.affected_by_frames, self._instrument, update.span)
             if ahead_ms < end_ms:

@@ -82,5 +82,11 @@ AIR = RowColumn("air", np.float64)  # predicted ammonium, ammonium and sulfate; 
 IN_PLUME = RowColumn("in_plume", np.bool_)
 PLUME_STATE = RowColumn("plume_state", np.float64)  # the fields of PlumeState
 
+# mixed_modes.py, which needs only the first step
+WEAKER_MODE = RowColumn("weaker_mode", np.bool_)  # a W run among V runs, whose low air beam is no fault
+
 # 7. events.py
 EPISODES = RowColumn("episodes", np.float64)  # for each condition, the fields of its open episode
+
+# 8. mute_rules.py
+SECONDS_WITHOUT_VALUE = RowColumn("seconds_without_value", np.float64)  # by alert rule: of ambient frames, running

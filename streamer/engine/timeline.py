@@ -20,6 +20,8 @@ from streamer.engine.efficiency import CE_SECONDS
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
 from streamer.engine.kinds import FrameKinds
 from streamer.engine.layout import Indexes
+from streamer.engine.mixed_modes import MixedModeFinder
+from streamer.engine.mute_rules import find_mute_rules
 from streamer.engine.noise import SCATTER_SECONDS
 from streamer.engine.products import product_set, variable_set
 from streamer.engine.quantities import Quantities
@@ -120,6 +122,7 @@ class Timeline:
         self._acid = plumes.AcidFinder(products.layout)
         self._quantities = Quantities(calibrations, products, self.variables, self._joined_names)
         self._finder = EventFinder(alerts) if alerts else None
+        self._modes, self._rules = MixedModeFinder(), alerts.rules if alerts else ()
 
         computed = sorted({*windows, *([ALERT_WINDOW_S] if alerts else [])})
         summed = [*ACID_WINDOWS_S, *(seconds for seconds in computed if seconds not in ACID_WINDOWS_S)]
@@ -151,6 +154,7 @@ class Timeline:
         rows, layout = self._rows, self._layout
         with np.errstate(all="ignore"):
             first = rows.insert(self._sums.reduce(ordered))
+            mixed_modes = self._modes.update(rows, first)
             mark_settling(rows, first, self.settings.processing.settling_time)
             blanks = self.blanks.update(rows, first)
             own_terms = weigh(rows, first, layout, self._corrector.update(rows, first, blanks), blanks)
@@ -161,6 +165,7 @@ class Timeline:
             results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
             events = self._finder.update(rows, first, results) if self._finder else []
         notices: list[Notice] = []
+        notices += mixed_modes + (find_mute_rules(self._rules, rows, first, results) if self._rules else [])
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 

@@ -113,6 +113,13 @@ class Journal:
         """Return the times of the messages in a span, in order."""
         return sorted(self._ask("DISTINCT time_ms", instrument, span, kind))
 
+    def received_times(self, instrument: str, span: Span, most: int) -> list[tuple[int, int]]:
+        """Return when the newest frames in a span were received, each with its own time, in the order of arrival."""
+        sql = f"SELECT received_ms, time_ms {_IN_SPAN} ORDER BY time_ms DESC LIMIT ?"
+        values = (int(Kind.FRAME), instrument, *span, most)
+        segments = self._holding(instrument, span, Kind.FRAME)
+        return sorted(row for each in segments for row in self.query(each, sql, values))[-most:]
+
     def filter_times(self, instrument: str, span: Span) -> list[int]:
         """Return the times of the frames that came with the state `filter`."""
         sql = "SELECT time_ms FROM messages WHERE filtered AND instrument = ? AND time_ms >= ? AND time_ms < ?"

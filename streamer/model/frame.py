@@ -54,6 +54,9 @@ class Frame:
     flow: float | None = None  # standard cm³/s; the calibration's serves where this is absent
     position: Position | None = None  # overrides the navigation feed
     flags: int = 0  # quality bits known before the engine: SIMULATED, SUSPECT_CLOCK, CONFLICT
+    mode: str | None = (
+        None  # a file's row only: V, W or another name. It is not sent, but chooses the instrument's name
+    )
 
 
 def check_instrument(name: str) -> str:
@@ -64,3 +67,8 @@ def check_instrument(name: str) -> str:
             "starting with a letter or digit."
         )
     return name
+
+
+def mode_instrument(instrument: str, mode: str) -> str:
+    """Return the name under which an instrument's runs in one mode are stored and calibrated, such as `ams1-W`."""
+    return check_instrument(instrument if instrument.endswith(f"-{mode}") else f"{instrument}-{mode}")

@@ -31,6 +31,8 @@ class InstrumentStatus(_Part):
     """Seconds since a live frame came; null if none has since the start."""
     silent: bool = False
     """No frame has come for too long."""
+    usual_pause: float = 0.0
+    """Seconds that it regularly sends nothing for, as in Fast-MS or between exports; 0 for a steady stream."""
     frame_rate: float = 0.0
     """Frames a second, lately."""
     frames: int = 0
@@ -49,6 +51,10 @@ class InstrumentStatus(_Part):
     """What its bridge says is wrong."""
     spooled: int = 0
     """Frames that wait on the bridge's disk."""
+    warnings: list[str] = Field(default_factory=list)
+    """What is wrong with its newest results or can't be tested in them, in sentences."""
+    notes: list[str] = Field(default_factory=list)
+    """What else should be known of how they were made."""
 
 
 class Status(_Part):

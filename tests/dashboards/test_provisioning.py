@@ -56,6 +56,12 @@ def test_slow_frames_are_neither_gaps_nor_old(tmp_path):
     assert 120_000 <= panels["Composition"]["fieldConfig"]["defaults"]["custom"]["spanNulls"] < 180_000
 
 
+def test_the_tiles_keep_their_values_through_a_pause(tmp_path):
+    assert write(tmp_path, "--pause", "60")["jsonData"]["timeInterval"] == "1s"
+    panels = {panel["title"]: panel for panel in read_board(tmp_path, "flight")["panels"]}
+    assert panels["Sulfate, µg/m³"]["timeFrom"] == "80s"
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -64,6 +70,7 @@ def test_slow_frames_are_neither_gaps_nor_old(tmp_path):
         (["--url", "http://127.0.0.1:port"], "--url: "),
         (["--frame-duration", "0"], "above 0"),
         (["--frame-duration", "nan"], "above 0"),
+        (["--pause", "-1"], "from 0"),
         (["--database", " "], "empty"),
         (["--influxdb", "2", "--username", "me"], "take a token"),
     ],

@@ -10,6 +10,7 @@ from streamer.cli.reading import (
     CorrectedOption,
     DateOrderOption,
     DecimalOption,
+    ModeOption,
     SheetOption,
     SignalOption,
     TimezoneOption,
@@ -54,6 +55,7 @@ def command(
     decimal: DecimalOption = None,
     sheet: SheetOption = None,
     signal: SignalOption = None,
+    mode: ModeOption = None,
     config: Annotated[
         Path | None,
         typer.Option("--config", metavar="FILE", help="Use the daemon's settings and its calibration folder."),
@@ -65,7 +67,7 @@ def command(
 ) -> None:
     """Run the daemon's engine on a file: a row of results for each frame."""
     from streamer.analysis.analyze import Question, answer
-    from streamer.analysis.input import calibrations_in
+    from streamer.analysis.input import calibrations_in, choose_rows
     from streamer.configuration import load_settings
     from streamer.engine.products import variable_set
     from streamer.inputs.tables import read_frames
@@ -86,9 +88,11 @@ def command(
         sheet=sheet,
         signal=signal,
     )
-    dated = calibrations_in(settings.calibration_dir, instrument) if config and not calibration else []
+    read = choose_rows(read_frames(file, reading), mode, instrument)
+    mode = mode or read.frames[0].mode
+    dated = calibrations_in(settings.calibration_dir, instrument, mode) if config and not calibration else []
     chosen = load_calibration(calibration) if calibration else dated
-    table, notes = answer(read_frames(file, reading), chosen, settings, question)
+    table, notes = answer(read, chosen, settings, question)
     for note in notes:
         warn(note)
     if form != "table":

@@ -11,6 +11,7 @@ from streamer.cli.reading import (
     CorrectedOption,
     DateOrderOption,
     DecimalOption,
+    ModeOption,
     SheetOption,
     SignalOption,
     TimezoneOption,
@@ -65,6 +66,7 @@ def command(
     decimal: DecimalOption = None,
     sheet: SheetOption = None,
     signal: SignalOption = None,
+    mode: ModeOption = None,
     form: FormatOption = "table",
 ) -> None:
     """Write a new calibration from runs of standards, and show what changed.
@@ -83,7 +85,7 @@ def command(
     from streamer.calibrate.sources import Sources
     from streamer.configuration import load_settings
     from streamer.model.calibration import load_calibration
-    from streamer.model.frame import check_instrument
+    from streamer.model.frame import check_instrument, mode_instrument
     from streamer.model.times import iso, parse_time
 
     check_output_folder(out)
@@ -103,7 +105,7 @@ def command(
         raise InputError("--config needs --instrument NAME.")
     if file and all(isinstance(run.source, Path) for run in runs):
         raise InputError("--file serves time ranges, but no standard is given as one.")
-    instrument = instrument and check_instrument(instrument)
+    instrument = instrument and (mode_instrument(instrument, mode) if mode else check_instrument(instrument))
     settings = load_settings(config) if config else None
     reading = with_options(
         settings.reading if settings else None,
@@ -117,7 +119,7 @@ def command(
     )
     result = calibrate(
         runs,
-        Sources(settings, instrument, file, reading),
+        Sources(settings, instrument, file, reading, mode),
         out or (settings.calibration_dir if settings else Path()),
         instrument=instrument,
         before=load_calibration(calibration) if calibration else None,

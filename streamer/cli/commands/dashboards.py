@@ -31,6 +31,10 @@ def command(
         float,
         typer.Option(metavar="S", help="Seconds from one frame to the next: it sets what counts as a gap or old."),
     ] = 1.0,
+    pause: Annotated[
+        float,
+        typer.Option(metavar="S", help="Seconds that frames regularly stay away, as between exports, and are not old."),
+    ] = 0.0,
     grafana_path: Annotated[
         str | None, typer.Option(metavar="DIR", help="Where Grafana will see --out, if not at the same path.")
     ] = None,
@@ -47,6 +51,8 @@ def command(
     check_output_folder(out)
     if not 0 < frame_duration <= MAX_DURATION_S:
         raise InputError(f"--frame-duration must be above 0 and at most {MAX_DURATION_S:.0f} seconds.")
+    if not 0 <= pause <= MAX_DURATION_S:
+        raise InputError(f"--pause must be from 0 to {MAX_DURATION_S:.0f} seconds.")
     if not database.strip():
         raise InputError("--database is empty.")
     if username and influxdb != 1:
@@ -55,5 +61,5 @@ def command(
         url = InfluxDB(url=url or f"http://127.0.0.1:{8181 if influxdb == 3 else 8086}").url
     except ValidationError as error:
         raise InputError(explain(InfluxDB, error)[0].replace("'url'", "--url")) from None
-    for path in write_provisioning(Site(influxdb, url, database, username, frame_duration), out, grafana_path):
+    for path in write_provisioning(Site(influxdb, url, database, username, frame_duration, pause), out, grafana_path):
         print(path)

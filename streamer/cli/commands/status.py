@@ -97,6 +97,9 @@ def _report(status: "Status") -> Iterator[str]:
     ]
     width = max(len(name) for name, _ in rows)
     yield from (f"{name:<{width}}  {text}" for name, text in rows)
+    for name, each in sorted(status.instruments.items()):
+        yield from (f"warning: {name}: {text}" for text in each.warnings)
+        yield from (f"note: {name}: {text}" for text in each.notes)
 
 
 def _output(output: "OutputStatus") -> str:
@@ -109,6 +112,8 @@ def _instrument(status: "InstrumentStatus") -> Iterator[str]:
     if status.silent:
         yield "SILENT"
     yield "no live frame yet" if status.data_age is None else f"last frame {_duration(status.data_age)} ago"
+    if status.usual_pause:
+        yield f"usually pauses for {_duration(status.usual_pause)}"
     yield f"{status.frame_rate:.1f} frames/s"
     yield f"{status.frames:,} stored"
     counts = {"repeated": status.repeated, "in conflict": status.conflicts, "rejected": status.rejected}

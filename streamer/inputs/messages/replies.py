@@ -55,3 +55,5 @@ class BridgeStatus(_ReplyModel):
     """Frames that no receipt covers yet."""
     problem: str | None = None
     """What is wrong, such as a file that stays locked."""
+    modes: Annotated[list[Annotated[str, Field(max_length=64)]], Field(max_length=100)] = Field(default_factory=list)
+    """The names under which it sends the instrument's modes, such as `ams1-V` and `ams1-W`."""

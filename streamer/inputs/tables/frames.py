@@ -1,14 +1,16 @@
 """A table as frames: one for a spectrum, or one for each row of a time series."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Self
 
 import numpy as np
 
 from streamer.inputs.tables.cells import CellTable, Row
-from streamer.inputs.tables.diagnostics import listed
-from streamer.inputs.tables.jumps import ClockJumpDetector
+from streamer.inputs.tables.diagnostics import listed, quoted
+from streamer.inputs.tables.jumps import ClockJumpDetector, flag_each_mode
 from streamer.inputs.tables.layout import find_layout, find_roles
 from streamer.inputs.tables.limits import MAX_ROWS, MAX_VALUES
 from streamer.inputs.tables.names import ColumnName
@@ -32,6 +34,29 @@ class FileFrames:
     def is_spectrum(self) -> bool:
         """Whether the file is one spectrum rather than a time series."""
         return self.series is None
+
+    @property
+    def modes(self) -> list[str]:
+        """The names of its rows' modes, such as V and W; none without a mode column."""
+        return sorted({frame.mode for frame in self.frames if frame.mode})
+
+    def of_mode(self, wanted: str | None) -> Self:
+        """Only the rows of one mode, which needs no name if it is the only one. Raises InputError."""
+        modes, error = self.modes, self.cells.diagnostics.error
+        if wanted is None:
+            if len(modes) > 1:
+                raise error(
+                    f"has rows of the modes {listed(modes)}, which need a calibration each. Choose one, as with "
+                    f"--mode {modes[0]}."
+                )
+            if modes and not all(frame.mode for frame in self.frames):
+                raise error(f"has rows without a mode beside those of {listed(modes)}. Choose, with --mode {modes[0]}.")
+            return self
+        if self.is_spectrum:
+            return self
+        if wanted not in modes:
+            raise error(f"has no rows of the mode {quoted(wanted)}. It has {listed(modes) or 'no column of modes'}.")
+        return replace(self, frames=[frame for frame in self.frames if frame.mode == wanted])
 
 
 def _has_ions(names: Iterable[str]) -> bool:
@@ -104,9 +129,9 @@ def _read_series(series: SeriesParser, reading: Reading) -> FileFrames:
         )
     if not frames:
         raise diagnostics.error("\n".join(["no row can be read.", *diagnostics.take_warnings()[-3:]]))
-    if count := ClockJumpDetector().flag(frames):
+    if count := flag_each_mode(frames, defaultdict(ClockJumpDetector)):
         diagnostics.warn_once(f"The clock jumps: {count} rows are flagged suspect_clock.")
-    if (repeats := len(frames) - len({frame.time_ms for frame in frames})) > max(count, len(frames) / 4):
+    if (repeats := len(frames) - len({(frame.mode, frame.time_ms) for frame in frames})) > max(count, len(frames) / 4):
         diagnostics.warn_once(
             f"{repeats} rows have the time of an earlier row. Were the times saved without their last digits?"
         )

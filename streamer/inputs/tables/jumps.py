@@ -1,5 +1,6 @@
 """Jumps of the clock that stamped a file's rows."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -48,3 +49,15 @@ class ClockJumpDetector:
         for index in flagged:
             frames[index] = replace(frames[index], flags=frames[index].flags | int(Quality.SUSPECT_CLOCK))
         return len(flagged)
+
+
+def flag_each_mode(frames: list[Frame], detectors: Mapping[str | None, ClockJumpDetector]) -> int:
+    """Flag frames as `ClockJumpDetector.flag` does, each mode by its own detector: one's rows may follow another's."""
+    count = 0
+    for mode in {frame.mode for frame in frames}:
+        places = [index for index, frame in enumerate(frames) if frame.mode == mode]
+        own = [frames[index] for index in places]
+        count += detectors[mode].flag(own)
+        for index, frame in zip(places, own, strict=True):
+            frames[index] = frame
+    return count

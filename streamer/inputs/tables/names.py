@@ -22,6 +22,7 @@ _SPELLINGS = {
     "closed_time": "closedtime",
     "background": "background",
     "simulated": "simulated",
+    "mode": "mode",
     "lat": "lat latitude",
     "lon": "lon long longitude",
     "alt": "alt altitude",

@@ -10,6 +10,7 @@ from streamer.inputs.tables.auxiliary import AuxiliaryColumns
 from streamer.inputs.tables.cells import CellTable, Row
 from streamer.inputs.tables.clock import TimeParser
 from streamer.inputs.tables.diagnostics import AmbiguousRowError, BadValueError, quoted
+from streamer.inputs.tables.ion_paths import ModeColumn
 from streamer.inputs.tables.layout import SeriesLayout, find_unit, parse_repeated_header
 from streamer.inputs.tables.names import ColumnName, Part
 from streamer.inputs.tables.numbers import AmbiguousNumberError, Cell, as_text, blank_failed_fits
@@ -39,6 +40,7 @@ class SeriesParser:
         self.clock.infer_format([self._time_cell(row) for row in cells.sample], map(self._time_cell, cells.rows()))
         self.skipped = 0
         self._auxiliary = AuxiliaryColumns(cells, reading, layout.roles)
+        self._modes = ModeColumn(cells, reading, layout.roles["mode"]) if "mode" in layout.roles else None
         self._corrected = frozenset(reading.corrected)
         self._width = (
             max(index for index, name in enumerate(cells.header) if name or index in layout.roles.values()) + 1
@@ -83,6 +85,7 @@ class SeriesParser:
                 raise BadValueError(f"it has {len(row.cells)} cells, but the header has {len(self.cells.header)}")
             time_ms = self.clock.read(self._time_cell(row), row.line)
             state, duration = self._auxiliary.state(row), self._auxiliary.duration(row)
+            mode = self._modes.read(row) if self._modes else None
         except BadValueError as fault:
             if not self._is_header(row):
                 self.skipped += 1
@@ -103,6 +106,7 @@ class SeriesParser:
             flow=self._auxiliary.optional(row, "flow"),
             position=self._auxiliary.position(row),
             flags=self._auxiliary.flags(row),
+            mode=mode,
         )
 
     def _is_header(self, row: Row) -> bool:

@@ -60,6 +60,8 @@ class Columns(Table):
     """Static pressure, in hPa."""
     temperature: str | None = None
     """Static air temperature, in K."""
+    mode: str | None = None
+    """The ion path, V or W; see `modes`."""
     signal: str | None = None
     """A spectrum's signals, where several columns could be."""
 
@@ -100,6 +102,8 @@ class Reading(Table):
     """Columns to leave out, such as a gas monitor's "CO2"."""
     states: dict[str, State] = Field(default_factory=dict)
     """What the values of the state column mean, as in { 0 = "ambient", 1 = "filter" }."""
+    modes: dict[str, Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,16}$")]] = Field(default_factory=dict)
+    """Names for the values of the mode column other than V and W, as in { 1 = "V", 2 = "W" }."""
     columns: Columns = Columns()
     matrices: Matrices = Matrices()
 

@@ -24,7 +24,7 @@ from streamer.replay.store import Store
 log = logging.getLogger(__name__)
 
 ANNOUNCE_WITHIN_MS = 120_000
-"""An event that ended longer ago is recorded as late, in silence."""
+"""An event that ended longer ago, beyond its instrument's usual pause, is recorded as late, in silence."""
 
 _REMEMBER_S = 900.0  # longer than a live frame may be late, so that the logbook need not be read for those
 
@@ -43,11 +43,11 @@ class AlertDispatcher:
     def __init__(
         self,
         store: Store,
-        instrument_clock: Callable[[str], int],
+        delivered_until: Callable[[str], int],
         publish: Send,
         show: Callable[[Alert], None],
     ) -> None:
-        self._store, self._clock, self._show = store, instrument_clock, show
+        self._store, self._delivered_until, self._show = store, delivered_until, show
         self._reviewer = AlertReviewer(store.settings)
         self._recent = {alert.id: alert for alert in store.logbook.open_alerts()}
         self._touched = dict.fromkeys(self._recent, time.monotonic())
@@ -106,9 +106,10 @@ class AlertDispatcher:
         self.gaps.tick(has_backlog)
         self.take(alert for alert in self._recent.values() if alert.held and alert.instrument not in self.gaps)
         for alert in self.open_alerts():
-            quiet = time.monotonic() - self._touched[alert.id] > (5 if alert.late else ANNOUNCE_WITHIN_MS / 1000)
+            is_past = alert.late and not alert.held
+            quiet = time.monotonic() - self._touched[alert.id] > (5 if is_past else ANNOUNCE_WITHIN_MS / 1000)
             if self._reviewer.is_event(alert):
-                if quiet and (alert.late or is_silent(alert.instrument)):
+                if quiet and (is_past or is_silent(alert.instrument)):
                     self.take([self._reviewer.ended(alert)])
             elif alert.kind not in ENDINGS:
                 text = f"Its rule is no longer in the settings. It said: {alert.text}"
@@ -133,7 +134,9 @@ class AlertDispatcher:
         """Announce what is due. While a gap may fill, an end waits, and so does a second start of one kind."""
         is_event = alert.kind not in ENDINGS
         in_doubt, held = is_event and alert.instrument in self.gaps, False
-        timely = alert.held or not is_event or alert.last_ms >= self._clock(alert.instrument) - ANNOUNCE_WITHIN_MS
+        timely = (
+            alert.held or not is_event or alert.last_ms >= self._delivered_until(alert.instrument) - ANNOUNCE_WITHIN_MS
+        )
         if alert.late and timely and not (alert.withdrawn or alert.muted):
             alike = (
                 each for each in self._recent.values() if (each.instrument, each.kind) == (alert.instrument, alert.kind)

@@ -21,6 +21,7 @@ def instrument_now_ms(backend: Backend, instrument: str) -> int:
     by_frames = status.newest_ms + round(1000 * status.data_age)
     tolerance_ms = 1000 * backend.store.settings.alerts.clock_tolerance
     lag_ms = tolerance_ms if status.clock_offset is None else _LONGEST_DELIVERY_MS
+    lag_ms += 1000 * status.usual_pause
     return by_clock if 0 <= by_clock - by_frames <= lag_ms else by_frames
 
 

@@ -6,6 +6,8 @@ import { change } from "./requests.js";
 import { beep } from "./sound.js";
 import { state } from "./state.js";
 
+const { document } = globalThis;
+
 const LINGER_MS = 120000; // an alert that ended unacknowledged stays this long
 const REMINDER_MS = 15000;
 const GRAVEST_LAST = ["acidic", "outside_triangle", "acid_plume"];
@@ -24,7 +26,8 @@ function sound() {
 
 export function takeAlert(alert) {
   const [isNew, ended] = [!known.has(alert.id), alert.state === "end"];
-  const now = state.status.instruments[alert.instrument]?.newest_ms ?? state.status.time_ms;
+  const { newest_ms: newest, usual_pause: pause = 0 } = state.status.instruments[alert.instrument] ?? {};
+  const now = (newest ?? state.status.time_ms) - 1000 * pause;
   // One that ended long ago and is only revised now is no news.
   if (isNew && ended && now - Date.parse(alert.time) > 2 * LINGER_MS) return;
   known.set(alert.id, { ...alert, ended, heardAt: performance.now() });

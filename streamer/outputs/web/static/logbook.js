@@ -5,6 +5,8 @@ import { clock, duration, words } from "./format.js";
 import { change, read } from "./requests.js";
 import { redraw, state } from "./state.js";
 
+const { document } = globalThis;
+
 const MOST_LINES = 500;
 const REST_MS = 500;
 const told = new Map();
@@ -113,7 +115,7 @@ export function drawLogbook() {
   }
   setText(byId("flight-mark"), inFlight() ? "End flight" : "Start flight");
   if (state.view !== "log") return;
-  setList(byId("log").firstChild, lines(state.events), ([time, kind, text, className = ""]) => {
+  setList(byId("log").lastElementChild, lines(state.events), ([time, kind, text, className = ""]) => {
     const when = element("time", { title: time }, clock(Date.parse(time)));
     return element("li", { className }, when, element("b", {}, kind), element("span", {}, text));
   });

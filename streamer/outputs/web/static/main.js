@@ -6,6 +6,7 @@ import { byId, toast } from "./dom.js";
 import { drawLife } from "./life.js";
 import { Link } from "./link.js";
 import { drawLogbook, fetchEvents, forgetAlerts, logAlert, setUpLogbook } from "./logbook.js";
+import { drawNotices, setUpNotices } from "./notices.js";
 import { drawPlanes, setUpPlanes } from "./planes.js";
 import { drawReadings } from "./readings.js";
 import { indexAt, Series } from "./series.js";
@@ -13,6 +14,8 @@ import { setUpSound } from "./sound.js";
 import { drawWith, redraw, state } from "./state.js";
 import { drawStrips, setUpStrips } from "./strips.js";
 import { setUpTheme } from "./theme.js";
+
+const { document } = globalThis;
 
 let eventsFrom; // the flight's start when its events were last fetched
 
@@ -122,6 +125,7 @@ drawWith(() => {
   drawLife();
   drawAlerts();
   drawReadings();
+  drawNotices();
   drawLogbook();
   if (!document.hidden) drawCharts();
 });
@@ -130,6 +134,7 @@ restoreChoices();
 setUpTheme();
 setUpSound();
 setUpLogbook();
+setUpNotices();
 setUpStrips(zoomTo);
 setUpPlanes();
 document.onvisibilitychange = redraw;

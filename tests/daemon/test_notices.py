@@ -1,0 +1,54 @@
+"""The engine's notices on their way to the operator."""
+
+import asyncio
+from dataclasses import replace
+
+import pytest
+
+from streamer.daemon.notices import CurrentNotices
+from streamer.engine.timeline import Timeline
+from streamer.model.results import Notice
+from streamer.model.schedule import Schedule
+from streamer.model.settings.results import ResultSettings
+from tests.engine.making import frame
+from tests.support.frames import START_MS, message
+from tests.support.in_process import InProcessDaemon
+from tests.support.running import run_command
+
+
+def shown(script):
+    """Give what is shown after each frame. A letter is a warning that holds, '.' is none, and '_' a filter frame."""
+    timeline, notices, seen = Timeline(Schedule(), ResultSettings()), CurrentNotices(), ""
+    for second, sign in enumerate(script):
+        one = frame(second, {"NO": 1, "NO2": 1}, state="filter" if sign == "_" else "ambient")
+        given = (Notice("kind", sign, one.time_ms),) if sign.isalpha() else ()
+        notices.take(replace(timeline.add([one]), notices=given))
+        seen += "".join(notices.texts(warnings=True)) or "."
+        assert not notices.texts(warnings=False)
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("..a..aa..a..", "............"),
+        ("aaaa.aa..aa", "..aaaaaaaaa"),
+        ("aaa______________aa", "..aaaaaaaaaaaaaaaaa"),
+        ("aaa...........", "..aaaaaaaaaa.."),
+        ("aaabbbb", "..aaabb"),
+    ],
+)
+def test_a_warning_is_steady(script, expected):
+    assert shown(script) == expected
+
+
+async def test_a_rule_without_values_is_a_warning_and_no_fault_of_the_daemon(tmp_path, mosquitto, capsys):
+    rules = '[alerts]\nrules = [{ name = "organic", variable = "no3_org", above = 1 }]'
+    async with InProcessDaemon(tmp_path, mosquitto, tables=rules, clock=lambda: START_MS + 70_000) as daemon:
+        await daemon.wait_until_ready()
+        await daemon.deliver(message(START_MS + 1000 * second) for second in range(70))
+        health = await daemon.wait_for_health(lambda health: "'organic'" in str(health["instruments"]))
+        assert (health["status"], health["problems"]) == ("ok", [])
+        outcome = await asyncio.to_thread(run_command, capsys, "status", "--url", daemon.url)
+    assert outcome.code == 0
+    assert "warning: ams1: The alert rule 'organic' can't start: 'no3_org' (frame) has no value" in outcome.out

@@ -1,0 +1,112 @@
+"""Instruments that pause, through the real daemon with a clock that the test drives."""
+
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from tests.support.frames import START_MS, message
+from tests.support.in_process import InProcessDaemon
+
+RULE = '[alerts]\nrules = [{ name = "nitrate", variable = "no3", above = 5 }]'
+
+
+class Flying:
+    """Moves the daemon's clock, and the steady one by which it measures pauses."""
+
+    def __init__(self, monkeypatch, folder, **options):
+        self.second = 0.0
+        for module in ("daemon.instruments", "outputs.alerts.dispatcher", "outputs.alerts.gaps"):
+            monkeypatch.setattr(f"streamer.{module}.time", SimpleNamespace(monotonic=lambda: self.second))
+        monkeypatch.setattr("streamer.daemon.core._TICK_S", 0.005)
+        self.daemon = InProcessDaemon(folder, clock=lambda: START_MS + round(1000 * self.second), **options)
+
+    async def at(self, second):
+        """Go to a time, let the daemon judge it, and give the instruments' status."""
+        self.second = second
+        for _ in range(2):
+            await self.daemon.wait_for_intake()
+        return (await self.daemon.health())["instruments"]
+
+    async def send(self, seconds, name="ams1", high=(), length=1):
+        frames = [
+            message(START_MS + 1000 * each, ions={"NO": 11 if each in high else 1, "NO2": 0}, duration=length)
+            for each in seconds
+        ]
+        await self.daemon.deliver(frames, f"ams/{name}/frame")
+        newest_ms = START_MS + 1000 * seconds[-1]
+        await self.daemon.wait_for_health(lambda health: health["instruments"][name]["newest_ms"] == newest_ms)
+
+    async def report(self, name, modes, state="running"):
+        await self.daemon.deliver([json.dumps({"state": state, "modes": modes}).encode()], f"ams/{name}/status")
+
+    async def system_alerts(self, name="ams1"):
+        return [*await self.daemon.alerts(name, "silent"), *await self.daemon.alerts(name, "clock")]
+
+
+async def test_an_export_once_a_minute_raises_nothing_and_its_stop_is_announced(tmp_path, monkeypatch):
+    flying = Flying(monkeypatch, tmp_path, tables=RULE)
+    async with flying.daemon as daemon:
+        for minute in range(4):
+            await flying.at(60 * minute + 80)  # the fits take 20 s
+            await flying.send(range(60 * minute, 60 * minute + 60), high=range(50, 130))
+        (event,) = await daemon.wait_for_alerts(kind="nitrate", holds=lambda found: found and found[0].end_announced)
+        assert (event.late, event.start_ms, event.last_ms) == (False, START_MS + 50_000, START_MS + 130_000)
+        assert not await flying.system_alerts()
+        assert (await flying.at(260 + 120))["ams1"]["silent"]
+        await daemon.wait_for_alerts(kind="silent")
+
+
+async def test_a_slow_export_is_not_late_once_its_rhythm_is_known_also_after_a_restart(tmp_path, monkeypatch):
+    flying = Flying(monkeypatch, tmp_path, tables=RULE)
+    async with flying.daemon:
+        for end in (300, 600, 900):
+            await flying.at(end)
+            await flying.send(range(end - 300, end, 10), length=10)
+    async with flying.daemon as daemon:
+        status = (await flying.at(1199))["ams1"]
+        assert (status["silent"], status["usual_pause"]) == (False, pytest.approx(300))
+        await flying.send(range(900, 1200, 10), high=[910], length=10)
+        (event,) = await daemon.wait_for_alerts(kind="nitrate")
+        assert not event.late
+
+
+async def test_fast_ms_raises_nothing_and_its_gaps_split_no_event(tmp_path, monkeypatch):
+    flying = Flying(monkeypatch, tmp_path, tables=RULE)
+    async with flying.daemon as daemon:
+        for first in (second for second in range(30, 200, 2) if second % 60 < 46):
+            status = await flying.at(first + 2.4 + first % 7 / 5)
+            assert not status.get("ams1", {}).get("silent")
+            await flying.send([first, first + 1], high=range(40, 130))
+        (event,) = await daemon.wait_for_alerts(kind="nitrate", holds=lambda found: found and found[0].end_announced)
+        assert (event.late, event.start_ms, event.last_ms) == (False, START_MS + 40_000, START_MS + 130_000)
+        assert not await flying.system_alerts()
+        assert (await flying.at(240))["ams1"]["silent"]
+
+
+async def test_modes_wait_their_turn_and_only_they_are_expected(tmp_path, monkeypatch):
+    flying, modes = Flying(monkeypatch, tmp_path), ["ams1-V", "ams1-W"]
+    async with flying.daemon as daemon:
+        await flying.report("ams1", [])
+        for first in range(0, 360, 10):
+            status = await flying.at(first + 10)
+            assert not any(each["silent"] for each in status.values()), first
+            await flying.send([first], modes[first // 60 % 2], length=10)
+            for name in ("ams1", *modes[: 1 + (first >= 60)]):
+                await flying.report(name, modes[: 1 + (first >= 60)])
+        await flying.report("ams1", [], "offline")
+        assert list(await flying.at(361)) == modes
+        for name in ("ams1", *modes):
+            assert not await flying.system_alerts(name)
+        await flying.at(500)
+        for name in modes:
+            await daemon.wait_for_alerts(name, "silent")
+
+
+async def test_a_daemon_that_takes_only_the_plain_name_says_so(tmp_path, monkeypatch):
+    flying = Flying(monkeypatch, tmp_path, top='instruments = ["ams1"]')
+    async with flying.daemon as daemon:
+        await flying.report("ams1", ["ams1-V", "ams1-W"])
+        await flying.at(20)
+        (alert,) = await daemon.wait_for_alerts(kind="silent")
+        assert "sends ams1-V and ams1-W: put these in 'instruments'" in alert.text
