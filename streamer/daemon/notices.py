@@ -6,12 +6,15 @@ import numpy as np
 
 from streamer.engine.states import AMBIENT
 from streamer.engine.timeline import Update
+from streamer.model.frame import Array
+from streamer.model.quality import Quality
 from streamer.model.results import Notice
 from streamer.model.variables import FRAME_WINDOW
 
 _SHOW_AFTER_FRAMES = 3
 _CLEAR_AFTER_FRAMES = 3
 _CLEAR_AFTER_S = 10.0
+_FAILED = int(Quality.FAILED_FIT | Quality.LOW_AIRBEAM)
 
 
 @dataclass
@@ -48,10 +51,10 @@ class CurrentNotices:
         is_new = frames.time_ms > seen_ms
         given = {notice.text: notice for notice in update.notices}
         holding = {text: notice for text, notice in given.items() if notice.last_ms >= newest_ms}
-        appeared = []
+        appeared, new_frames = [], _count_like_the_newest(frames["quality"][is_new])
         for text, notice in holding.items():
             before = self._by_text.get(text) or _Standing(notice)
-            self._by_text[text] = after = _Standing(notice, before.held_frames + int(np.count_nonzero(is_new)))
+            self._by_text[text] = after = _Standing(notice, before.held_frames + new_frames)
             if after.is_shown and not before.is_shown:
                 appeared.append(notice)
         for text in self._by_text.keys() - holding.keys():
@@ -69,3 +72,9 @@ class CurrentNotices:
     def texts(self, *, warnings: bool) -> list[str]:
         """Give the warnings, or else the notes, oldest first."""
         return [text for text, each in self._by_text.items() if each.is_shown and each.notice.is_warning == warnings]
+
+
+def _count_like_the_newest(quality: Array) -> int:
+    """Count the frames that a notice of the newest is taken to hold for: all, unless that one failed and others not."""
+    failed = [int(bits) & _FAILED != 0 for bits in quality[-_SHOW_AFTER_FRAMES:]]
+    return 1 if failed and failed[-1] and not all(failed) else len(failed)

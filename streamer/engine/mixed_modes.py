@@ -31,7 +31,7 @@ class MixedModeFinder:
         beams = rows.since(max(first - 1, 0), columns.AIRBEAM).tolist()
         beams = beams if first else [beams[0], *beams]
         if self._times:
-            kept = slice(bisect_left(self._times, int(rows[columns.TIME][0])), bisect_left(self._times, times[0]))
+            kept = slice(bisect_left(self._times, times[0] - 2 * _WITHIN_MS), bisect_left(self._times, times[0]))
             self._times, self._fell_from = self._times[kept], self._fell_from[kept]
         weaker, last_ms = np.zeros(len(times), bool), None
         for index, time_ms in enumerate(times):

@@ -2,6 +2,7 @@
 
 import asyncio
 from dataclasses import replace
+from math import nan
 
 import pytest
 
@@ -10,7 +11,7 @@ from streamer.engine.timeline import Timeline
 from streamer.model.results import Notice
 from streamer.model.schedule import Schedule
 from streamer.model.settings.results import ResultSettings
-from tests.engine.making import frame
+from tests.engine.making import air, frame
 from tests.support.frames import START_MS, message
 from tests.support.in_process import InProcessDaemon
 from tests.support.running import run_command
@@ -40,6 +41,16 @@ def shown(script):
 )
 def test_a_warning_is_steady(script, expected):
     assert shown(script) == expected
+
+
+@pytest.mark.parametrize(("failed", "is_shown"), [(1, False), (5, True)])
+def test_one_failed_frame_at_the_end_of_a_batch_gives_no_warning(failed, is_shown):
+    frames = [
+        frame(second, air(2) | ({"NH2": nan} if second >= 60 - failed else {}), errors=0.01) for second in range(60)
+    ]
+    notices = CurrentNotices()
+    notices.take(Timeline(Schedule(), ResultSettings()).add(frames))
+    assert any("Acid can't be tested" in text for text in notices.texts(warnings=True)) is is_shown
 
 
 async def test_a_rule_without_values_is_a_warning_and_no_fault_of_the_daemon(tmp_path, mosquitto, capsys):

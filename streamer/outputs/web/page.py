@@ -29,8 +29,15 @@ _PIECE_ROWS = 200
 _PARTS = ("so4_as", "so4_os", "so4_msa")
 _MEASURED = (*SPECIES, *_PARTS, "o_to_c", "h_to_c", "nh4_balance", "f43", "f44", "f_hso3", "f_h2so4", "o_to_c_umr")
 _CONTEXT = ("triangle", "triangle_sigma", "triangle_side", "acidic", "acid_plume", "lat", "lon", "alt", "quality")
+_DETAILS = ("acidity", "acid_test", "no3_org", "no3_org_err", "no3_inorg", "no3_inorg_err")
 SHOWN = Selection(
-    variables=(*_MEASURED, *(f"{name}_err" for name in _MEASURED), *(f"{name}_dl" for name in SPECIES), *_CONTEXT),
+    variables=(
+        *_MEASURED,
+        *(f"{name}_err" for name in _MEASURED),
+        *(f"{name}_dl" for name in SPECIES),
+        *_CONTEXT,
+        *_DETAILS,
+    ),
     peaks=(*SPECIES, *_PARTS, "o_to_c", "h_to_c", "nh4_balance", "triangle_sigma", "acid_plume"),
 )
 

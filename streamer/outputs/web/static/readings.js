@@ -18,13 +18,17 @@ function air(row) {
   const sampled = code(row, "state");
   if (sampled !== "ambient") return { value: words(sampled), detail: NOT_AMBIENT[sampled], kind: "caution" };
   if (row.acid_plume) return { value: "Acid plume", detail: "Excess acidic sulfate", kind: "alarm" };
-  if (row.acidic) return { value: "Acidic", detail: "Short of ammonium", kind: "caution" };
-  // The test for acid needs a precision.
-  return { value: "Ambient", detail: Number.isFinite(row.nh4_balance_err) ? "No acid detected" : "Acidity unknown" };
+  if (code(row, "acid_test") === "untested") return { value: "Not tested", detail: "Acidity unknown", kind: "faint" };
+  return {
+    acidic: { value: "Acidic", detail: "Short of ammonium", kind: "caution" },
+    neutral: { value: "Ambient", detail: "Neutral: no acid detected" },
+    undetermined: { value: "Ambient", detail: "Can't tell acidity yet" },
+  }[code(row, "acidity")];
 }
 
 function triangle(row) {
   if (code(row, "state") !== "ambient") return { value: "—", detail: "Not ambient air", kind: "faint" };
+  if (flagged(row, "capture_vaporizer")) return { value: "Does not apply", detail: "Capture vaporizer", kind: "faint" };
   const placeholder = flagged(row, "placeholder_triangle");
   const place = code(row, "triangle");
   const side = SIDES[code(row, "triangle_side")];
@@ -51,16 +55,24 @@ function quantity(row, name) {
   return { label, value, detail: `${error} ${unit}` };
 }
 
-function show(id, { label, value = "—", detail = "", kind = "" }, type = "") {
+/** Organic and inorganic nitrate, each rounded to its precision. Nothing without their calibration. */
+function nitrateParts(row) {
+  if (!Number.isFinite(row?.no3_org)) return "";
+  const rounded = (name) => measured(row[name], row[`${name}_err`]).value;
+  return `org ${rounded("no3_org")} · inorg ${rounded("no3_inorg")}`;
+}
+
+function show(id, { label, value = "—", detail = "", parts = "", kind = "" }, type = "") {
   let tile = byId(`reading-${id}`);
   if (!tile) {
-    tile = element("div", { id: `reading-${id}` }, element("h2"), element("output", { ariaLive: "off" }), element("p"));
+    const lines = [element("h2"), element("output", { ariaLive: "off" }), element("p"), element("small")];
+    tile = element("div", { id: `reading-${id}` }, ...lines);
     tile.style.setProperty("--colour", `var(--${id})`);
     byId("readings").append(tile);
   }
   tile.className = `card reading ${type} ${kind}`;
-  tile.title = `${label}: ${value} ${detail}`;
-  [label, value, detail].forEach((text, index) => setText(tile.children[index], text));
+  tile.title = `${label}: ${value} ${detail} ${parts}`;
+  [label, value, detail, parts].forEach((text, index) => setText(tile.children[index], text));
 }
 
 export function drawReadings() {
@@ -69,6 +81,7 @@ export function drawReadings() {
   show("triangle", { label: "Sulfate triangle", ...(row && triangle(row)) }, "verdict");
   for (const name of VALUES) {
     const estimate = name === "o_to_c" && row && flagged(row, "unit_mass");
-    show(name, quantity(row ?? {}, estimate ? "o_to_c_umr" : name));
+    const parts = name === "no3" ? nitrateParts(row) : "";
+    show(name, { ...quantity(row ?? {}, estimate ? "o_to_c_umr" : name), parts });
   }
 }

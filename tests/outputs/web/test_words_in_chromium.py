@@ -1,0 +1,55 @@
+"""What the page says of air that it can't vouch for, and of an instrument that pauses."""
+
+import re
+
+from playwright.sync_api import expect
+
+from streamer.model.times import now_ms
+from tests.engine.making import START_MS, air, frame
+from tests.support.browser import chromium, open_page
+from tests.support.daemon import Daemon
+
+PHONE = {"width": 390, "height": 800}
+RULE = '[alerts]\nlow_disk_mb = 0\nrules = [{ name = "smoke", variable = "f60", above = 0.01 }]'
+CALIBRATION = 'id = "test"\nvaporizer = "{}"\n[nitrate]\nno2_over_no = 0.5\n'
+
+
+def last_minute(ions, errors=0.002):
+    now = (now_ms() - START_MS) // 1000
+    return [frame(now - ago, ions, errors=errors) for ago in range(70, 0, -1)]
+
+
+def test_the_tiles_and_warnings_on_a_phone(tmp_path, mosquitto):
+    neutral = air(2) | {"NO": 0.1, "NO2": 0.05}
+    daemon = Daemon(tmp_path, mosquitto, calibration=CALIBRATION.format("standard"), tables=RULE)
+    capture = CALIBRATION.format("capture").replace('"test"', '"capture"\ninstrument = "capture"')
+    (tmp_path / "calibrations" / "capture.toml").write_text(capture)
+    with daemon, chromium() as browser, open_page(browser, daemon.url, viewport=PHONE) as page:
+        tile, warnings = page.locator("#reading-air"), page.locator("#warnings")
+        daemon.publish(last_minute(neutral))
+        expect(tile).to_contain_text("Neutral: no acid detected")
+        # Pure ammonium nitrate: 0.15 × 1.04 / 1.1.
+        expect(page.locator("#reading-no3 small")).to_have_text(re.compile(r"org 0\.000 · inorg 0\.142"))
+        expect(warnings).to_contain_text("The alert rule 'smoke' can't start")
+        expect(page.locator("#life-word")).to_have_text(re.compile(r"Live · \d+ s"))  # the frames came as a batch
+
+        daemon.publish(last_minute(air(0.1), errors=3.0), "noisy")
+        page.select_option("#instrument", "noisy")
+        expect(tile).to_contain_text("Can't tell acidity yet")
+
+        daemon.publish(last_minute({"SO": 1, "SO2": 1}), "bare")
+        page.select_option("#instrument", "bare")
+        expect(tile).to_contain_text("Not tested")
+        expect(warnings).to_contain_text("Acid can't be tested")
+        expect(page.locator("#reading-no3 small")).to_have_text("")
+        closed = warnings.bounding_box()["height"]
+        warnings.click()
+        box = warnings.bounding_box()
+        assert box["height"] > closed and box["y"] + box["height"] <= tile.bounding_box()["y"]
+        assert page.evaluate("document.body.scrollWidth <= innerWidth")
+        page.click("#views >> text=Log")
+        expect(page.locator("#notices")).to_contain_text("Warning: Acid can't be tested")
+
+        daemon.publish(last_minute(neutral), "capture")
+        page.select_option("#instrument", "capture")
+        expect(page.locator("#reading-triangle")).to_contain_text("Does not apply")
