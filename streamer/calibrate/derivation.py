@@ -83,7 +83,8 @@ class Derivation:
         """Set the ionization efficiency, the flow and the air beam together, because they belong to one moment."""
         flows = [frame.flow for frame in frames if frame.flow and frame.flow > 0]
         flow = flow or (float(np.mean(flows)) if flows else self.calibration.flow)
-        guess = self.before.ionization_efficiency or DEFAULT_IONIZATION_EFFICIENCY
+        # A first guess is as low as W mode's, or a good run in that mode would be refused as too weak.
+        guess = self.before.ionization_efficiency or DEFAULT_IONIZATION_EFFICIENCY / 20
         self._update(ionization_efficiency=guess, flow=flow, airbeam=None)
         measurement = measure(run, [replace(frame, flow=None) for frame in frames], self.calibration)
         efficiency = guess * measurement.anion / self.calibration.rie.no3 / run.collected_anion

@@ -129,7 +129,7 @@ def test_calibrate_takes_one_mode(tmp_path, capsys):
 )
 def test_the_spellings_of_a_mode(path, heading, cells, reading, modes, warning):
     path.write_text(f"time,{heading},NO (Hz)\n" + "".join(f"{T0 + at},{cell},1\n" for at, cell in enumerate(cells)))
-    read = read_frames(path, Reading.model_validate(reading))
+    read = read_frames(path, Reading.model_validate(reading | {"duration": 1}))
     assert [frame.mode for frame in read.frames] == modes
     assert [warning in each for each in read.warnings] == [True] * bool(warning)
 

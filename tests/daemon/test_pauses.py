@@ -74,10 +74,10 @@ async def test_a_slow_export_is_not_late_once_its_rhythm_is_known_also_after_a_r
 async def test_fast_ms_raises_nothing_and_its_gaps_split_no_event(tmp_path, monkeypatch):
     flying = Flying(monkeypatch, tmp_path, tables=RULE)
     async with flying.daemon as daemon:
-        for first in (second for second in range(30, 200, 2) if second % 60 < 46):
-            status = await flying.at(first + 2.4 + first % 7 / 5)
+        for first in (38, 42, *range(60, 106, 3), *range(120, 166, 3), 180):
+            status = await flying.at(first + 4 + first % 7 / 10)
             assert not status.get("ams1", {}).get("silent")
-            await flying.send([first, first + 1], high=range(40, 130))
+            await flying.send([each for each in range(first, first + 4) if each % 60 < 46], high=range(40, 130))
         (event,) = await daemon.wait_for_alerts(kind="nitrate", holds=lambda found: found and found[0].end_announced)
         assert (event.late, event.start_ms, event.last_ms) == (False, START_MS + 40_000, START_MS + 130_000)
         assert not await flying.system_alerts()
@@ -87,18 +87,19 @@ async def test_fast_ms_raises_nothing_and_its_gaps_split_no_event(tmp_path, monk
 async def test_modes_wait_their_turn_and_only_they_are_expected(tmp_path, monkeypatch):
     flying, modes = Flying(monkeypatch, tmp_path), ["ams1-V", "ams1-W"]
     async with flying.daemon as daemon:
+        await flying.at(10)
         await flying.report("ams1", [])
-        for first in range(0, 360, 10):
-            status = await flying.at(first + 10)
+        for first in range(0, 360, 20):
+            status = await flying.at(first + 20)
             assert not any(each["silent"] for each in status.values()), first
-            await flying.send([first], modes[first // 60 % 2], length=10)
+            await flying.send([first], modes[first // 60 % 2], length=20)
             for name in ("ams1", *modes[: 1 + (first >= 60)]):
                 await flying.report(name, modes[: 1 + (first >= 60)])
         await flying.report("ams1", [], "offline")
         assert list(await flying.at(361)) == modes
         for name in ("ams1", *modes):
             assert not await flying.system_alerts(name)
-        await flying.at(500)
+        await flying.at(520)
         for name in modes:
             await daemon.wait_for_alerts(name, "silent")
 
