@@ -11,7 +11,7 @@ from tests.support.daemon import Daemon
 
 PHONE = {"width": 390, "height": 800}
 RULE = '[alerts]\nlow_disk_mb = 0\nrules = [{ name = "smoke", variable = "f60", above = 0.01 }]'
-CALIBRATION = 'id = "test"\nvaporizer = "{}"\n[nitrate]\nno2_over_no = 0.5\n'
+CALIBRATION = 'id = "test"\n[nitrate]\nno2_over_no = 0.5\n'
 
 
 def last_minute(ions, errors=0.002):
@@ -21,9 +21,7 @@ def last_minute(ions, errors=0.002):
 
 def test_the_tiles_and_warnings_on_a_phone(tmp_path, mosquitto):
     neutral = air(2) | {"NO": 0.1, "NO2": 0.05}
-    daemon = Daemon(tmp_path, mosquitto, calibration=CALIBRATION.format("standard"), tables=RULE)
-    capture = CALIBRATION.format("capture").replace('"test"', '"capture"\ninstrument = "capture"')
-    (tmp_path / "calibrations" / "capture.toml").write_text(capture)
+    daemon = Daemon(tmp_path, mosquitto, calibration=CALIBRATION, tables=RULE)
     with daemon, chromium() as browser, open_page(browser, daemon.url, viewport=PHONE) as page:
         tile, warnings = page.locator("#reading-air"), page.locator("#warnings")
         daemon.publish(last_minute(neutral))
@@ -50,6 +48,6 @@ def test_the_tiles_and_warnings_on_a_phone(tmp_path, mosquitto):
         page.click("#views >> text=Log")
         expect(page.locator("#notices")).to_contain_text("Warning: Acid can't be tested")
 
-        daemon.publish(last_minute(neutral), "capture")
+        daemon.publish(last_minute(neutral | {"H2SO4": 0}), "capture")
         page.select_option("#instrument", "capture")
         expect(page.locator("#reading-triangle")).to_contain_text("Does not apply")
