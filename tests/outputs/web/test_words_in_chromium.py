@@ -25,15 +25,15 @@ def test_the_tiles_and_warnings_on_a_phone(tmp_path, mosquitto):
     with daemon, chromium() as browser, open_page(browser, daemon.url, viewport=PHONE) as page:
         tile, warnings = page.locator("#reading-air"), page.locator("#warnings")
         daemon.publish(last_minute(neutral))
-        expect(tile).to_contain_text("Neutral: no acid detected")
+        expect(tile).to_contain_text("No acid detected")
         # Pure ammonium nitrate: 0.15 × 1.04 / 1.1.
-        expect(page.locator("#reading-no3 small")).to_have_text(re.compile(r"org 0\.000 · inorg 0\.142"))
+        expect(page.locator("#reading-no3 small")).to_have_text("org 0.000 inorg 0.142")
         expect(warnings).to_contain_text("The alert rule 'smoke' can't start")
-        expect(page.locator("#life-word")).to_have_text(re.compile(r"Live · \d+ s"))  # the frames came as a batch
+        expect(page.locator("#life")).to_have_text(re.compile(r"Live\d+ s ago"))  # the frames came as a batch
 
         daemon.publish(last_minute(air(0.1), errors=3.0), "noisy")
         page.select_option("#instrument", "noisy")
-        expect(tile).to_contain_text("Can't tell acidity yet")
+        expect(tile).to_contain_text("Can't tell acid yet")
 
         daemon.publish(last_minute({"SO": 1, "SO2": 1}), "bare")
         page.select_option("#instrument", "bare")
@@ -50,4 +50,4 @@ def test_the_tiles_and_warnings_on_a_phone(tmp_path, mosquitto):
 
         daemon.publish(last_minute(neutral | {"H2SO4": 0}), "capture")
         page.select_option("#instrument", "capture")
-        expect(page.locator("#reading-triangle")).to_contain_text("Does not apply")
+        expect(page.locator("#reading-triangle")).to_contain_text("Method does not apply")

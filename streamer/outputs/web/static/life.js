@@ -19,11 +19,12 @@ const LABELS = {
   failed_fit: "Failed fit",
   key_ion_absent: "Key ion absent",
   gas_co2_uncorrected: "Gas CO2 not removed",
+  capture_vaporizer: "Capture vaporizer",
   unit_mass: "Unit mass",
   conflict: "Conflicting frames",
 };
 
-/** The state, its word in the header, and for all but `live` the banner's headline and text. */
+/** The state, its word in the header, the banner's headline and text, and in a usual pause the data's age. */
 function judge(latest) {
   const kept = latest ? `The values shown are from ${day(latest.time)} ${clock(latest.time)} UTC.` : "";
   if (state.lost) return ["lost", "Offline", "Connection lost", `${state.lost} Reconnecting… ${kept}`];
@@ -43,7 +44,7 @@ function judge(latest) {
   const behind = (state.status.time_ms - newest) / 1000 - reported - length;
   // In a usual pause all is well, but the values are not of this moment.
   if (behind >= -FAR_FROM_CLOCK_S && behind <= FAR_FROM_CLOCK_S + pause) {
-    return ["live", age > freshFor ? `Live · ${duration(age)}` : "Live"];
+    return ["live", "Live", undefined, undefined, age > freshFor ? `${duration(age)} ago` : undefined];
   }
   const headline = `${duration(Math.abs(behind))} ${behind > 0 ? "behind" : "ahead of"} the clock`;
   return [
@@ -74,10 +75,10 @@ function showProblems() {
 
 export function drawLife() {
   const latest = state.series?.latest;
-  const [life, word, headline, text] = judge(latest);
+  const [life, word, headline, text, age] = judge(latest);
   document.body.dataset.life = life;
   setText(byId("life-word"), word);
-  setText(byId("life-time"), latest ? `${clock(latest.time)} UTC` : "");
+  setText(byId("life-time"), age ?? (latest ? `${clock(latest.time)} UTC` : ""));
   const outage = byId("outage");
   outage.hidden = !headline;
   setText(outage.firstChild, headline ?? "");

@@ -21,14 +21,14 @@ function air(row) {
   if (code(row, "acid_test") === "untested") return { value: "Not tested", detail: "Acidity unknown", kind: "faint" };
   return {
     acidic: { value: "Acidic", detail: "Short of ammonium", kind: "caution" },
-    neutral: { value: "Ambient", detail: "Neutral: no acid detected" },
-    undetermined: { value: "Ambient", detail: "Can't tell acidity yet" },
+    neutral: { value: "Ambient", detail: "No acid detected" },
+    undetermined: { value: "Ambient", detail: "Can't tell acid yet" },
   }[code(row, "acidity")];
 }
 
 function triangle(row) {
   if (code(row, "state") !== "ambient") return { value: "—", detail: "Not ambient air", kind: "faint" };
-  if (flagged(row, "capture_vaporizer")) return { value: "Does not apply", detail: "Capture vaporizer", kind: "faint" };
+  if (flagged(row, "capture_vaporizer")) return { value: "—", detail: "Method does not apply", kind: "faint" };
   const placeholder = flagged(row, "placeholder_triangle");
   const place = code(row, "triangle");
   const side = SIDES[code(row, "triangle_side")];
@@ -59,7 +59,7 @@ function quantity(row, name) {
 function nitrateParts(row) {
   if (!Number.isFinite(row?.no3_org)) return "";
   const rounded = (name) => measured(row[name], row[`${name}_err`]).value;
-  return `org ${rounded("no3_org")} · inorg ${rounded("no3_inorg")}`;
+  return `org ${rounded("no3_org")}\ninorg ${rounded("no3_inorg")}`;
 }
 
 function show(id, { label, value = "—", detail = "", parts = "", kind = "" }, type = "") {
