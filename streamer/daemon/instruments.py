@@ -125,7 +125,7 @@ class InstrumentMonitor:
                 status = record.status
                 status.bridge, status.spooled = report.state, report.spooled
                 status.bridge_problem = " ".join(report.problem[:500].split()) if report.problem else None
-                if report.state == "running":
+                if report.modes or report.state == "running":
                     record.modes = report.modes
                 if report.clock_ms is not None and report.state == "running" and not delivery.retained:
                     record.offsets.append((time.monotonic(), (report.clock_ms - delivery.received_ms) / 1000))
