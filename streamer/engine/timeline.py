@@ -21,6 +21,8 @@ from streamer.engine.efficiency import CE_SECONDS
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
 from streamer.engine.kinds import FrameKinds
 from streamer.engine.layout import Indexes
+from streamer.engine.mixed_modes import MixedModeFinder
+from streamer.engine.mute_rules import find_mute_rules
 from streamer.engine.noise import SCATTER_SECONDS
 from streamer.engine.products import product_set, variable_set
 from streamer.engine.quantities import Quantities
@@ -121,6 +123,7 @@ class Timeline:
         self._acid = AcidFinder(products.layout, every, settings.processing.acid)
         self._quantities = Quantities(calibrations, products, self.variables, self._joined_names)
         self._finder = EventFinder(alerts, settings.processing.acid) if alerts else None
+        self._modes, self._rules = MixedModeFinder(), alerts.rules if alerts else ()
 
         computed = sorted({*windows, *([ALERT_WINDOW_S] if alerts else [])})
         self._widths_ms = 1000 * np.array(computed, np.int64)[:, None]
@@ -151,6 +154,7 @@ class Timeline:
         rows, layout = self._rows, self._layout
         with np.errstate(all="ignore"):
             first = rows.insert(self._sums.reduce(ordered))
+            mixed_modes = self._modes.update(rows, first)
             mark_settling(rows, first, self.settings.processing.settling_time)
             blanks = self.blanks.update(rows, first)
             own_terms = weigh(rows, first, layout, self._corrector.update(rows, first, blanks), blanks)
@@ -158,6 +162,7 @@ class Timeline:
             notices = self._acid.update(rows, first, own_terms)
             results = self._results(first, own_terms)
             events = self._finder.update(rows, first, results) if self._finder else []
+        notices += mixed_modes + (find_mute_rules(self._rules, rows, first, results) if self._rules else [])
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 
