@@ -79,6 +79,7 @@ FINISHED_RUN = RowColumn("finished_run", np.float64)  # by pair: in a run's firs
 # 6. acid/, after time_scales.py
 FRAME_LENGTH = RowColumn("frame_length", np.float64)  # s: its duration, or the frames' spacing if that is longer
 STRETCH = RowColumn("stretch", np.float64)  # the factor on time scales: 1 for fast frames
+CLOSED_GAP = RowColumn("closed_gap", np.float64)  # s: the gap before it, if that is like one of Fast-MS; else 0
 ACID_SLOW_SULFATE = RowColumn("acid_slow_sulfate", np.float64)  # see lingering_sulfate
 ACID_TERMS = RowColumn("acid_terms", np.float64)  # as acid/air.py orders them; 0 where acid can't be tested
 ACID_TOTALS = RowColumn("acid_totals", np.float64)  # their sum over all earlier rows

@@ -47,8 +47,20 @@ class _Episode(NamedTuple):
     start_ms: float = 0.0
     last_ms: float = 0.0  # the end of the last of them
     paused: float = 0.0  # 1 if a frame since then did not meet it
+    unseen_ms: float = 0.0  # the gaps of Fast-MS since then, which are no quiet
     lowest: float = inf
     highest: float = -inf
+
+
+class _Watched(NamedTuple):
+    """One frame, as a watch sees it."""
+
+    time_ms: int
+    duration: float
+    closed_gap: float  # s, before it
+    met: bool
+    value: float
+    clear: float  # the quiet seconds that end an episode here
 
 
 _SECONDS = _Episode._fields.index("seconds")
@@ -78,7 +90,7 @@ class EventFinder:
         conditions = [
             rows.since(first, columns.ACIDITY) == ACIDIC,
             outside,
-            rows.since(first, columns.FRAME_FLAGS) & _LOW_AIRBEAM,
+            (rows.since(first, columns.FRAME_FLAGS) & _LOW_AIRBEAM > 0) & ~rows.since(first, columns.WEAKER_MODE),
         ]
         for rule in self._rules:
             value = results[rule.window][rule.variable]
@@ -91,8 +103,8 @@ class EventFinder:
             if episode[_SECONDS] or np.count_nonzero(met):
                 time, duration = rows.since(first, columns.TIME), rows.since(first, columns.DURATION)
                 values = results[watch.window][watch.variable]
-                by_frame = time, duration, met, values, self._clear_seconds(watch, rows, first)
-                frames = zip(*(each.tolist() for each in by_frame), strict=True)
+                gaps, clear = rows.since(first, columns.CLOSED_GAP), self._clear_seconds(watch, rows, first)
+                frames = map(_Watched, *(each.tolist() for each in (time, duration, gaps, met, values, clear)))
                 states[:, index], found = _follow(watch, _Episode(*episode), frames)
                 events += found
         rows.put(columns.EPISODES, first, states)
@@ -106,18 +118,15 @@ class EventFinder:
         return seconds * rows.since(first, columns.STRETCH)
 
 
-def _follow(
-    watch: _Watch, episode: _Episode, frames: Iterable[tuple[int, float, bool, float, float]]
-) -> tuple[list[_Episode], list[Event]]:
-    """Give the episode as it stands after each frame, and the events.
-
-    Frames give their time and duration, whether they meet the condition, the watched value, and `clear`.
-    """
+def _follow(watch: _Watch, episode: _Episode, frames: Iterable[_Watched]) -> tuple[list[_Episode], list[Event]]:
+    """Give the episode as it stands after each frame, and the events."""
     states, closed, none = [], [], _Episode()
-    for time_ms, duration, met, value, clear in frames:
+    for time_ms, duration, closed_gap, met, value, clear in frames:
         end_ms = time_ms + max(1, round(1000 * duration))
         if episode.seconds:
-            quiet_ms = (time_ms if met else end_ms) - episode.last_ms
+            if closed_gap:
+                episode = episode._replace(unseen_ms=episode.unseen_ms + 1000 * closed_gap)
+            quiet_ms = (time_ms if met else end_ms) - episode.last_ms - episode.unseen_ms
             # A gap between two frames that both meet the condition is no quiet: frames may simply be far apart.
             if quiet_ms >= (_LONGEST_GAP_MS if met and not episode.paused else 1000 * clear):
                 closed.append(episode)
@@ -125,8 +134,9 @@ def _follow(
             elif not met and not episode.paused:
                 episode = episode._replace(paused=1.0)
         if met:
-            seconds, start_ms, _, _, lowest, highest = episode if episode.seconds else none._replace(start_ms=time_ms)
-            episode = _Episode(seconds + duration, start_ms, end_ms, 0.0, min(lowest, value), max(highest, value))
+            so_far = episode if episode.seconds else none._replace(start_ms=time_ms)
+            lowest, highest = min(so_far.lowest, value), max(so_far.highest, value)
+            episode = _Episode(so_far.seconds + duration, so_far.start_ms, end_ms, lowest=lowest, highest=highest)
         states.append(episode)
     return states, [
         Event(

@@ -10,9 +10,11 @@ from streamer.model.frame import Array
 MAX_STRETCH = 30
 """No time scale grows by more than this factor."""
 
+_FAST_FRAME_S, _SHORTEST_GAP_S, _LONGEST_GAP_S = 2, 4, 30
+
 
 def mark_frame_lengths(rows: RecentRows, first: int, slow_frame: float) -> None:
-    """Set FRAME_LENGTH and STRETCH from row `first` on. A single gap, as in Fast-MS, makes no frame long."""
+    """Set FRAME_LENGTH, STRETCH and CLOSED_GAP from row `first` on. A single gap makes no frame long."""
     time = rows.since(max(first - 2, 0), columns.TIME)
     if first < 2:  # the first rows have no spacing
         time = np.concatenate([time[:1]] * (2 - first) + [time])
@@ -20,6 +22,9 @@ def mark_frame_lengths(rows: RecentRows, first: int, slow_frame: float) -> None:
     length = np.maximum(rows.since(first, columns.DURATION), np.minimum(spacing[1:], spacing[:-1]))
     rows.put(columns.FRAME_LENGTH, first, length)
     rows.put(columns.STRETCH, first, np.minimum(np.maximum(length / slow_frame, 1), MAX_STRETCH))
+    gap = spacing[1:] - length
+    is_closed_gap = (length < _FAST_FRAME_S) & (gap >= _SHORTEST_GAP_S) & (gap < _LONGEST_GAP_S)
+    rows.put(columns.CLOSED_GAP, first, gap * is_closed_gap)
 
 
 def rows_back(rows: RecentRows, first: int, seconds: Array, slow_frame: float) -> Indexes:

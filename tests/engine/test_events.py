@@ -2,7 +2,7 @@ from pytest import approx
 
 from streamer.engine.events import merge, overlaps
 from streamer.model.results import Event
-from tests.engine.making import TRIANGLE, calibration, run, series, spans, sulfate_ions
+from tests.engine.making import TRIANGLE, calibration, frame, run, series, spans, sulfate_ions
 
 
 def test_the_triangle_alert_must_last_and_needs_real_corners():
@@ -27,6 +27,12 @@ def test_a_rule_holds_clears_and_ignores_other_states():
     found = run(series(*legs), rules=[rule])
     assert spans(found, "salt") == [(7, 14, True)]
     assert found.events[0].details == approx({"lowest": 3, "highest": 5})
+
+
+def test_a_gap_of_fast_ms_is_no_quiet():
+    rule = {"name": "salt", "variable": "chl", "above": 2}
+    frames = [frame(second, {"HCl": 1.3 if second == 45 else 3.9}) for second in range(100) if second % 60 < 46]
+    assert spans(run(frames, rules=[rule]), "salt") == [(0, 100, False)]
 
 
 def test_an_event_found_again_after_a_restart_keeps_its_start():

@@ -62,7 +62,7 @@ def first_verdict(verdicts: NDArray[np.int64], values: Array, sigmas: Array) -> 
     half of its value. All three are windows × rows, and the verdict has the sign that the value should have.
     """
     window, row = (verdicts != 0).argmax(axis=0), np.arange(verdicts.shape[1])
-    verdict = verdicts[window, row]
+    verdict: NDArray[np.int64] = verdicts[window, row]
     if not window.any():
         return verdict
     differs = verdict * (values - values[window, row] / 2) < -CLEAR_SIGMAS * sigmas

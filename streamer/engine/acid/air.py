@@ -30,8 +30,8 @@ _LEAST_VARIANCE = 1e-12  # so that rounding is no signal where errors are 0
 _LARGEST_SQUARE = 50.0  # a step of more than 7σ between two frames is the air's, not noise
 _PRIOR_FRAMES, _PRIOR_SQUARE = 3, 4.0  # until the air shows otherwise, errors are taken to be understated by 2
 
-_FAST_MS_GAP_MS, _LONGEST_RUN_S, _CLOSED_S = 4000, 120, 12
-"""Runs of fast frames between such gaps are taken to share this much closed measuring, if they don't name it."""
+_LONGEST_RUN_S, _CLOSED_S = 120, 12
+"""Runs of Fast-MS frames are taken to share this much closed measuring, if they don't name it."""
 
 # A frame's terms.
 AMOUNTS, SECONDS, FRAMES, LINGERING = slice(0, 7), slice(7, 14), 14, 15
@@ -70,10 +70,14 @@ class AirWindows(NamedTuple):
 
     def part(self, windows: slice, rows: slice) -> "AirWindows":
         """Give some windows of some rows."""
-        masses, lingering, variances, seconds, *by_row = self
         return AirWindows(
-            *(each[..., windows, rows] for each in (masses, lingering, variances, seconds)),
-            *(each[rows] for each in by_row),
+            self.masses[:, windows, rows],
+            self.lingering[windows, rows],
+            self.variances[:, windows, rows],
+            self.seconds[windows, rows],
+            self.has_h2so4[rows],
+            self.is_parted[rows],
+            self.has_masses[rows],
         )
 
 
@@ -180,11 +184,10 @@ def _tested_variances(variances: Array) -> Array:
 
 def _begins_a_run(rows: RecentRows, first: int) -> NDArray[np.bool_]:
     """Say which rows from `first` on have another closed measurement than the row before, by its name or by a gap."""
-    time = rows.since(first, columns.TIME)
-    before = rows[columns.TIME].take(np.arange(first - 1, len(rows) - 1), mode="clip")
-    begins = (time - before >= _FAST_MS_GAP_MS) & (rows.since(first, columns.FRAME_LENGTH) < _FAST_MS_GAP_MS / 2000)
+    begins = rows.since(first, columns.CLOSED_GAP) > 0
     if columns.BACKGROUND in rows:
-        begins |= rows.since(first, columns.BACKGROUND_RUNS.since) == time
+        before = rows[columns.BACKGROUND].take(np.arange(first - 1, len(rows) - 1), mode="clip")
+        begins |= rows.since(first, columns.BACKGROUND) != before
     return begins
 
 

@@ -211,7 +211,8 @@ def _steady_sulfate(rows: RecentRows, first: int, windows: AirWindows) -> Array:
     length_ms = 1000 * rows.since(first, columns.FRAME_LENGTH)
     before_ms = rows.since(first, columns.TIME) - np.maximum(_SPIKE_MS - 1.25 * length_ms, 1).astype(np.int64)
     before = rows[columns.FRESH_SULFATE].take(rows[columns.TIME].searchsorted(before_ms, side="right") - 1, mode="clip")
-    return np.where(length_ms >= _SPIKE_MS, own, np.minimum(own, before))
+    steady: Array = np.where(length_ms >= _SPIKE_MS, own, np.minimum(own, before))
+    return steady
 
 
 def _median_sulfate(rows: RecentRows, chosen: Indexes, plumes_from: int) -> float:

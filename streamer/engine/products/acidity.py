@@ -62,7 +62,7 @@ class AcidityProduct(Product):
     def flags(self, means: Means, calibration: Calibration) -> Flags:
         """Say where the air is too acidic for the sulfate apportionment, and where a capture vaporizer is suspected."""
         predicted, nh4, so4 = means.sums("acidity")
-        flags = (means.acid_test == SUSPECTED_CAPTURE) * _CAPTURE_VAPORIZER
+        flags: Flags = (means.acid_test == SUSPECTED_CAPTURE) * _CAPTURE_VAPORIZER
         too_acidic = too_acidic_to_apportion(nh4, predicted, so4)
         if np.count_nonzero(too_acidic):
             flags |= (too_acidic & means.detected("acidity", "predicted")) * _TOO_ACIDIC
