@@ -83,6 +83,17 @@ def flight(site: Site) -> Dashboard:
         axisLabel=MASS,
         overrides=species_colours(),
     )
+    nitrate = time_series(
+        site,
+        "Nitrate",
+        "Its two parts, by the ratio of NO2 to NO: each interval's mean. Empty unless the calibration has that ratio.",
+        *(AMBIENT.series("mean", name) for name in ("no3_inorg", "no3_org")),
+        axisLabel=MASS,
+        overrides=[
+            override(shown_variables()[name].label, color=fixed(colour))
+            for name, colour in (("no3_inorg", BLUE), ("no3_org", GREEN))
+        ],
+    )
     air = timeline(
         site,
         "Air",
@@ -108,7 +119,7 @@ def flight(site: Site) -> Dashboard:
     rows = [
         (4, [(4, panel) for panel in now]),
         (8, [(12, composition), (12, peaks)]),
-        (8, [(8, panel) for panel in ratios]),
+        (8, [(6, panel) for panel in (*ratios, nitrate)]),
         (4, [(24, air)]),
         (11, [(8, van_krevelen), (8, tracers), (8, track_map())]),
         (8, [(14, alerts), (10, notes)]),

@@ -88,6 +88,7 @@ def _limits(site: Site) -> Panel:
         ("Too acidic", Quality.TOO_ACIDIC, "fails", RED),
         ("Nitrate-rich", Quality.NITRATE_RICH, "doubtful", ORANGE),
         ("Placeholder corners", Quality.PLACEHOLDER_TRIANGLE, "placeholder", ORANGE),
+        ("Capture vaporizer", Quality.CAPTURE_VAPORIZER, "fails", RED),
     ):
         query = f"{AMBIENT.flagged(flag, label)} {EACH_INTERVAL} fill(null)"
         rows[label] = query, {0: (" ", NEUTRAL), int(flag): (word, colour)}

@@ -1,5 +1,7 @@
 """A corner from its standard, and whether three corners make a triangle that can be used."""
 
+from typing import Any
+
 import numpy as np
 
 from streamer.calibrate.measurement import Measurement
@@ -14,6 +16,7 @@ CORNER_OF = {
     "msa": "msa",
 }
 _MIN_SEPARATION = 0.01
+_LEAST_SHARE = 1e-4  # the AS corner is divided by
 
 
 def corner_values(measurement: Measurement) -> dict[str, float | None]:
@@ -23,6 +26,17 @@ def corner_values(measurement: Measurement) -> dict[str, float | None]:
         # An ion that the standard does not give scatters about 0.
         values |= {name: max(value, 0.0), f"{name}_err": None if np.isnan(error) else error}
     return values
+
+
+def without_triangle(before: Triangle, ammonium_sulfate: dict[str, Any] | None) -> dict[str, Any]:
+    """Give the table `[triangle]` of a vaporizer that has none: placeholders, but for a measured AS corner.
+
+    That corner says how little H2SO4+ to expect, and scales the point. The other two would lie on top of it.
+    """
+    if ammonium_sulfate is None:
+        return before.model_dump() | {"placeholder": True}
+    point = {name: max(ammonium_sulfate[name], _LEAST_SHARE) for name in ("f_hso3", "f_h2so4")}
+    return {"ammonium_sulfate": ammonium_sulfate | point, "placeholder": True}
 
 
 def is_placeholder(before: Triangle, measured: set[str]) -> bool:
@@ -50,7 +64,8 @@ def check_corners(triangle: Triangle) -> None:
     if sulfate.f_h2so4 < 2 * max(organic.f_h2so4, msa.f_h2so4) or msa.f_hso3 < organic.f_hso3 + _MIN_SEPARATION:
         raise InputError(
             f"The triangle is degenerate or turned over: {points}. AS must have twice the f_h2so4 of the others, and "
-            f"MSA an f_hso3 that is {_MIN_SEPARATION} above OS. Were two standards swapped, or one given twice?"
+            f"MSA an f_hso3 that is {_MIN_SEPARATION} above OS. Were two standards swapped, or one given twice? "
+            "A capture vaporizer gives no triangle, and needs --vaporizer capture."
         )
     pure = np.array([(1.0, corner.f_hso3, corner.f_h2so4) for corner in triangle.corners]).T
     if (sigma := Apportionment(triangle).solve(pure, np.zeros((3, 3, 3))).shares_err.max()) > MAX_SHARE_SIGMA:

@@ -1,15 +1,19 @@
 """The constants that each standard gives. Whatever was not measured stays as it was."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from streamer.calibrate.corners import CORNER_OF, check_corners, corner_values, is_placeholder
+from streamer.calibrate.corners import CORNER_OF, check_corners, corner_values, is_placeholder, without_triangle
 from streamer.calibrate.measurement import MIN_SIGMAS, Measurement, measure
+from streamer.calibrate.nitrate import CO2_KEY, RATIO_KEY, NitrateConstants, measure_nitrate
 from streamer.calibrate.runs import Run
+from streamer.calibrate.vaporizer import MIN_F_H2SO4, vaporizer_warnings
 from streamer.model.calibration import DEFAULT_IONIZATION_EFFICIENCY, UNCALIBRATED, Calibration, MsaSignature
+from streamer.model.choices import Vaporizer
 from streamer.model.errors import InputError
 from streamer.model.frame import Frame
 from streamer.model.quality import MEANINGS, Quality
@@ -25,12 +29,24 @@ _CAVEATS = (Quality.LOW_AIRBEAM, Quality.AIRBEAM_UNCORRECTED, Quality.KEY_ION_AB
 class Derivation:
     """A new calibration derived from standards, with their measurements and any warnings."""
 
-    def __init__(self, before: Calibration, standards: list[tuple[Run, list[Frame]]]) -> None:
-        """Ammonium nitrate must come first, because the others are measured on the scale that it sets."""
+    def __init__(
+        self,
+        before: Calibration,
+        standards: list[tuple[Run, list[Frame]]],
+        vaporizer: Vaporizer | None = None,
+        filtered: Sequence[Frame] = (),
+    ) -> None:
+        """Ammonium nitrate must come first, because the others are measured on the scale that it sets.
+
+        `vaporizer` is that of `before` by default. `filtered` are the filter frames of the ammonium nitrate run.
+        """
         self.before = self.calibration = before
         self.measurements: list[Measurement] = []
         self.warnings: list[str] = []
-        self._triangle = before.triangle.model_dump()
+        self.nitrate = NitrateConstants()
+        if vaporizer not in (None, before.vaporizer):
+            self._change_vaporizer(vaporizer)
+        self._triangle = self.calibration.triangle.model_dump()
         self._ammonium_measured = False
         for run, frames in standards:
             if run.counter and frames[0].unit not in ("Hz", "no3eq"):
@@ -39,15 +55,38 @@ class Derivation:
                     f"{frames[0].unit}. Give their --unit, or leave the counter out."
                 )
             measurement = (
-                self._derive_from_nitrate(run, frames)
+                self._derive_from_nitrate(run, frames, filtered)
                 if run.name == "ammonium_nitrate"
                 else self._derive_from_sulfate(run, frames)
             )
             self.measurements.append(measurement)
             self._warn_of_caveats(measurement)
-        # The corners change together: between old ones and new ones there may be no triangle.
-        corners = {CORNER_OF[run.name] for run, _ in standards if run.name in CORNER_OF}
-        self._update(triangle=self._triangle | {"placeholder": is_placeholder(before.triangle, corners)})
+        ratio = self.nitrate.measured.get(RATIO_KEY)
+        no2_over_no = ratio.value if ratio else None
+        self.warnings += vaporizer_warnings(self.calibration.vaporizer, self.measurements, no2_over_no)
+        self._set_corners({CORNER_OF[run.name] for run, _ in standards if run.name in CORNER_OF})
+
+    def _change_vaporizer(self, vaporizer: Vaporizer | None) -> None:
+        # What a capture vaporizer left in the triangle must not pass for a measured corner.
+        self._update(vaporizer=vaporizer, **({"triangle": {}} if vaporizer == "standard" else {}))
+        if self.before is not UNCALIBRATED:
+            self.warnings.append(
+                f"The vaporizer was {self.before.vaporizer} in {self.before.id!r}. What these standards don't measure "
+                "is kept from it: check the CE, the RIEs and [nitrate]."
+            )
+
+    def _set_corners(self, corners: set[str]) -> None:
+        """Set them together: between old corners and new ones there may be no triangle."""
+        before, standard = self.calibration.triangle, self._triangle["ammonium_sulfate"]
+        if self.calibration.vaporizer == "capture" or (corners and standard["f_h2so4"] < MIN_F_H2SO4):
+            self._update(triangle=without_triangle(before, standard if "ammonium_sulfate" in corners else None))
+            if corners:
+                self.warnings.append(
+                    "The corners are marked as placeholders: a capture vaporizer, or any on which ammonium sulfate "
+                    f"has an f_h2so4 under {MIN_F_H2SO4}, gives no triangle."
+                )
+            return
+        self._update(triangle=self._triangle | {"placeholder": is_placeholder(before, corners)})
         if corners:
             check_corners(self.calibration.triangle)
         if self.calibration.triangle.placeholder:
@@ -64,7 +103,7 @@ class Derivation:
         rie = _check_rie(run, species, rie, getattr(UNCALIBRATED.rie, species))
         self._update(rie=self.calibration.rie.model_dump() | {species: rie})
 
-    def _derive_from_nitrate(self, run: Run, frames: list[Frame]) -> Measurement:
+    def _derive_from_nitrate(self, run: Run, frames: list[Frame], filtered: Sequence[Frame]) -> Measurement:
         if run.counter and frames[0].unit == "Hz":
             self._set_ionization_efficiency(run, frames, run.counter.flow)
         measurement = measure(run, frames, self.calibration)
@@ -77,7 +116,16 @@ class Derivation:
         if ammonium := self._ammonium_signal(measurement):
             self._set_rie(run, "nh4", ammonium / (measurement.anion / self.calibration.rie.no3))
             self._ammonium_measured = True
+        self._set_nitrate_constants(run, frames, filtered)
         return measurement
+
+    def _set_nitrate_constants(self, run: Run, frames: list[Frame], filtered: Sequence[Frame]) -> None:
+        self.nitrate = found = measure_nitrate(frames, filtered, self.calibration)
+        self.warnings += [f"{run.option}: {warning}" for warning in found.warnings]
+        if ratio := found.measured.get(RATIO_KEY):
+            self._update(nitrate=self.calibration.nitrate.model_dump() | {"no2_over_no": ratio.value})
+        if co2 := found.measured.get(CO2_KEY):
+            self._update(fragmentation=self.calibration.fragmentation.model_dump() | {"nitrate_co2": co2.value})
 
     def _set_ionization_efficiency(self, run: Run, frames: list[Frame], flow: float | None) -> None:
         """Set the ionization efficiency, the flow and the air beam together, because they belong to one moment."""
@@ -167,6 +215,10 @@ class Derivation:
         whole = measurement.anion + measurement.signals["org"]
         signature = (self.before.msa_signature or MsaSignature(share=1)).model_dump()
         signature["share"] = measurement.signals["CH3SO2"] / whole
+        if measurement.signals["CH4SO3"] > 0:
+            signature["ch4so3_share"] = measurement.signals["CH4SO3"] / whole
+        else:
+            self.warnings.append(f"{measurement.run.option}: has no CH4SO3, so ch4so3_share stays as it was.")
         if measurement.run.counter:
             signature["rie"] = whole / measurement.run.collected_mass
         self._update(msa_signature=signature)

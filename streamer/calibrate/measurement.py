@@ -34,7 +34,7 @@ class Measurement:
 
     run: Run
     unit: Unit
-    signals: dict[str, float]  # of each species, "hso" (ΣHSO) and "CH3SO2"
+    signals: dict[str, float]  # of each species, "hso" (ΣHSO), "CH3SO2" and "CH4SO3"
     errors: dict[str, float]  # 1σ of each species
     point: tuple[float, float]  # in the triangle
     point_errors: tuple[float, float]
@@ -88,7 +88,8 @@ def measure(run: Run, frames: list[Frame], calibration: Calibration) -> Measurem
         run,
         unit,
         {name: float(signal(mean, name)[0]) for name in SPECIES}
-        | {"hso": float(mean_hso), "CH3SO2": value("msa_signature") * value("ce")},
+        | {"hso": float(mean_hso), "CH3SO2": value("msa_signature") * value("ce")}
+        | {"CH4SO3": value("msa_ch4so3") * value("ce")},
         {name: float(signal(mean, name, "_err")[0]) for name in SPECIES},
         (value("f_hso3"), value("f_h2so4")),
         (float(np.fmax(value("f_hso3_err"), f_hso3_scatter)), float(np.fmax(value("f_h2so4_err"), f_h2so4_scatter))),
@@ -105,7 +106,9 @@ def measure(run: Run, frames: list[Frame], calibration: Calibration) -> Measurem
 
 def _probe(run: Run, calibration: Calibration, unit: Unit) -> Calibration:
     """Give the calibration under which results can be turned back into the signals of a standard."""
-    changes: dict[str, object] = {"valid_from": None, "msa_signature": MsaSignature(share=1, rie=1)}
+    as_they_are = MsaSignature(share=0.5, ch4so3_share=0.5, rie=2)  # each ion is divided by its share and the RIE
+    # On a capture vaporizer the engine would withhold the parts that `_hso_sums` needs.
+    changes: dict[str, object] = {"valid_from": None, "msa_signature": as_they_are, "vaporizer": "standard"}
     if unit != "ug/m3":
         changes["collection_efficiency"] = 1.0
     if unit == "relative":

@@ -11,6 +11,7 @@ from streamer.calibrate.derivation import Derivation
 from streamer.calibrate.runs import Run
 from streamer.calibrate.sources import Sources
 from streamer.model.calibration import UNCALIBRATED, Calibration
+from streamer.model.choices import Vaporizer
 from streamer.model.errors import InputError
 from streamer.model.quality import Quality
 from streamer.model.times import iso, now_ms, to_datetime
@@ -37,6 +38,7 @@ def calibrate(
     before: Calibration | None,
     valid_from_ms: int | None,
     note: str,
+    vaporizer: Vaporizer | None = None,
 ) -> CalibrationResult:
     """Derive a calibration from the runs, and write it and its page to `folder`.
 
@@ -53,8 +55,8 @@ def calibrate(
         raise InputError(f"--calibration: {before.id!r} is of {before.instrument}, not of {instrument}.")
     instrument = instrument or before.instrument
 
-    derived = Derivation(before, standards)
-    if report.changes(before, derived.calibration).empty:
+    derived = Derivation(before, standards, vaporizer, sources.filtered)
+    if report.changes(before, derived.calibration).empty and derived.calibration.vaporizer == before.vaporizer:
         raise InputError("\n".join(["These standards change no constant.", *derived.warnings]))
     warnings = sources.warnings + derived.warnings
     if later := [each for each in schedule.calibrations if each.valid_from_ms > valid_from_ms]:
@@ -73,6 +75,7 @@ def calibrate(
     after = Calibration.model_validate(values | names | {"note": "\n".join(filter(None, lines))})
     page = file.with_suffix(".html")
     # The calibration comes last: once it is there, it is in use.
-    page.write_text(report.calibration_page(before, after, derived.measurements, warnings), encoding="utf-8")
+    text = report.calibration_page(before, after, derived.measurements, derived.nitrate, warnings)
+    page.write_text(text, encoding="utf-8")
     saving.write_new(file, saving.as_toml(after))
-    return CalibrationResult(before, after, file, page, report.changes(before, after), warnings)
+    return CalibrationResult(before, after, file, page, report.changes(before, after, derived.nitrate), warnings)

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from streamer.calibrate.measurement import Measurement
+from streamer.calibrate.nitrate import NitrateConstants
 from streamer.model.calibration import Calibration, Triangle
 from streamer.model.times import iso
 from streamer.outputs.html_page import Section, html_page
@@ -27,9 +28,11 @@ def _numbers(table: dict[str, Any], prefix: str = "") -> dict[str, float]:
     return numbers
 
 
-def changes(before: Calibration, after: Calibration) -> pd.DataFrame:
+def changes(before: Calibration, after: Calibration, nitrate: NitrateConstants | None = None) -> pd.DataFrame:
     """A table with a row for each constant that differs between two calibrations."""
     old, new = _numbers(before.model_dump()), _numbers(after.model_dump())
+    if nitrate:
+        new |= {f"{key}_err": float(f"{each.error:.2g}") for key, each in nitrate.measured.items()}
     rows = []
     for key in new | old:
         was, now, error = old.get(key, np.nan), new.get(key, np.nan), new.get(f"{key}_err", np.nan)
@@ -40,18 +43,31 @@ def changes(before: Calibration, after: Calibration) -> pd.DataFrame:
 
 
 def calibration_page(
-    before: Calibration, after: Calibration, measurements: list[Measurement], warnings: list[str]
+    before: Calibration,
+    after: Calibration,
+    measurements: list[Measurement],
+    nitrate: NitrateConstants,
+    warnings: list[str],
 ) -> str:
     """The HTML page that shows a calibration's changes, triangle and runs."""
     sections: list[Section] = [
         ("", f"Valid from {iso(after.valid_from_ms)}, for {after.instrument or 'every instrument'}."),
+        ("", f"The vaporizer is the {after.vaporizer} one."),
         *(("", f"Warning: {warning}") for warning in warnings),
-        (f"Changes from {before.id}", changes(before, after)),
+        (f"Changes from {before.id}", changes(before, after, nitrate)),
     ]
+    if nitrate.measured or nitrate.kept:
+        sections.append(("From ammonium nitrate", _nitrate(nitrate)))
     if sulfates := [measurement for measurement in measurements if measurement.run.anion == "so4"]:
         sections.append(("The triangle", _triangle(before.triangle, after.triangle, sulfates)))
     sections += [("The runs", _series(measurements)), ("", _standards(measurements))]
     return html_page(f"Calibration {after.id}", sections)
+
+
+def _nitrate(nitrate: NitrateConstants) -> pd.DataFrame:
+    rows = [(key, *estimate) for key, estimate in nitrate.measured.items()]
+    rows += [(key, np.nan, np.nan, f"not measured: {cause}") for key, cause in nitrate.kept.items()]
+    return pd.DataFrame(rows, columns=["key", "value", "1σ", "from"])
 
 
 def _label(measurement: Measurement) -> str:

@@ -19,6 +19,7 @@ from streamer.replay.ranges import no_frames
 from streamer.replay.store import Store
 
 _MAX_FRAMES = 20_000
+_FILTER_REACH_MS = 600_000  # a filter period that is further from a run is of other air
 
 
 class Sources:
@@ -30,6 +31,8 @@ class Sources:
         self.warnings: list[str] = []
         self.starts_ms: list[int] = []
         """When each run began. A spectrum has no time."""
+        self.filtered: list[Frame] = []
+        """The filter frames of the ammonium nitrate run, which show the gas-phase CO2 of its air."""
 
     def frames(self, run: Run) -> list[Frame]:
         """Return a run's frames in time order. If some have the state `calibration`, only those."""
@@ -44,7 +47,12 @@ class Sources:
             raise InputError(f"{run.option}: its frames have the state {found[0].state}, not calibration or ambient.")
         if len(found) > _MAX_FRAMES:
             raise InputError(f"{run.option}: has over {_MAX_FRAMES:,} frames. Give the standard's own time range.")
-        if others := len(counted) - len(frames):
+        others = len(counted) - len(frames)
+        if run.name == "ammonium_nitrate":
+            near = range(frames[0].time_ms - _FILTER_REACH_MS, frames[-1].time_ms + _FILTER_REACH_MS)
+            self.filtered = [frame for frame in counted if frame.state == "filter" and frame.time_ms in near]
+            others -= len(self.filtered)
+        if others:
             self.warnings.append(f"{run.option}: {others:,} frames are left out, whose state is not {state}.")
         if not (isinstance(run.source, Path) and self._read(run.source).is_spectrum):
             self.starts_ms.append(frames[0].time_ms)

@@ -24,6 +24,10 @@ from streamer.replay.calibrations import read_folder
 
 OLD_CALIBRATION_DAYS = 30
 LISTEN_S = 3.0  # a bridge reports every 2 s
+_CAPTURE = (
+    "is of a capture vaporizer: sulfate is not apportioned, organic nitrate needs a 'ratio_of_ratios' of its own, "
+    "and the elemental ratios are calibrated for the standard one"
+)
 
 
 class Finding(NamedTuple):
@@ -133,7 +137,8 @@ def _check_calibrations(settings: Settings) -> Iterator[Finding]:
         caveats = {
             "has no 'valid_from', so its age is not known": used.valid_from is None,
             f"is over {OLD_CALIBRATION_DAYS} days old": used.valid_from is not None and days > OLD_CALIBRATION_DAYS,
-            "has only placeholders for the triangle": used.triangle.placeholder,
+            "has only placeholders for the triangle": used.triangle.placeholder and used.vaporizer == "standard",
+            _CAPTURE: used.vaporizer == "capture",
         }
         text = " and ".join(caveat for caveat, holds in caveats.items() if holds)
         age = f" ({days} days)" if used.valid_from else ""

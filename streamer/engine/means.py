@@ -1,7 +1,7 @@
 """The means of a window's sums, as products ask for them: by name."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,9 @@ from streamer.model.frame import Array
 from streamer.science.uncertainty import DETECTION_SIGMAS, Measured, ratio
 
 _NAN_OR_ONE = np.array([np.nan, 1.0])  # by False and True
+
+Found = TypeVar("Found")
+Arguments = TypeVarTuple("Arguments")
 
 
 class Averages(NamedTuple):
@@ -75,6 +78,9 @@ class Means:
         self._sums, self._covariance = sums, covariance = averages.sums, averages.covariance
         self.acidic, self.in_plume = averages.acidic, averages.in_plume
 
+        self._seconds = averages.totals[index.layout.terms.seconds]
+        self._found: dict[object, Any] = {}
+
         self._amounts = sums.take(index.amount_sums, axis=0)
         self._amount_errors = np.sqrt(np.maximum(covariance.take(index.amount_variances, axis=0), 0))
         self._amount_limits = DETECTION_SIGMAS * np.sqrt(averages.blank_variance.take(index.amount_sums, axis=0))
@@ -97,6 +103,19 @@ class Means:
             covariance.take(index.ratio_covariances, axis=0),
             variance[of_ratios],
         )
+
+    def once(self, step: Callable[["Means", *Arguments], Found], *arguments: *Arguments) -> Found:
+        """Give `step(self, *arguments)`, computed for the first product that asks. All must give the same arguments."""
+        if step not in self._found:
+            self._found[step] = step(self, *arguments)
+        found: Found = self._found[step]
+        return found
+
+    def last_alike(self, one: str, other: str, share: float) -> NDArray[np.bool_]:
+        """Say where each of two groups is valid for at least this share of the other's measuring time."""
+        first, second = self._seconds[self._groups[one].index], self._seconds[self._groups[other].index]
+        alike: NDArray[np.bool_] = np.minimum(first, second) >= share * np.maximum(first, second)
+        return alike
 
     def amount(self, group: str) -> Measured:
         """Give the mean and 1σ of a group that has a single sum."""

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from streamer.engine import columns, plumes
 from streamer.engine.baseline import BASELINE_MS
 from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
+from streamer.engine.capture_vaporizer import capture_notices
 from streamer.engine.corrections import Corrections, Corrector
 from streamer.engine.efficiency import CE_SECONDS
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
@@ -161,6 +162,7 @@ class Timeline:
             results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
             events = self._finder.update(rows, first, results) if self._finder else []
         notices: list[Notice] = []
+        notices += capture_notices(results[FRAME_WINDOW])
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 

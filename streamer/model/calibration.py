@@ -2,11 +2,13 @@
 
 import re
 from datetime import UTC, date, datetime
+from math import hypot
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from streamer.model.choices import Vaporizer
 from streamer.model.frame import check_instrument
 from streamer.model.times import EARLIEST_MS, to_ms
 from streamer.model.toml_file import Table, parse_toml, read_text
@@ -55,10 +57,15 @@ class Corner(Table):
     @property
     def errors(self) -> tuple[float, float]:
         """The 1σ of `f_hso3` and of `f_h2so4`, with the default for one that is absent."""
-        return (
-            CORNER_UNCERTAINTY * self.f_hso3 if self.f_hso3_err is None else self.f_hso3_err,
-            CORNER_UNCERTAINTY * self.f_h2so4 if self.f_h2so4_err is None else self.f_h2so4_err,
-        )
+        return self.errors_with(drift=0.0)
+
+    def errors_with(self, drift: float) -> tuple[float, float]:
+        """Give both 1σ with a relative allowance for drift. The default for an absent one holds 5% of drift already."""
+
+        def widened(value: float, error: float | None) -> float:
+            return max(CORNER_UNCERTAINTY, drift) * value if error is None else hypot(error, drift * value)
+
+        return widened(self.f_hso3, self.f_hso3_err), widened(self.f_h2so4, self.f_h2so4_err)
 
 
 _PLACEHOLDERS = {
@@ -112,12 +119,20 @@ class Triangle(Table):
 
 
 class MsaSignature(Table):
-    """MSA from its signature ion (Chen 2019)."""
+    """MSA from its signature ions (Chen 2019)."""
 
     share: Annotated[float, Field(gt=0, le=1)]
     """CH3SO2 over the whole signal of the MSA standard, organic and sulfate ions together."""
     rie: Positive = 1.3
     """RIE of the whole molecule. Not checked against a source."""
+    ch4so3_share: Annotated[float, Field(gt=0, le=1)] | None = None
+    """CH4SO3 over that same signal. If absent, there is no `msa_ch4so3`."""
+
+    @model_validator(mode="after")
+    def _within_the_whole(self) -> Self:
+        if self.share + (self.ch4so3_share or 0) > 1:
+            raise ValueError("'share' and 'ch4so3_share' are parts of one signal, so they can't add up to more than 1")
+        return self
 
 
 class Nitrate(Table):
@@ -195,7 +210,7 @@ class Calibration(Table):
     """The share of a frame's duration with the beam open, for counting statistics."""
     collection_efficiency: float | Literal["composition"] = 1.0
     """A constant, or "composition" (Middlebrook 2012)."""
-    vaporizer: Literal["standard", "capture"] = "standard"
+    vaporizer: Vaporizer = "standard"
     """Some methods hold only on the standard vaporizer."""
     rie: Rie = Rie()
     triangle: Triangle = Triangle.model_validate({})

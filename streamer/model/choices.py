@@ -6,6 +6,7 @@ Unit = Literal["Hz", "no3eq", "ug/m3", "relative"]
 State = Literal["ambient", "filter", "calibration", "cloud"]
 MarkState = Literal["ambient", "filter", "calibration", "cloud", "bad"]
 Correction = Literal["gas_co2", "airbeam"]
+Vaporizer = Literal["standard", "capture"]
 Method = Literal["raw", "aiken-explicit", "aiken-ambient", "improved-ambient"]
 
 UNITS: tuple[Unit, ...] = get_args(Unit)

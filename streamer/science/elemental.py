@@ -1,6 +1,6 @@
 """Elemental ratios of organic aerosol (Aiken 2007 and 2008; Canagaratna 2015).
 
-The equations multiply where they could divide: `propagate` sends complex numbers through them, which divide slowly.
+The equations multiply where they could divide: `linearise` sends complex numbers through them, which divide slowly.
 """
 
 from typing import NamedTuple

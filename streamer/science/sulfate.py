@@ -40,37 +40,47 @@ class Apportioned(NamedTuple):
     shares_err: Array  # with the corners' own uncertainty, and that alone where the ions have none
     masses: Array  # each corner's sulfate, then the mass of MSA
     masses_err: Array
+    os_msa_covariance: Array  # of the sulfate of those two corners
 
 
 class Apportionment:
-    """Solves eq 10 for one triangle. Negative parts are kept: clipping would bias every average."""
+    """Solves eq 10 for one triangle. Negative parts are kept: clipping would bias every average.
 
-    def __init__(self, triangle: Triangle) -> None:
+    `drift` is the relative 1σ by which each coordinate of each corner may have moved since it was measured. They are
+    taken as independent, because a drift common to both coordinates would leave no room for one of HSO3+ against
+    H2SO4+. If both of a corner's do move by `drift`, in any direction, its standard is at most √2 σ outside.
+    """
+
+    def __init__(self, triangle: Triangle, drift: float = 0.0) -> None:
         corners, standard = triangle.corners, triangle.ammonium_sulfate
         parts = np.linalg.inv(np.array([(1.0, corner.f_hso3, corner.f_h2so4) for corner in corners]).T)
         # Eqs 12 and 13 print a product with the standard's share; it must be a quotient.
         sulfate = parts / np.array([[corner.rie * corner.hso_share] for corner in corners])
         point = [(0, 1, 0), (0, 0, 1), (0, 1 / standard.f_hso3, 0), (0, 0, 1 / standard.f_h2so4)]
         # Every result is one of these sums of ΣHSO, HSO3 and H2SO4, or such a sum over ΣHSO.
-        _, _, msa_sulfate = sulfate
+        _, os_sulfate, msa_sulfate = sulfate
         self._sums = np.vstack([point, parts, sulfate, msa_sulfate * MSA_PER_SULFATE])
         self._variances = np.array([np.outer(weights, weights).ravel() for weights in self._sums])
+        self._os_with_msa = np.outer(os_sulfate, msa_sulfate).ravel()
         per_coordinate = np.delete(parts, _HSO, axis=1)
-        self._from_corners = per_coordinate**2 @ np.array([corner.errors for corner in corners]).T ** 2
+        self._from_corners = per_coordinate**2 @ np.array([corner.errors_with(drift) for corner in corners]).T ** 2
 
     def solve(self, signals: Array, covariance: Array, usable: Array | float = 1.0) -> Apportioned:
         """Apportion ΣHSO, HSO3 and H2SO4, given as 3 × n nitrate-equivalent µg/m³ with a 3 × 3 × n covariance.
 
         `usable` is NaN where ΣHSO is too small to divide by, and otherwise 1.
         """
-        sums, variances = self._sums @ signals, self._variances @ covariance.reshape(9, -1)
+        pairs = covariance.reshape(9, -1)
+        sums, variances = self._sums @ signals, self._variances @ pairs
         with_hso = self._sums[_RATIOS] @ covariance[_HSO]
         hso, hso_variance = signals[_HSO] * usable, covariance[_HSO, _HSO]
         ratios, errors = ratio(sums[_RATIOS], hso, variances[_RATIOS], with_hso, hso_variance)
         shares = ratios[_SHARES]
         shares_err = np.sqrt(np.fmax(errors[_SHARES], 0) ** 2 + self._from_corners @ (shares * shares))
         masses_err = np.sqrt(np.maximum(variances[_MASSES], 0))
-        return Apportioned(ratios[_POINT], errors[_POINT], shares, shares_err, sums[_MASSES], masses_err)
+        return Apportioned(
+            ratios[_POINT], errors[_POINT], shares, shares_err, sums[_MASSES], masses_err, self._os_with_msa @ pairs
+        )
 
 
 def locate_in_triangle(shares: Array, sigmas: Array) -> tuple[Array, Array, Array]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from streamer.model.frame import Array
 
 Numbers = NDArray[Any]
-"""Real numbers, or the complex ones that `propagate` sends through an equation."""
+"""Real numbers, or the complex ones that `linearise` sends through an equation."""
 
 Measured = tuple[Array, Array]
 """Values and their 1σ."""
@@ -35,8 +35,16 @@ def ratio(top: Array, bottom: Array, top_variance: Array, covariance: Array, bot
     return value, np.sqrt(np.maximum(variance, 0)) / np.abs(bottom)
 
 
-def propagate(equation: Callable[..., Sequence[Numbers]], inputs: Array, covariance: Array) -> Measured:
-    """Give an equation's m results and their 1σ, each m × n, for k × n inputs with a k × k × n covariance.
+class Linearised(NamedTuple):
+    """An equation's m results for n sets of k inputs, with what their errors follow from."""
+
+    values: Array  # m × n
+    jacobian: Array  # m × k × n
+    covariance: Array  # of the inputs, k × k × n
+
+
+def linearise(equation: Callable[..., Sequence[Numbers]], inputs: Array, covariance: Array) -> Linearised:
+    """Give an equation's results and their derivatives, for k × n inputs with a k × k × n covariance.
 
     The derivatives come from a complex step, f′(x) = Im f(x + ih) / h, which is exact to rounding. So an
     equation is written once, with plain arithmetic, and no Jacobian can drift from it.
@@ -44,8 +52,20 @@ def propagate(equation: Callable[..., Sequence[Numbers]], inputs: Array, covaria
     results = equation(*(inputs[:, None, :] + _steps(len(inputs))))
     jacobian = np.array([result.imag for result in results])
     jacobian /= _STEP
+    return Linearised(np.array([result[0].real for result in results]), jacobian, covariance)
+
+
+def sigmas(jacobian: Array, covariance: Array) -> Array:
+    """Give the m × n 1σ of results with an m × k × n Jacobian, whose inputs have a k × k × n covariance."""
     variance = np.einsum("mkn,mkn->mn", np.einsum("mln,kln->mkn", jacobian, covariance), jacobian)
-    return np.array([result[0].real for result in results]), np.sqrt(np.maximum(variance, 0))
+    errors: Array = np.sqrt(np.maximum(variance, 0))
+    return errors
+
+
+def propagate(equation: Callable[..., Sequence[Numbers]], inputs: Array, covariance: Array) -> Measured:
+    """Give an equation's m results and their 1σ, each m × n, for k × n inputs with a k × k × n covariance."""
+    found = linearise(equation, inputs, covariance)
+    return found.values, sigmas(found.jacobian, covariance)
 
 
 @cache

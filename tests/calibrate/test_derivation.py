@@ -10,7 +10,7 @@ from streamer.model.calibration import UNCALIBRATED, Calibration
 from streamer.model.errors import InputError
 from streamer.simulator.air import Air
 from streamer.simulator.instrument import Instrument
-from streamer.simulator.response import calibration_toml
+from streamer.simulator.response import CH4SO3_SHARE, calibration_toml
 from streamer.simulator.standards import standard
 
 TRUE = Calibration.model_validate(tomllib.loads(calibration_toml()))
@@ -47,7 +47,8 @@ def test_noise_free_standards_give_the_true_calibration(sulfate_counter):
     found = derived.calibration
     assert (found.ionization_efficiency * 1e7, found.flow, found.airbeam) == pytest.approx((1.1, 1.35, 3e5), rel=1e-3)
     assert dict(found.rie) == pytest.approx(dict(TRUE.rie), rel=1e-3)
-    assert dict(found.msa_signature) == pytest.approx(dict(TRUE.msa_signature), rel=1e-3)
+    signature = dict(TRUE.msa_signature) | {"ch4so3_share": CH4SO3_SHARE}
+    assert dict(found.msa_signature) == pytest.approx(signature, rel=1e-3)
     assert_true_triangle(found)
     assert derived.warnings == []
 

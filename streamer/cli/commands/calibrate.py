@@ -18,13 +18,17 @@ from streamer.cli.reading import (
     with_options,
 )
 from streamer.cli.tables import FormatOption, print_table
+from streamer.model.choices import Vaporizer
 from streamer.model.errors import InputError
 
 
 def command(
     ammonium_nitrate: Annotated[
         str | None,
-        typer.Option(metavar="RUN", help="Gives ammonium's RIE; with a counter, ionization efficiency and air beam."),
+        typer.Option(
+            metavar="RUN",
+            help="Gives ammonium's RIE, NO2/NO and nitrate's CO2; with a counter, ionization efficiency and air beam.",
+        ),
     ] = None,
     ammonium_sulfate: Annotated[
         str | None, typer.Option(metavar="RUN", help="Gives the AS corner, and sulfate's RIE even without a counter.")
@@ -36,7 +40,10 @@ def command(
         str | None, typer.Option(metavar="RUN", help="Gives the OS corner, in place of an organosulfate.")
     ] = None,
     msa: Annotated[
-        str | None, typer.Option(metavar="RUN", help="Gives the MSA corner and signature; with a counter, their RIEs.")
+        str | None, typer.Option(metavar="RUN", help="Gives the MSA corner and signatures; with a counter, their RIEs.")
+    ] = None,
+    vaporizer: Annotated[
+        Vaporizer | None, typer.Option(help="Default: that of the calibration that it starts from, or standard.")
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The settings, for their journal and calibration folder.")
@@ -123,6 +130,7 @@ def command(
         before=load_calibration(calibration) if calibration else None,
         valid_from_ms=None if valid_from is None else parse_time(valid_from, "--valid-from"),
         note=note,
+        vaporizer=vaporizer,
     )
     print_table(result.changes, form)
     for warning in result.warnings:

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 from streamer.engine.product import Product, ProductSet
 from streamer.engine.products.acidity import AcidityProduct
+from streamer.engine.products.added_back import AddedBackProduct
 from streamer.engine.products.elemental import ElementalProduct
-from streamer.engine.products.msa_signature import MsaSignatureProduct
+from streamer.engine.products.msa_signature import MsaMolecularIonProduct, MsaSignatureProduct
 from streamer.engine.products.nitrate import NitrateProduct
 from streamer.engine.products.species import SpeciesProduct
 from streamer.engine.products.sulfate import SulfateProduct
@@ -25,6 +26,8 @@ PRODUCTS: list[ProductFactory] = [
     SulfateProduct,
     AcidityProduct,
     NitrateProduct,
+    AddedBackProduct,
+    MsaMolecularIonProduct,
 ]
 
 

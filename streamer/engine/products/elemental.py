@@ -6,9 +6,10 @@ from streamer.engine.means import Means
 from streamer.engine.product import Product, by_name
 from streamer.model.calibration import Calibration
 from streamer.model.quality import Absent, Quality
+from streamer.model.settings.processing import Processing
 from streamer.model.variables import MASS, with_precision
 from streamer.science.elemental import Ratios, derives_fragments, elemental_ratios
-from streamer.science.uncertainty import Numbers, propagate
+from streamer.science.uncertainty import Linearised, Numbers, linearise, sigmas
 
 _ELEMENTS = ("C", "H", "O", "N", "S")
 _MARKER_IONS = ("CO2", "CHO")  # their shares of the organics set the Improved-Ambient factors
@@ -55,15 +56,21 @@ class ElementalProduct(Product):
 
     def compute(self, means: Means, calibration: Calibration) -> dict[str, Numbers]:
         """Give the ratios, with precisions that allow for the ions that their elements share."""
-        method, s_to_c_factor = self.settings.processing.method, calibration.elemental.s_to_c_factor
-        adds_h_plus = self.settings.processing.h_plus and derives_fragments(method)
+        found = means.once(linearised_ratios, calibration, self.settings.processing)
+        return by_name(_RESULTS, found.values) | by_name(_RESULT_ERRORS, sigmas(found.jacobian, found.covariance))
 
-        def equation(org: Numbers, *others: Numbers) -> list[Numbers]:
-            *atoms, co2, cho = others
-            water = co2 * calibration.fragmentation.organic_water if adds_h_plus else None
-            ratios = elemental_ratios(tuple(atoms), co2 / org, cho / org, method, s_to_c_factor, water)
-            return [*ratios, org / ratios.om_to_oc]
 
-        values, errors = propagate(equation, means.sums("elements"), means.covariance("elements"))
-        divisible = means.divisible("elements", "C") * means.divisible("elements", "org")
-        return by_name(_RESULTS, values * divisible) | by_name(_RESULT_ERRORS, errors * divisible)
+def linearised_ratios(means: Means, calibration: Calibration, processing: Processing) -> Linearised:
+    """Give the `Ratios` and then organic carbon, with their derivatives. They are NaN below the detection limit."""
+    method, s_to_c_factor = processing.method, calibration.elemental.s_to_c_factor
+    adds_h_plus = processing.h_plus and derives_fragments(method)
+
+    def equation(org: Numbers, *others: Numbers) -> list[Numbers]:
+        *atoms, co2, cho = others
+        water = co2 * calibration.fragmentation.organic_water if adds_h_plus else None
+        ratios = elemental_ratios(tuple(atoms), co2 / org, cho / org, method, s_to_c_factor, water)
+        return [*ratios, org / ratios.om_to_oc]
+
+    values, jacobian, covariance = linearise(equation, means.sums("elements"), means.covariance("elements"))
+    divisible = means.divisible("elements", "C") * means.divisible("elements", "org")
+    return Linearised(values * divisible, jacobian, covariance)

@@ -9,18 +9,27 @@ from streamer.engine.means import Means
 from streamer.engine.product import Flags, Product, by_name
 from streamer.model.calibration import Calibration, Triangle
 from streamer.model.quality import Absent, Quality
-from streamer.model.settings.results import ResultSettings
 from streamer.model.variables import MASS, SPECIES, TRIANGLE_SIDES, TRIANGLE_STATES, Variable, with_precision
 from streamer.science.mass import ammonium_nitrate_fraction
-from streamer.science.sulfate import HSO_IONS, MAX_NITRATE_FRACTION, Apportionment, locate_in_triangle
+from streamer.science.sulfate import (
+    HSO_IONS,
+    MAX_NITRATE_FRACTION,
+    UNDETERMINED,
+    Apportioned,
+    Apportionment,
+    locate_in_triangle,
+)
 from streamer.science.uncertainty import DETECTION_SIGMAS, Numbers
 
 _POINT = ("f_hso3", "f_h2so4", "f_hso3_scaled", "f_h2so4_scaled")
 _PARTS = ("so4_as", "so4_os", "so4_msa", "msa")
 _POINT_ERRORS, _PART_ERRORS = (tuple(f"{name}_err" for name in names) for names in (_POINT, _PARTS))
 _REMEMBERED_TRIANGLES = 64
+# Keyed by identity: hashing a triangle for every frame would cost as much as solving it.
+_APPORTIONMENTS: dict[tuple[int, float], tuple[Triangle, Apportionment]] = {}
 _NO_POINT, _NO_PARTS = Quality.NO_TRIANGLE, Quality.NO_APPORTIONMENT
 _NITRATE_RICH, _PLACEHOLDER = int(Quality.NITRATE_RICH), int(Quality.PLACEHOLDER_TRIANGLE)
+_CAPTURE = int(Quality.CAPTURE_VAPORIZER)
 
 # fmt: off
 _VARIABLES = (
@@ -55,11 +64,6 @@ class SulfateProduct(Product):
     )
     variables = _VARIABLES
 
-    def __init__(self, settings: ResultSettings) -> None:
-        super().__init__(settings)
-        # Keyed by identity: hashing a triangle for every frame would cost as much as solving it.
-        self._apportionments: dict[int, tuple[Triangle, Apportionment]] = {}
-
     def weights(self, ion: CountedIon, calibration: Calibration) -> dict[str, float]:
         """Count the five sulfate ions as they are, because each corner has an RIE of its own."""
         if ion.species != "so4" or not any(map(ion.is_named, HSO_IONS)):
@@ -67,14 +71,15 @@ class SulfateProduct(Product):
         return {"hso": 1.0} | {name: 1.0 for name in ("HSO3", "H2SO4") if ion.is_named(name)}
 
     def compute(self, means: Means, calibration: Calibration) -> dict[str, Numbers]:
-        """Solve for the shares of the calibration's three corners."""
-        found = self._apportionment(calibration.triangle).solve(
-            means.sums("triangle"), means.covariance("triangle"), means.divisible("triangle", "hso")
-        )
+        """Solve for the shares of the calibration's three corners. A capture vaporizer gives only the point."""
+        found = means.once(apportioned, calibration.triangle, self.settings.processing.corner_drift)
+        point = by_name(_POINT, found.point) | by_name(_POINT_ERRORS, found.point_err)
+        if calibration.vaporizer == "capture":
+            no_side = np.zeros(len(means.acidic))
+            return point | {"triangle": no_side + UNDETERMINED, "triangle_side": no_side}
         state, distance, side = locate_in_triangle(found.shares, found.shares_err)
         return {
-            **by_name(_POINT, found.point),
-            **by_name(_POINT_ERRORS, found.point_err),
+            **point,
             **by_name(_PARTS, found.masses),
             **by_name(_PART_ERRORS, found.masses_err),
             "triangle": state,
@@ -83,20 +88,24 @@ class SulfateProduct(Product):
         }
 
     def flags(self, means: Means, calibration: Calibration) -> Flags:
-        """Say where the apportionment is doubtful: in air rich in nitrate, and with placeholder corners."""
+        """Say where the apportionment is doubtful: in air rich in nitrate, and by the corners or the vaporizer."""
         everywhere = _PLACEHOLDER if calibration.triangle.placeholder else 0
+        if calibration.vaporizer == "capture":
+            everywhere |= _CAPTURE
         rich = _nitrate_rich(means)
         return np.where(rich, everywhere | _NITRATE_RICH, everywhere) if np.count_nonzero(rich) else everywhere
 
-    def _apportionment(self, triangle: Triangle) -> Apportionment:
-        known = self._apportionments.get(id(triangle))
-        if known is None:
-            if len(self._apportionments) >= _REMEMBERED_TRIANGLES:
-                self._apportionments.clear()
-            # Keeping the triangle keeps its id from being used again.
-            known = self._apportionments[id(triangle)] = triangle, Apportionment(triangle)
-        _, apportionment = known
-        return apportionment
+
+def apportioned(means: Means, triangle: Triangle, drift: float) -> Apportioned:
+    """Apportion the means' sulfate among a triangle's corners, which may have drifted by this relative 1σ."""
+    known = _APPORTIONMENTS.get((id(triangle), drift))
+    if known is None:
+        if len(_APPORTIONMENTS) >= _REMEMBERED_TRIANGLES:
+            _APPORTIONMENTS.clear()
+        # Keeping the triangle keeps its id from being used again.
+        known = _APPORTIONMENTS[id(triangle), drift] = triangle, Apportionment(triangle, drift)
+    _, apportionment = known
+    return apportionment.solve(means.sums("triangle"), means.covariance("triangle"), means.divisible("triangle", "hso"))
 
 
 def _nitrate_rich(means: Means) -> NDArray[np.bool_]:

@@ -32,6 +32,8 @@ class Processing(Table):
     """Add the organic H+ fragment to H/C (Canagaratna 2015), with the ambient methods."""
     low_airbeam: Annotated[float, Field(ge=0, le=1)] = 0.7
     """The air beam is low below this share of the calibration's."""
+    corner_drift: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+    """The relative 1σ by which the triangle's corners may have drifted, beside their measured error."""
 
     @field_validator("windows")
     @classmethod

@@ -18,7 +18,7 @@ _TIMES = {"Time_Start": "start", "Time_Stop": "end", "Time_Mid": "middle"}
 # NASA's Atmospheric Composition Variable Standard Names. It has none for the other columns.
 _SPECIES_NAMES = {
     "org": "OrganicAerosol", "so4": "Sulfate", "no3": "Nitrate", "nh4": "Ammonium", "chl": "Chloride",
-    "oc": "OrganicCarbon", "msa": "MSA", "msa_signature": "MSA",
+    "oc": "OrganicCarbon", "msa": "MSA", "msa_signature": "MSA", "msa_ch4so3": "MSA",
 }  # fmt: skip
 _OTHER_NAMES = {
     "lat": "Platform_Latitude_InSitu_None",

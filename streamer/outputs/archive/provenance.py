@@ -25,6 +25,7 @@ LABELS = {
     Quality.SIMULATED: "SIMULATED DATA",
     Quality.UNCALIBRATED: "UNCALIBRATED",
     Quality.PLACEHOLDER_TRIANGLE: "PLACEHOLDER TRIANGLE",
+    Quality.CAPTURE_VAPORIZER: "CAPTURE VAPORIZER",
 }
 """The flags that no reader may miss."""
 
@@ -110,6 +111,8 @@ def _accuracy(series: ArchiveSeries) -> str:
     ratios = ", ".join(f"{series.variables[name].label} {share:.0%}" for name, share in worst.items())
     if ratios and "raw" in methods:
         ratios += ", and N/A where they are raw"
+    if ratios and series.quality & Quality.CAPTURE_VAPORIZER:
+        ratios += ", and N/A where the quality bit capture_vaporizer is set"
     return (
         f"Ratios, for single compounds: {ratios or 'N/A, as they are raw'}. "
         f"Masses: {settings.archive.campaign.mass_accuracy or 'N/A'}"
@@ -129,6 +132,10 @@ def _describe(calibration: Calibration) -> str:
         ("placeholder corners " if triangle.placeholder else "corners ")
         + " ".join(f"{name} {corner.f_hso3:.4g}/{corner.f_h2so4:.4g}" for name, corner in corners),
     ]
+    if calibration.vaporizer == "capture":
+        facts.append("capture vaporizer")
+    if nitrate_ratios := calibration.nitrate_ratios:
+        facts.append("NO2/NO {:.4g} for ammonium nitrate and {:.4g} for organic nitrates".format(*nitrate_ratios))
     return f"{calibration.id} ({'; '.join(facts)})"
 
 
