@@ -83,7 +83,7 @@ def test_a_product_an_output_and_a_stream_each_take_a_file_and_an_entry(extended
 
     (table,), (ict,), (netcdf,) = (list(tmp_path.glob(f"data/archive/ams1/*.{end}")) for end in ("csv", "ict", "nc"))
     rows = read_csv(table)
-    assert list(rows[0])[-4:] == ["software", "f_c4h9", "f_c4h9_err", "monitor_o3"]
+    assert list(rows[0])[-3:] == ["f_c4h9", "f_c4h9_err", "monitor_o3"]
     assert [row["f_c4h9"] for row in rows] == ["0.125", "0.25", "", "0.25"]
     np.testing.assert_allclose(read_netcdf(netcdf)["monitor_o3"], np.array(ozone, float))
     np.testing.assert_allclose(column(read_icartt(ict), "fC4H9_PM1_AMS"), [0.125, 0.25, np.nan, np.nan])

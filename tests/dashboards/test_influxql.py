@@ -177,6 +177,7 @@ def test_air_that_is_too_acidic_is_not_apportioned(view):
         "Too acidic": {T0: 0, T0 + 599_000: Quality.TOO_ACIDIC},
         "Nitrate-rich": {T0: Quality.NITRATE_RICH, T0 + 599_000: 0},
         "Placeholder corners": {T0: 0, T0 + 599_000: 0},
+        "Capture vaporizer": {T0: 0, T0 + 599_000: 0},
     }
 
 

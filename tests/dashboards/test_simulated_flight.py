@@ -5,9 +5,11 @@ import tomllib
 from dataclasses import replace
 
 import pytest
+import tomli_w
 
 from streamer.model.times import iso, now_ms
 from streamer.simulator.flight import Flight
+from streamer.simulator.response import NO2_OVER_NO
 from tests.dashboards.viewer import BOARDS, Viewer, named_fields
 from tests.support.daemon import Daemon, Peer
 from tests.support.servers import Mosquitto, http, wait_for
@@ -26,7 +28,8 @@ def view(flight, provisioning, influx, tmp_path_factory):
     """The flight as seen at its end."""
     folder, end_ms = tmp_path_factory.mktemp("flight"), flight.start_ms + SECONDS * 1000
     broker = Mosquitto(folder / "mosquitto")
-    daemon = Daemon(folder / "daemon", broker, influx, calibration=flight.calibration_toml)
+    calibration = tomllib.loads(flight.calibration_toml) | {"nitrate": {"no2_over_no": NO2_OVER_NO}}
+    daemon = Daemon(folder / "daemon", broker, influx, calibration=tomli_w.dumps(calibration))
     with broker, daemon:
         daemon.publish(flight.frames(), "ams.1")
         note = json.dumps({"instrument": "ams.1", "text": NOTE, "time": iso(flight.start_ms + 5000)}).encode()
