@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from streamer.model.choices import Method
+from streamer.model.settings.acid import Acid
 from streamer.model.settings.connections import Secret
 from streamer.model.toml_file import Table
 from streamer.model.variables import FRAME_WINDOW
@@ -34,6 +35,7 @@ class Processing(Table):
     """The air beam is low below this share of the calibration's."""
     corner_drift: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """The relative 1σ by which the triangle's corners may have drifted, beside their measured error."""
+    acid: Acid = Acid()
 
     @field_validator("windows")
     @classmethod
