@@ -11,7 +11,8 @@ from streamer.calibrate.corners import CORNER_OF, check_corners, corner_values, 
 from streamer.calibrate.measurement import MIN_SIGMAS, Measurement, measure
 from streamer.calibrate.nitrate import CO2_KEY, RATIO_KEY, NitrateConstants, measure_nitrate
 from streamer.calibrate.runs import Run
-from streamer.calibrate.vaporizer import MIN_F_H2SO4, vaporizer_warnings
+from streamer.calibrate.vaporizer import vaporizer_warnings
+from streamer.engine.acid.h2so4 import LEAST_F_H2SO4
 from streamer.model.calibration import DEFAULT_IONIZATION_EFFICIENCY, UNCALIBRATED, Calibration, MsaSignature
 from streamer.model.choices import Vaporizer
 from streamer.model.errors import InputError
@@ -78,12 +79,12 @@ class Derivation:
     def _set_corners(self, corners: set[str]) -> None:
         """Set them together: between old corners and new ones there may be no triangle."""
         before, standard = self.calibration.triangle, self._triangle["ammonium_sulfate"]
-        if self.calibration.vaporizer == "capture" or (corners and standard["f_h2so4"] < MIN_F_H2SO4):
+        if self.calibration.vaporizer == "capture" or (corners and standard["f_h2so4"] < LEAST_F_H2SO4):
             self._update(triangle=without_triangle(before, standard if "ammonium_sulfate" in corners else None))
             if corners:
                 self.warnings.append(
                     "The corners are marked as placeholders: a capture vaporizer, or any on which ammonium sulfate "
-                    f"has an f_h2so4 under {MIN_F_H2SO4}, gives no triangle."
+                    f"has an f_h2so4 under {LEAST_F_H2SO4}, gives no triangle."
                 )
             return
         self._update(triangle=self._triangle | {"placeholder": is_placeholder(before, corners)})
