@@ -144,7 +144,7 @@ class Unfinished(Product):
         return {}
 
     def compute(self, means, calibration):
-        return {"amine_err": np.ones_like(means.acidic, float)}
+        return {"amine_err": np.ones_like(means.in_plume, float)}
 
 
 @pytest.mark.filterwarnings("ignore:Masses rest on default")

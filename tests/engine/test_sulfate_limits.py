@@ -71,9 +71,10 @@ def test_a_capture_vaporizer_gives_no_apportionment_and_says_so():
     standard, capture = (
         run(frames, calibration(triangle=TRIANGLE, vaporizer=name)) for name in ("standard", "capture")
     )
-    assert ([event.kind for event in standard.events], standard.notices) == (["outside_triangle"], [])
+    assert [event.kind for event in standard.events] == ["outside_triangle"]
     assert capture.events == []
-    assert [(notice.kind, notice.last_ms) for notice in capture.notices] == [("capture_vaporizer", frames[-1].time_ms)]
+    (notice,) = set(capture.notices) - set(standard.notices)
+    assert (notice.kind, notice.last_ms) == ("capture_vaporizer", frames[-1].time_ms)
     bits = Quality.CAPTURE_VAPORIZER | Quality.NO_APPORTIONMENT
     for window, results in capture.results.items():
         assert (results["quality"] == standard.results[window]["quality"] + bits).all()

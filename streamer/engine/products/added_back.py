@@ -61,7 +61,9 @@ class AddedBackProduct(Product):
         if not (has_nitrate or has_sulfate):
             return {}
         processing = self.settings.processing
-        no3_org = no3_error = so4_os = os_error = so4_msa = msa_error = covariance = np.full(len(means.acidic), np.nan)
+        no3_org = no3_error = so4_os = os_error = so4_msa = msa_error = covariance = np.full(
+            len(means.in_plume), np.nan
+        )
         if has_nitrate:
             no3_org, no3_error = means.amount("no3_org")
             no3_org = np.where(means.last_alike("no3_org", "elements", _MIN_COMMON_TIME), no3_org, np.nan)

@@ -17,7 +17,7 @@ def organic_nitrate(ion: CountedIon, calibration: Calibration) -> float:
     """Give the µg/m³ of organic nitrate that an ion stands for; 0 if the calibration can't part nitrate.
 
     Only NO+ and NO2+ count, as in the calibration's ratio. HNO3+ and the isotopologues stay inorganic, which costs the
-    organic part about 0.6% of itself. Weighed like their parents, a list with j15NO and no j15NO2 would find organic
+    organic part about 1% of itself. Weighed like their parents, a list with j15NO and no j15NO2 would find organic
     nitrate in pure ammonium nitrate.
     """
     if ion.species != "no3" or (ratios := calibration.nitrate_ratios) is None:

@@ -75,7 +75,7 @@ class SulfateProduct(Product):
         found = means.once(apportioned, calibration.triangle, self.settings.processing.corner_drift)
         point = by_name(_POINT, found.point) | by_name(_POINT_ERRORS, found.point_err)
         if calibration.vaporizer == "capture":
-            no_side = np.zeros(len(means.acidic))
+            no_side = np.zeros(len(means.in_plume))
             return point | {"triangle": no_side + UNDETERMINED, "triangle_side": no_side}
         state, distance, side = locate_in_triangle(found.shares, found.shares_err)
         return {
