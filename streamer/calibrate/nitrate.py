@@ -136,5 +136,7 @@ def _slope(signals: NitrateSignals, of: str, against: str) -> tuple[float, float
     weights = signals.seconds * x / (signals.seconds @ x**2)
     slope = weights @ y
     one_second = signals.seconds @ (y - slope * x) ** 2 / (len(signals) - 2)
-    variance = one_second * (weights**2 / signals.seconds).sum() + signals.shared_variance(of, weights)
-    return float(slope), float(np.sqrt(variance))
+    scattered, stated = one_second * (weights**2 / signals.seconds).sum(), signals.own_variance(of, weights)
+    # Errors that understate the frames' own scatter understate the closed beams' too.
+    understated = max(scattered / stated, 1.0) if stated > 0 else 1.0
+    return float(slope), float(np.sqrt(scattered + understated * signals.shared_variance(of, weights)))
