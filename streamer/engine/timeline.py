@@ -16,6 +16,7 @@ from streamer.engine import columns
 from streamer.engine.acid.acidity import ACIDIC
 from streamer.engine.acid.finder import AcidFinder, kept_frames, kept_seconds, plume_seconds
 from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
+from streamer.engine.capture_vaporizer import capture_notices
 from streamer.engine.corrections import Corrections, Corrector
 from streamer.engine.efficiency import CE_SECONDS
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
@@ -163,6 +164,7 @@ class Timeline:
             results = self._results(first, own_terms)
             events = self._finder.update(rows, first, results) if self._finder else []
         notices += mixed_modes + (find_mute_rules(self._rules, rows, first, results) if self._rules else [])
+        notices += capture_notices(results[FRAME_WINDOW])
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 
