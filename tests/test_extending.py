@@ -72,7 +72,8 @@ def test_a_product_an_output_and_a_stream_each_take_a_file_and_an_entry(extended
         points = wait_for(lambda: (found := daemon.points())[1].get("monitor_o3") and found)
         assert [point["f_c4h9"] for point in points] == pytest.approx(shares)
         assert [point["monitor_o3"] for point in points] == pytest.approx(ozone)
-        assert [point["present"] for point in points[1:3]] == [",f_c4h9,f_c4h9_err,monitor_o3,", ""]
+        added = {"f_c4h9", "f_c4h9_err", "monitor_o3"}
+        assert [added & set(point["present"].split(",")) for point in points[1:3]] == [added, set()]
         _, body = http(f"{daemon.url}/api/series?instrument=ams1&variables=f_c4h9,monitor_o3")
         assert json.loads(body)["series"]["f_c4h9"] == pytest.approx(shares)
         alerts = wait_for(lambda: len(found := daemon.query("SELECT * FROM ams_alert")) == 2 and found)

@@ -54,5 +54,7 @@ class Reach(NamedTuple):
             times = frames.times((next_ms, min(next_ms + self.horizon_ms, latest_ms)))
             if len(times) > 1 and (times[-1] - times[0]) / (len(times) - 1) < self.horizon_ms / self.horizon_frames:
                 break  # fast frames, such as the next flight's
+            if len(times) == 1 and next_ms > until_ms + self.horizon_ms:
+                break  # a stray frame
             until_ms, lacking = times[:lacking][-1] + 1, lacking - len(times)
         return until_ms

@@ -37,8 +37,8 @@ _WITHOUT_H2SO4 = (
     "them apart here: it is absent, too noisy or weaker than the calibration says, or the vaporizer is a capture one."
 )
 _SUSPECTED = (
-    "Ammonium sulfate gives almost no H2SO4+, as on a capture vaporizer, where the sulfate apportionment and organic "
-    'nitrate do not hold. If it is one, set vaporizer = "capture" in the calibration. Acid is tested by ammonium alone.'
+    "Ammonium sulfate gives almost no H2SO4+, as on a capture vaporizer, so acid is tested by ammonium alone. "
+    'If it is one, set vaporizer = "capture" in the calibration.'
 )
 
 
