@@ -54,6 +54,7 @@ class Frame:
     flow: float | None = None  # standard cm³/s; the calibration's serves where this is absent
     position: Position | None = None  # overrides the navigation feed
     flags: int = 0  # quality bits known before the engine: SIMULATED, SUSPECT_CLOCK, CONFLICT
+    ce: float | None = None  # overrides the calibration's; signals in ug/m3 hold it already
 
 
 def check_instrument(name: str) -> str:

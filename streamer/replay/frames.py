@@ -8,7 +8,8 @@ from functools import lru_cache
 from itertools import groupby, islice
 from operator import attrgetter
 
-from streamer.inputs.messages import decode_frame, ion_list_id
+from streamer.inputs.messages import ion_list_id
+from streamer.inputs.messages.decoding import decode_stored_frame
 from streamer.inputs.messages.ion_lists import Ions, unpack_ions
 from streamer.journal.reader import Journal, StoredMessage
 from streamer.journal.segments import Kind
@@ -61,7 +62,7 @@ class StoredFrames:
         """What can't be read is left out, and reported as damage."""
         for stored in messages:
             try:
-                frame = decode_frame(stored.payload, self.find_ions)
+                frame = decode_stored_frame(stored.payload, self.find_ions)
             except InputError as error:
                 self.journal.damage[self.journal.folder] = f"a stored frame can't be read: {error}"
                 continue

@@ -13,16 +13,17 @@ from streamer.inputs.navigation.values import tidied
 from streamer.model.choices import CORRECTIONS, STATES, UNITS
 from streamer.model.errors import InputError
 from streamer.model.frame import Background, Frame, Position
-from streamer.model.limits import MAX_DURATION_S, MAX_IONS
+from streamer.model.limits import MAX_DURATION_S, MAX_IONS, MIN_CE
 from streamer.model.quality import Quality
 from streamer.model.times import EARLIEST_MS, LATEST_MS
 from streamer.model.toml_file import explain
 
 MAGIC = b"\x93AMS"
-VERSION = 1
+VERSION, VERSION_WITH_CE = 1, 2
 LAYOUT = "<4sBBBBqdII8s7d"
 
 _HEADER = struct.Struct(LAYOUT)
+_CE = struct.Struct("<d")
 _GAS_CO2, _AIRBEAM_CORRECTED, _ERRORS, _BACKGROUND, _AIRBEAM, _POSITION, _SIMULATED, _SUSPECT_CLOCK = (
     1 << bit for bit in range(8)
 )
@@ -51,6 +52,7 @@ class BinaryHeader(BaseModel):
 
     After it come `n_ions` float32 signals; as many errors, and as many background errors, where `flags` says so;
     the background's id in UTF-8; and, to the end of the message, the ion names as a JSON array or nothing.
+    In version 2 the frame's collection efficiency, a float64 from 0.001 to 1, comes before the signals.
     """
 
     model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
@@ -58,7 +60,7 @@ class BinaryHeader(BaseModel):
     magic: bytes
     """4 bytes: 0x93 and `AMS`."""
     version: int
-    """uint8: 1."""
+    """uint8: 1, or 2 for a frame that has a collection efficiency."""
     unit: Annotated[int, Field(lt=len(UNITS))]
     """uint8: 0 `Hz`, 1 `no3eq`, 2 `ug/m3`, 3 `relative`."""
     state: Annotated[int, Field(lt=len(STATES))]
@@ -109,20 +111,22 @@ def encode_binary(frame: Frame, *, with_ions: bool = True) -> bytes:
         | _SIMULATED * bool(frame.flags & Quality.SIMULATED)
         | _SUSPECT_CLOCK * bool(frame.flags & Quality.SUSPECT_CLOCK)
     )
+    # A frame without a CE stays in version 1, which every release reads.
+    version, ce = (VERSION, b"") if frame.ce is None else (VERSION_WITH_CE, _CE.pack(frame.ce))
     header = _HEADER.pack(
-        *(MAGIC, VERSION, UNITS.index(frame.unit), STATES.index(frame.state), flags, frame.time_ms, frame.duration),
+        *(MAGIC, version, UNITS.index(frame.unit), STATES.index(frame.state), flags, frame.time_ms, frame.duration),
         *(len(frame.ions), len(name), bytes.fromhex(ion_list_id(frame.ions))),
         *(math.nan if value is None else value for value in (frame.airbeam, frame.flow)),
         *(frame.position or Position()),
     )
     with np.errstate(over="ignore"):  # too large for float32 is infinite, and so a failed fit
         numbers = [np.asarray(values, _FLOAT32).tobytes() for values in arrays if values is not None]
-    return b"".join([header, *numbers, name, pack_ions(frame.ions) if with_ions else b""])
+    return b"".join([header, ce, *numbers, name, pack_ions(frame.ions) if with_ions else b""])
 
 
 def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
     """Decode a binary message. Raises InputError, or UnknownIonsError if `find_ions` lacks its ion list."""
-    if len(payload) > len(MAGIC) and payload[len(MAGIC)] != VERSION:
+    if len(payload) > len(MAGIC) and payload[len(MAGIC)] not in (VERSION, VERSION_WITH_CE):
         raise InputError(f"binary format {payload[len(MAGIC)]} is not known; a newer AMS Streamer may read it.")
     if len(payload) < _HEADER.size:
         raise InputError(f"the binary frame is cut short: {len(payload)} bytes.")
@@ -133,12 +137,17 @@ def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
         raise InputError(" ".join(explain(BinaryHeader, error))) from None
     flags, count = header.flags, header.n_ions
     total = count * (1 + bool(flags & _ERRORS) + bool(flags & _BACKGROUND))
-    name_at = _HEADER.size + 4 * total
+    has_ce = header.version == VERSION_WITH_CE
+    values_at = _HEADER.size + _CE.size * has_ce
+    name_at = values_at + 4 * total
     list_at = name_at + header.background_bytes
     if len(payload) < list_at:
         raise InputError(f"the binary frame is cut short: {len(payload)} of {list_at} bytes.")
+    (ce,) = _CE.unpack_from(payload, _HEADER.size) if has_ce else (None,)
+    if ce is not None and not MIN_CE <= ce <= 1:
+        raise InputError(f"'ce' is {ce:g}, but must be from {MIN_CE:g} to 1.")
     ions = _ions(header, payload[list_at:], find_ions)
-    values = np.frombuffer(payload, _FLOAT32, total, _HEADER.size)
+    values = np.frombuffer(payload, _FLOAT32, total, values_at)
     signals = values[:count]
     errors = values[count : 2 * count] if flags & _ERRORS else None
     background = position = None
@@ -160,6 +169,7 @@ def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
         flow=header.flow if 0 < header.flow < math.inf else None,
         position=position,
         flags=_QUALITY[flags & (_SIMULATED | _SUSPECT_CLOCK)],
+        ce=ce,
     )
 
 

@@ -1,5 +1,8 @@
 """A frame from a message of either form."""
 
+import json
+from contextlib import suppress
+
 import numpy as np
 
 from streamer.inputs.messages.binary import MAGIC, FindIons, decode_binary
@@ -26,6 +29,17 @@ def decode_frame(payload: bytes, find_ions: FindIons = lambda _: None) -> Frame:
     return decode_binary(payload, find_ions) if is_binary(payload) else decode_json(payload)
 
 
+def decode_stored_frame(payload: bytes, find_ions: FindIons) -> Frame:
+    """Decode a message that some release took as a frame. The first ones ignored a key `ce`, whatever it held."""
+    try:
+        return decode_frame(payload, find_ions)
+    except InputError:
+        with suppress(ValueError, AttributeError):  # it is no JSON object, or has another fault
+            others = {key: value for key, value in json.loads(payload).items() if key.lower() != "ce"}
+            return decode_json(json.dumps(others).encode())
+        raise
+
+
 def same_content(one: Frame, other: Frame) -> bool:
     """Whether two frames say the same, whatever their form and the order of their ions."""
     return _content(one) == _content(other)
@@ -38,5 +52,5 @@ def _content(frame: Frame) -> tuple[object, ...]:
         # As float32, because that is all that the binary form holds.
         rounded = [values[order].astype(np.float32) for values in arrays if values is not None]
     numbers = [np.where(np.isfinite(values), values + 0, np.inf).tobytes() for values in rounded]
-    context = frame.unit, frame.duration, frame.state, frame.corrected, frame.flow, repr(frame.airbeam)
+    context = frame.unit, frame.duration, frame.state, frame.corrected, frame.flow, frame.ce, repr(frame.airbeam)
     return sorted(frame.ions), numbers, context, repr(frame.position), frame.background and frame.background.id

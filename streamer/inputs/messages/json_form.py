@@ -18,7 +18,7 @@ from streamer.inputs.navigation.values import tidied
 from streamer.model.choices import Correction, State, Unit
 from streamer.model.errors import InputError
 from streamer.model.frame import Array, Background, Frame, Position
-from streamer.model.limits import MAX_DURATION_S
+from streamer.model.limits import MAX_DURATION_S, MIN_CE
 from streamer.model.quality import Quality
 from streamer.model.times import EARLIEST_MS, LATEST_MS, iso, to_ms
 from streamer.model.toml_file import did_you_mean, explain
@@ -79,6 +79,8 @@ class JsonFrame(_Object):
     """The air beam in Hz. If absent: the N2 ion."""
     flow: Annotated[float, Field(gt=0, lt=1000)] | None = None
     """Inlet flow in standard cm³/s. If absent: the calibration's."""
+    ce: Annotated[float, Field(ge=MIN_CE, le=1)] | None = None
+    """The collection efficiency, 0.001 to 1. If absent: the calibration's. Signals in `ug/m3` hold it already."""
     position: JsonPosition | None = None
     """Where the air was sampled."""
     simulated: bool = False
@@ -92,6 +94,11 @@ class JsonFrame(_Object):
         if value is None:
             raise PydanticUseDefault
         return value
+
+    @field_validator("ce", mode="before")
+    @classmethod
+    def _nan_is_absent(cls, value: Any) -> Any:
+        return None if isinstance(value, float) and math.isnan(value) else value
 
     @field_validator("corrected", mode="before")
     @classmethod
@@ -109,7 +116,9 @@ class JsonFrame(_Object):
         # A filter period whose "state" is misspelt would pass as ambient air.
         unused = [name for name in type(self).model_fields if name not in self.model_fields_set]
         for key in list(self.model_extra or ())[:20]:
-            if suggestion := did_you_mean(key[:40], unused, cutoff=0.8):
+            # Two letters are close to many words, such as "ice".
+            choices = [name for name in unused if name != "ce" or key.lower() == name]
+            if suggestion := did_you_mean(key[:40], choices, cutoff=0.8):
                 raise ValueError(f"{key[:40]!r} is not a known key.{suggestion}")
         return self
 
@@ -180,6 +189,7 @@ def _frame(message: JsonFrame, signals: dict[str, float | None], errors: dict[st
         message.flow,
         tidied(Position(**position.model_dump(exclude_none=True))) if position else None,
         message.simulated * int(Quality.SIMULATED) | message.suspect_clock * int(Quality.SUSPECT_CLOCK),
+        ce=message.ce,
     )
 
 
@@ -202,6 +212,7 @@ def encode_json(frame: Frame) -> bytes:
         # JSON has no NaN, and null would mean "use N2": a failed air beam is sent as a dead one.
         "airbeam": 0.0 if frame.airbeam is not None and math.isnan(frame.airbeam) else frame.airbeam,
         "flow": frame.flow,
+        "ce": frame.ce,
         "position": frame.position._asdict() if frame.position else None,
         "simulated": bool(frame.flags & Quality.SIMULATED) or None,
         "suspect_clock": bool(frame.flags & Quality.SUSPECT_CLOCK) or None,

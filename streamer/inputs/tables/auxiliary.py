@@ -1,4 +1,4 @@
-"""The columns beside the ions: state, duration, air beam, flow and position."""
+"""The columns beside the ions: state, duration, air beam, flow, CE and position."""
 
 import math
 
@@ -8,7 +8,7 @@ from streamer.inputs.tables.names import normalised
 from streamer.inputs.tables.numbers import Cell, as_text, is_missing, is_number
 from streamer.model.choices import STATES, State
 from streamer.model.frame import Position
-from streamer.model.limits import MAX_DURATION_S, MAX_SIGNAL
+from streamer.model.limits import MAX_DURATION_S, MAX_SIGNAL, MIN_CE
 from streamer.model.quality import Quality
 from streamer.model.settings.reading import Reading
 
@@ -18,6 +18,7 @@ _CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
     **dict.fromkeys(("duration", "open_time", "closed_time"), _SECONDS),
     "flow": dict.fromkeys(("lmin", "lpm", "slpm"), (1000 / 60, 0.0))
     | dict.fromkeys(("sccm", "ccmin", "cm3min"), (1 / 60, 0.0)),
+    "ce": dict.fromkeys(("%", "percent"), (0.01, 0.0)),
     "alt": {"km": (1000.0, 0.0), "ft": (0.3048, 0.0)},
     "pressure": {"pa": (0.01, 0.0), "kpa": (10.0, 0.0), "torr": (1.333224, 0.0)},
     "temperature": dict.fromkeys(("c", "degc", "celsius"), (1.0, 273.15)),
@@ -26,6 +27,7 @@ _RANGES = {
     **dict.fromkeys(("duration", "open_time", "closed_time"), (1e-6, MAX_DURATION_S, "s")),
     "airbeam": (0.0, MAX_SIGNAL, "Hz"),
     "flow": (1e-3, 20.0, "cm³/s"),
+    "ce": (MIN_CE, 1.0, "as a fraction"),
     "lat": (-90.0, 90.0, "degrees"),
     "lon": (-180.0, 360.0, "degrees"),
     "alt": (-500.0, 50_000.0, "m"),
@@ -43,7 +45,7 @@ class AuxiliaryColumns:
         self._states: dict[str, State] = {state: state for state in STATES}
         self._states |= {self._state_key(value): state for value, state in reading.states.items()}
         self._conversions = {
-            role: _CONVERSIONS.get(role, {}).get(normalised(cells.units[index]), (1.0, 0.0))
+            role: _CONVERSIONS.get(role, {}).get(normalised(cells.units[index]) or cells.units[index], (1.0, 0.0))
             for role, index in roles.items()
         }
 

@@ -50,6 +50,22 @@ def _holds_times(cells: CellTable, index: int) -> bool:
     return bool(values.min() > 6e8 and values.max() < 6e9 and values.max() - values.min() < 4e7)
 
 
+def _tell_ce_from_cerium(cells: CellTable, reading: Reading, roles: dict[str, int]) -> None:
+    """Take the role from a column `CE` that has an ion's other columns, and warn of a `Ce` that may be no ion."""
+    stems = {stem for stem, part in map(split_part, cells.header) if part != "signal"}
+    doubtful = None
+    if "ce" in roles:
+        if normalised(name := cells.header[roles["ce"]]) == "ce" and name in stems:
+            doubtful = cells.header[roles.pop("ce")]
+    elif "Ce" in cells.header and "Ce" not in reading.ignore and "Ce" not in stems:
+        doubtful = "Ce"
+    if doubtful:
+        cells.diagnostics.warn_once(
+            f"{quoted(doubtful)} may be the ion of cerium, so it is not taken as the collection efficiency. If it is "
+            "that, name it in the setting 'reading.columns.ce'."
+        )
+
+
 def find_roles(cells: CellTable, reading: Reading) -> dict[str, int]:
     """The index of each column with a role, such as `time` or `state`, found by settings, name or content."""
     roles = {
@@ -62,6 +78,8 @@ def find_roles(cells: CellTable, reading: Reading) -> dict[str, int]:
         name = cells.header[index]
         if (role := role_of(name)) and index not in roles.values() and name not in reading.ignore:
             roles.setdefault(role, index)
+    if reading.columns.ce is None:
+        _tell_ce_from_cerium(cells, reading, roles)
     if "time" in roles and any(map(is_time_of_day, cells.column(roles["time"]))):
         dates = (index for index in range(len(cells.header)) if any(map(is_date, cells.column(index))))
         if (date := roles.get("date", next(dates, None))) is None:

@@ -18,6 +18,7 @@ _SPELLINGS = {
     "state": "state",
     "airbeam": "airbeam",
     "flow": "flow flowrate",
+    "ce": "ce cdce collectionefficiency",
     "open_time": "opentime",
     "closed_time": "closedtime",
     "background": "background",
@@ -29,6 +30,7 @@ _SPELLINGS = {
     "temperature": "temperature",
 }
 _ROLES = {spelling: role for role, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_CERIUM = re.compile(r"Ce|(?i:ce)\++")
 _BRACKETED = re.compile(r"(?P<text>.*\S)\s*[(\[](?P<unit>[^()\[\]]*)[)\]]")
 _SUFFIX = re.compile(r"(?P<ion>.+?)[_ .-](?P<part>closed[_ ]err|err|error|sigma|unc|open|closed)", re.IGNORECASE)
 _PARTS: dict[str, Part] = {"open": "open", "closed": "closed", "closederr": "closed_err"}
@@ -62,6 +64,8 @@ def split_unit(heading: str) -> ColumnName:
 
 def role_of(name: str) -> str | None:
     """The role that a column's name gives it, such as `time` or `flow`, or None."""
+    if _CERIUM.fullmatch(name):
+        return None
     return None if name == "T" else _ROLES.get(normalised(name))  # a capital T is a temperature as often as a time
 
 

@@ -103,6 +103,7 @@ class SeriesParser:
             flow=self._auxiliary.optional(row, "flow"),
             position=self._auxiliary.position(row),
             flags=self._auxiliary.flags(row),
+            ce=self._auxiliary.optional(row, "ce"),
         )
 
     def _is_header(self, row: Row) -> bool:

@@ -44,6 +44,8 @@ class Columns(Table):
     """The air beam, in Hz."""
     flow: str | None = None
     """The inlet flow, in standard cm³/s."""
+    ce: str | None = None
+    """The collection efficiency, which overrides the calibration's."""
     open_time: str | None = None
     """Seconds that the open signal was measured for."""
     closed_time: str | None = None

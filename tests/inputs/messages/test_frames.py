@@ -73,7 +73,7 @@ def test_a_binary_frame_packed_by_hand_from_its_description():
         (message(ions={f"C{n}": 1 for n in range(20_001)}), "20,001 ions"),
         (b'{"x":' + b"[" * 100_000, "recursion limit"),
         (b" " * 2_000_001, "limit is 2,000,000"),
-        (b"\x93AMS\x02" + bytes(200), "newer AMS Streamer"),
+        (b"\x93AMS\x03" + bytes(200), "newer AMS Streamer"),
         (encode_binary(decode_frame(message()))[:100], "cut short"),
     ],
     ids=range(20),
