@@ -65,6 +65,7 @@ def measure(run: Run, frames: list[Frame], calibration: Calibration) -> Measurem
         raise InputError(f"{run.option}: its frames change their unit. Choose a range with one unit.")
     # Only ambient frames are averaged, and relative signals are given no sums.
     frames = [replace(frame, state="ambient", unit="no3eq" if unit == "relative" else unit) for frame in frames]
+    frames = [frame if frame.ce is None or unit == "ug/m3" else replace(frame, ce=None) for frame in frames]
     probe = _probe(run, calibration, unit)
     found = analyze_frames(frames, Schedule([probe]), Processing(windows=()), average_s=LATEST_MS / 1000)
     each, mean = found.results[FRAME_WINDOW], found.averages

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from streamer.calibrate import report, saving
 from streamer.calibrate.derivation import Derivation
 from streamer.calibrate.runs import Run
 from streamer.calibrate.sources import Sources
-from streamer.model.calibration import UNCALIBRATED, Calibration
+from streamer.model.calibration import UNCALIBRATED, UNCHOSEN_CE, Calibration
 from streamer.model.errors import InputError
 from streamer.model.quality import Quality
 from streamer.model.times import iso, now_ms, to_datetime
@@ -37,6 +38,8 @@ def calibrate(
     before: Calibration | None,
     valid_from_ms: int | None,
     note: str,
+    ce: float | Literal["composition"] | None = None,
+    sensitivity_step: bool = False,
 ) -> CalibrationResult:
     """Derive a calibration from the runs, and write it and its page to `folder`.
 
@@ -70,7 +73,10 @@ def calibrate(
     new_id, file = saving.free_name(folder, instrument, valid_from_ms, used_ids | {before.id})
     names = {"id": new_id, "instrument": instrument, "valid_from": to_datetime(valid_from_ms)}
     values = saving.rounded(derived.calibration.model_dump(), before.model_dump())
+    values |= {"collection_efficiency": ce or before.collection_efficiency, "sensitivity_step": sensitivity_step}
     after = Calibration.model_validate(values | names | {"note": "\n".join(filter(None, lines))})
+    if after.ce_is_unchosen:
+        warnings.append(f"{UNCHOSEN_CE} Choose one with --ce, unless your frames bring a CE or come in ug/m3.")
     page = file.with_suffix(".html")
     # The calibration comes last: once it is there, it is in use.
     page.write_text(report.calibration_page(before, after, derived.measurements, warnings), encoding="utf-8")

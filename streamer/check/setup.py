@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from streamer.inputs.messages import BridgeStatus
 from streamer.inputs.mqtt import connect, describe_failure
 from streamer.inputs.topics import topic
-from streamer.model.calibration import UNCALIBRATED
+from streamer.model.calibration import UNCALIBRATED, UNCHOSEN_CE
 from streamer.model.errors import StreamerError
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings
@@ -138,6 +138,10 @@ def _check_calibrations(settings: Settings) -> Iterator[Finding]:
         text = " and ".join(caveat for caveat, holds in caveats.items() if holds)
         age = f" ({days} days)" if used.valid_from else ""
         yield Finding("WARN" if text else "GO", "calibration", f"{owner}{used.id!r}{age} {text}".rstrip())
+        reading = settings.reading
+        if used.ce_is_unchosen and reading.unit not in ("ug/m3", "relative") and reading.columns.ce is None:
+            advice = "Set 'collection_efficiency', unless frames bring a CE or come in ug/m3."
+            yield Finding("WARN", "calibration", f"{owner}{used.id!r}: {UNCHOSEN_CE} {advice}")
 
 
 def _check_disk(settings: Settings) -> Finding:

@@ -41,6 +41,7 @@ RELATIVE = RowColumn("relative", np.bool_)  # the signals have no scale
 SCALE = RowColumn("scale", np.float64)  # see Corrections.scale
 CONSTANT_CE = RowColumn("constant_ce", np.float64)  # NaN where it follows from the composition
 CONSTANT_GAIN = RowColumn("constant_gain", np.float64)  # see Corrections.gain; NaN where it follows from that CE
+UNCHOSEN_CE = RowColumn("unchosen_ce", np.bool_)  # its masses rest on a CE that nobody chose
 VALID = RowColumn("valid", np.bool_)  # by group
 SUMS = RowColumn("sums", np.float64)  # by sum: scaled, at a CE of 1, with gas-phase CO2 still in; 0 if not valid
 COVARIANCE = RowColumn("covariance", np.float64)  # by pair, on the same scale
@@ -62,6 +63,9 @@ STATE = RowColumn("state", np.int64)  # VALVE, or settling
 # 3. corrections.py, with the blanks of blanks.py and the CE of efficiency.py
 STATE_RUNS = _runs(STATE)
 COMPOSITION = RowColumn("composition", np.float64)  # the terms that a CE is taken from
+CE_LINGERING = RowColumn("ce_lingering", np.float64)  # see lingering.py
+MEASURED_SULFATE = RowColumn("measured_sulfate", np.float64)  # see sulfate_tail.py
+SULFATE_TAIL = RowColumn("sulfate_tail", np.float64)  # the last sharp fall: its time, the background, what was left
 GAS_CO2 = RowColumn("gas_co2", np.float64)  # see Corrections.gas_co2
 GAIN = RowColumn("gain", np.float64)  # see Corrections.gain
 

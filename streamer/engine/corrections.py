@@ -67,9 +67,9 @@ class CorrectedSums(NamedTuple):
 class Corrector:
     """Finds the corrections that depend on earlier frames, in order: the CE needs sums that are free of gas."""
 
-    def __init__(self, layout: SumLayout, ce_may_vary: bool) -> None:
+    def __init__(self, layout: SumLayout, efficiency: CollectionEfficiency | None) -> None:
         self._layout = layout
-        self._efficiency = CollectionEfficiency(layout) if ce_may_vary else None
+        self._efficiency = efficiency
 
     def update(self, rows: RecentRows, first: int, blanks: FrameBlanks) -> CorrectedSums:
         """Set the corrections of the rows from `first` on, and give their sums."""

@@ -1,6 +1,6 @@
 """Sorting frames into runs that can be treated alike."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from streamer.engine.matrix import compile_matrix
 from streamer.engine.product import ProductSet
 from streamer.engine.scaling import Scaling
-from streamer.model.frame import Frame
+from streamer.engine.sensitivity import sensitivity_trend
+from streamer.model.frame import Array, Frame
 from streamer.model.schedule import Schedule
 from streamer.science.fragments import gas_co2_per_n2
 
@@ -20,7 +21,9 @@ class FrameKind:
         self.calibration_number = calibrations.number_at(like.time_ms)
         self.calibration = calibration = calibrations.numbered(self.calibration_number)
         self.matrix = compile_matrix(like.ions, calibration, products, has_rie=like.unit == "ug/m3")
-        self.scaling = Scaling(like, calibration, products.settings.processing.low_airbeam)
+        processing = products.settings.processing
+        trend = sensitivity_trend(calibrations, calibration) if processing.interpolate_sensitivity else None
+        self.scaling = Scaling(like, calibration, processing.low_airbeam, trend)
         self.relative = like.unit == "relative"
         self.has_errors = like.errors is not None
 
@@ -29,12 +32,20 @@ class FrameKind:
         self.gas_co2_per_n2 = gas_co2_per_n2(calibration.fragmentation.co2_ppm)
         self.sums_per_gas_co2 = self.matrix.sums_per_gas_co2[None] * (self.co2_with_gas is not None)
 
-        chosen_ce = calibration.collection_efficiency
-        self.ce = np.nan if isinstance(chosen_ce, str) else chosen_ce
-        """NaN where it follows from the composition."""
-        self.gain = 1.0 if self.relative else 1 / (self.scaling.applied_ce if like.unit == "ug/m3" else self.ce)
-        self.hz_per_signal = self.scaling.hz_per_signal * self.scaling.applied_ce * self.matrix.undo_rie
-        """For each ion, the count rate of a unit of its signal. NaN if unknown."""
+        self._ce, self._holds_ce = calibration.constant_ce or np.nan, like.unit == "ug/m3"
+        self.ce_is_unchosen = calibration.ce_is_unchosen and not (self.relative or self._holds_ce)
+        """Whether the masses of a frame that brings no CE rest on one that nobody chose."""
+
+    def ce_and_gain(self, frame: Frame) -> tuple[float, float]:
+        """Give a frame's CE, and its `Corrections.gain`. Each is NaN where it follows from the composition."""
+        ce = frame.ce or self._ce
+        return ce, 1.0 if self.relative else 1 / (self.scaling.applied_ce(frame) if self._holds_ce else ce)
+
+    def hz_per_signal(self, frames: Sequence[Frame]) -> Array:
+        """Give frames × ions: the count rate of a unit of signal. NaN if unknown."""
+        applied_ce = np.array([[self.scaling.applied_ce(frame)] for frame in frames])
+        hz: Array = self.scaling.hz_per_signal * applied_ce * self.matrix.undo_rie
+        return hz
 
 
 class FrameKinds:

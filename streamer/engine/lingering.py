@@ -9,6 +9,8 @@ from streamer.engine.columns import RowColumn
 from streamer.engine.rows import RecentRows
 from streamer.model.frame import Array
 
+_LONGEST_GAP_S = 30  # a frame after a longer one starts afresh, as it would after a restart
+
 
 def lingering_sulfate(
     rows: RecentRows, first: int, column: RowColumn[np.float64], so4: Array, share: float, seconds: float
@@ -30,7 +32,7 @@ def lingering_sulfate(
     states, lingering = [], []
     for start, duration, measured in zip(starts, durations, so4.tolist(), strict=True):
         if start > end:  # nobody knows when the air changed in a gap, so the higher of its two sides is taken
-            unseen = max(previous, measured)
+            unseen = max(previous, measured) if start - end < _LONGEST_GAP_S else measured
             slow = unseen + (slow - unseen) * exp((end - start) / time_constant)
         lengths = max(duration / time_constant, 1e-9)
         left = exp(-lengths)
@@ -38,4 +40,4 @@ def lingering_sulfate(
         previous, slow, end = measured, measured + (slow - measured) * left, start + duration
         states.append((previous, slow))
     rows.put(column, first, np.array(states))
-    return np.array(lingering) * (share / (1 - share))
+    return np.array(lingering, np.float64) * (share / (1 - share))

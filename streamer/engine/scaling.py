@@ -3,6 +3,7 @@
 from math import isnan, nan
 from typing import NamedTuple
 
+from streamer.engine.sensitivity import SensitivityTrend
 from streamer.model.calibration import DEFAULT_IONIZATION_EFFICIENCY, UNCALIBRATED, Calibration
 from streamer.model.frame import Frame
 from streamer.model.limits import MAX_SIGNAL
@@ -25,8 +26,12 @@ class Scale(NamedTuple):
 class Scaling:
     """Finds the scale of frames that have the unit and corrections of `like`."""
 
-    def __init__(self, like: Frame, calibration: Calibration, low_airbeam: float) -> None:
-        unit, efficiency, ce = like.unit, calibration.ionization_efficiency, calibration.collection_efficiency
+    def __init__(
+        self, like: Frame, calibration: Calibration, low_airbeam: float, trend: SensitivityTrend | None = None
+    ) -> None:
+        unit, efficiency = like.unit, calibration.ionization_efficiency
+        self._trend = trend if unit == "Hz" else None
+        self._held_ce = (calibration.constant_ce or CE_FLOOR) if unit == "ug/m3" else None
         self._in_hz, self._corrected = unit == "Hz", "airbeam" in like.corrected
         self._reference, self._flow, self._low = calibration.airbeam or nan, calibration.flow, low_airbeam
         self._to_correct = calibration.airbeam is not None and not self._corrected and unit != "relative"
@@ -36,8 +41,10 @@ class Scaling:
 
         self.hz_per_signal = 1.0 if self._in_hz else self._hz_per_mass if efficiency and unit != "relative" else nan
         """For an ion that has had no RIE or CE applied. NaN if unknown."""
-        self.applied_ce = 1.0 if unit != "ug/m3" else CE_FLOOR if isinstance(ce, str) else ce
-        """The CE that is taken out of signals in µg/m³. The same is put back, so its value hardly matters."""
+
+    def applied_ce(self, frame: Frame) -> float:
+        """Give the CE that is taken out of signals in µg/m³. The same is put back, so its value hardly matters."""
+        return 1.0 if self._held_ce is None else frame.ce or self._held_ce
 
     def of(self, frame: Frame, n2: float | None) -> Scale:
         """Give a frame's scale. `n2` is its N2 signal, or None if its list has none."""
@@ -52,13 +59,17 @@ class Scaling:
                 return Scale(0.0, nan, airbeam, flags | _LOW_AIRBEAM)
             # The air beam is proportional to the flow, so this covers a change of flow too.
             factor /= strength
+            by_airbeam = True
         else:
+            by_airbeam = self._corrected
             flags |= _UNCORRECTED if self._to_correct else 0
             if self._in_hz and not self._corrected and frame.flow and frame.flow > 0:
                 if frame.flow < _DEAD * self._flow:
                     return Scale(0.0, nan, airbeam, flags | _LOW_AIRBEAM)
                 factor *= self._flow / frame.flow
+        if self._trend:
+            factor /= self._trend.at(frame.time_ms, by_airbeam)
         if isnan(signal) and airbeam > 0:
             # Corrected signals are those that the reference air beam would have given.
             signal = (self._reference if self._corrected else airbeam) / self.hz_per_signal
-        return Scale(factor * self.applied_ce, signal * factor, airbeam, flags)
+        return Scale(factor * self.applied_ce(frame), signal * factor, airbeam, flags)

@@ -97,7 +97,7 @@ def _errors(kind: FrameKind, frames: list[Frame], signals: Array) -> Array:
     if kind.has_errors:
         errors = np.abs(np.array([frame.errors for frame in frames], np.float64))
         return np.where(errors < MAX_SIGNAL, errors, np.nan)
-    hz: Array = kind.hz_per_signal
+    hz = kind.hz_per_signal(frames)
     seconds = np.array([[frame.duration * kind.calibration.open_fraction] for frame in frames])
     return np.sqrt(counting_variance(np.maximum(signals * hz, 1 / seconds), seconds)) / hz
 

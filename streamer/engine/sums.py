@@ -53,7 +53,7 @@ class FrameSums:
             scale = kind.scaling.of(frame, n2_signal)
             bits = frame.flags | matrix.flags | scale.flags
             integers.append((frame.time_ms, _STATE_CODES[frame.state], bits, kind.calibration_number))
-            reals.append((frame.duration, kind.ce, kind.gain, scale.factor, scale.n2, scale.airbeam))
+            reals.append((frame.duration, *kind.ce_and_gain(frame), scale.factor, scale.n2, scale.airbeam))
         time, valve, flags, calibration_number = np.array(integers, np.int64).T
         duration, ce, gain, factor, n2, airbeam = np.array(reals).T
         by_frame = factor[:, None]
@@ -73,6 +73,7 @@ class FrameSums:
             columns.SCALE: factor,
             columns.CONSTANT_CE: ce,
             columns.CONSTANT_GAIN: gain,
+            columns.UNCHOSEN_CE: np.array([kind.ce_is_unchosen and frame.ce is None for frame in frames]),
             columns.VALID: valid,
             columns.SUMS: matrix.sums.multiply(signals) * (by_frame * valid).take(self._layout.group_of_sum, axis=1),
             columns.COVARIANCE: covariance * (by_frame * by_frame),
@@ -126,7 +127,7 @@ class FrameSums:
             return matrix.pairs.multiply(variances), source
         if np.isnan(kind.scaling.hz_per_signal):
             return np.zeros((len(frames), self._layout.n_pairs)), np.full_like(source, NO_ERRORS)
-        hz, open_seconds = kind.hz_per_signal, duration[:, None] * kind.calibration.open_fraction
+        hz, open_seconds = kind.hz_per_signal(frames), duration[:, None] * kind.calibration.open_fraction
         variances = counting_variance(signals * hz, open_seconds) / hz**2
         return matrix.pairs.multiply(np.minimum(variances, MAX_SIGNAL**2)), np.full_like(source, COUNTED)
 

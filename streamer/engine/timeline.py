@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from streamer.engine import columns, plumes
 from streamer.engine.baseline import BASELINE_MS
 from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
+from streamer.engine.calibration_notices import CalibrationNotices
 from streamer.engine.corrections import Corrections, Corrector
-from streamer.engine.efficiency import CE_SECONDS
+from streamer.engine.efficiency import CE_SECONDS, CollectionEfficiency
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
 from streamer.engine.kinds import FrameKinds
 from streamer.engine.layout import Indexes
@@ -112,11 +113,13 @@ class Timeline:
         self._stream_places = np.array([self._joined_names.index(name) for name in stream_names], np.intp)
 
         every = [calibrations.numbered(number) for number in range(len(calibrations.calibrations) + 1)]
-        ce_may_vary = any(calibration.collection_efficiency == "composition" for calibration in every)
+        ce_may_vary = any(calibration.constant_ce is None for calibration in every)
+        efficiency = CollectionEfficiency(products.layout, every, settings.processing) if ce_may_vary else None
+        self._calibration_notices = CalibrationNotices(calibrations, settings.processing)
         self._ids = np.array([calibration.id for calibration in every], object)
         self._layout, self._rows = products.layout, RecentRows()
         self._sums = FrameSums(self.kinds, products.layout)
-        self._corrector = Corrector(products.layout, ce_may_vary)
+        self._corrector = Corrector(products.layout, efficiency)
         self._acid = plumes.AcidFinder(products.layout)
         self._quantities = Quantities(calibrations, products, self.variables, self._joined_names)
         self._finder = EventFinder(alerts) if alerts else None
@@ -161,6 +164,7 @@ class Timeline:
             results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
             events = self._finder.update(rows, first, results) if self._finder else []
         notices: list[Notice] = []
+        notices += self._calibration_notices.update(rows, first, ordered)
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 

@@ -15,6 +15,11 @@ CALIBRATION_FORMAT = 1
 DEFAULT_IONIZATION_EFFICIENCY = 1e-7
 CORNER_UNCERTAINTY = 0.05
 
+UNCHOSEN_CE = (
+    "No collection efficiency was chosen, so 1 is used. Ambient air on a standard vaporizer is near 0.5, and its "
+    "masses then come out at half."
+)
+
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Factor = Annotated[float, Field(ge=0)]
@@ -183,8 +188,10 @@ class Calibration(Table):
     """The N2 signal in Hz when the ionization efficiency was measured. If absent: no air-beam correction."""
     open_fraction: Annotated[float, Field(gt=0, le=1)] = 1.0
     """The share of a frame's duration with the beam open, for counting statistics."""
-    collection_efficiency: float | Literal["composition"] = 1.0
-    """A constant, or "composition" (Middlebrook 2012)."""
+    sensitivity_step: bool = False
+    """The sensitivity jumped before this calibration, as with a new filament: it is not interpolated up to this one."""
+    collection_efficiency: float | Literal["composition"] | None = None
+    """A constant, or "composition" (Middlebrook 2012). If absent: 1.0, with a warning that none was chosen."""
     vaporizer: Literal["standard", "capture"] = "standard"
     """Some methods hold only on the standard vaporizer."""
     rie: Rie = Rie()
@@ -200,6 +207,15 @@ class Calibration(Table):
         version = given.get("format") if isinstance(given, dict) else None
         if isinstance(version, int) and version > CALIBRATION_FORMAT:
             raise ValueError(f"calibration format {version} is from a newer AMS Streamer; upgrade to read it")
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unasked_ce(cls, given: Any) -> Any:
+        """Before it wrote `vaporizer`, `calibrate` wrote a CE of 1 that nobody had chosen."""
+        is_early = isinstance(given, dict) and "vaporizer" not in given
+        if is_early and given.get("collection_efficiency") == 1 and "Made by AMS Streamer " in str(given.get("note")):
+            return given | {"collection_efficiency": None}
         return given
 
     @field_validator("id", mode="before")
@@ -218,9 +234,21 @@ class Calibration(Table):
     @field_validator("collection_efficiency", mode="before")
     @classmethod
     def _efficiency(cls, value: Any) -> Any:
-        if value != "composition" and not (type(value) in (int, float) and 0 < value <= 1):
+        if value not in (None, "composition") and not (type(value) in (int, float) and 0 < value <= 1):
             raise ValueError('must be a number above 0 and at most 1, or "composition"')
         return value
+
+    @property
+    def constant_ce(self) -> float | None:
+        """The CE of frames that bring none, or None where it follows from their composition."""
+        if self.collection_efficiency == "composition":
+            return 1.0 if self.vaporizer == "capture" else None
+        return self.collection_efficiency or 1.0
+
+    @property
+    def ce_is_unchosen(self) -> bool:
+        """Whether the CE is 1 only for want of a choice. On a capture vaporizer that is about right."""
+        return self.collection_efficiency is None and self.vaporizer != "capture"
 
     @property
     def valid_from_ms(self) -> int:

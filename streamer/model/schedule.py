@@ -25,6 +25,11 @@ class Schedule:
         """The calibration for a number from `number_at`. 0 gives `UNCALIBRATED`."""
         return self.calibrations[number - 1] if number else UNCALIBRATED
 
+    def following(self, calibration: Calibration) -> Calibration | None:
+        """The calibration that takes over from one, if any does."""
+        number = self.number_at(calibration.valid_from_ms)
+        return self.at(self._starts[number]) if number < len(self._starts) else None
+
     def named(self, calibration_id: str) -> Calibration:
         """The calibration with an id, or `UNCALIBRATED` if there is none."""
         return next((found for found in self.calibrations if found.id == calibration_id), UNCALIBRATED)

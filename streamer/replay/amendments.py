@@ -72,8 +72,13 @@ class Amendments:
         self._shifts: dict[str, Periods[int]] = defaultdict(lambda: Periods(0))
         self.changed: list[tuple[int, str | None, Span]] = []
         """Each entry's number, with an instrument (None for all) and the frames that it changes there."""
+        self.changed_if_interpolated: list[tuple[int, str | None, Span]] = []
+        """The same for the frames that it changes only where their sensitivity is interpolated."""
         for number, entry in entries:
+            known = list(self.calibrations.values()) if isinstance(entry, CalibrationCopy | Withdrawal) else None
             self.changed += [(number, instrument, span) for instrument, span in self._take(entry)]
+            if known is not None:
+                self.changed_if_interpolated += [(number, *change) for change in self._before_changes(known)]
 
     def _take(self, entry: Entry) -> Iterator[tuple[str | None, Span]]:
         match entry:
@@ -120,6 +125,17 @@ class Amendments:
         rivals = [other for other in self.calibrations.values() if other.instrument in (None, calibration.instrument)]
         later = [other.valid_from_ms for other in rivals if other.valid_from_ms > start]
         return calibration.instrument, (start, min(later, default=LATEST_MS))
+
+    def _before_changes(self, known: list[Calibration]) -> Iterator[tuple[str | None, Span]]:
+        """For each calibration that has come or gone since `known`, the time from the dated one before it."""
+        now = list(self.calibrations.values())
+        kept = set(map(id, known)) & set(map(id, now))
+        for changed in (each for each in (*known, *now) if id(each) not in kept):
+            end = changed.valid_from_ms
+            earlier = [each for each in now if each.valid_from and each.valid_from_ms < end]
+            for owner in [changed.instrument] if changed.instrument else {each.instrument for each in earlier}:
+                if starts := [each.valid_from_ms for each in earlier if each.instrument in (None, owner)]:
+                    yield owner, (max(starts), end)
 
     def schedule(self, instrument: str) -> Schedule:
         """Return an instrument's calibrations.

@@ -12,6 +12,7 @@ from streamer.model.streams import Stream
 from streamer.model.times import LATEST_MS, Span, common_span, merge_spans
 from streamer.replay.checkpoint import Checkpoint, InstrumentSpan
 from streamer.replay.reach import Reach
+from streamer.replay.recorded_settings import settings_periods
 from streamer.replay.store import Store
 
 LONGEST_FRAME_MS = 600_000
@@ -75,10 +76,21 @@ class ChangeTracker:
     def affected_by_entries(self, after: int, until: int) -> Iterator[InstrumentSpan]:
         """Give the results that the logbook's entries between two numbers affect."""
         changes = [(name, span) for number, name, span in self._store.amendments.changed if after < number <= until]
+        changes += self._interpolated_changes(after, until)
         everyone = self._store.instruments() if any(name is None for name, _ in changes) else []
         for name, (start_ms, end_ms) in changes:
             for instrument in [name] if name else everyone:
                 yield instrument, (start_ms, min(end_ms + self.reach.longest_ms, LATEST_MS))
+
+    def _interpolated_changes(self, after: int, until: int) -> Iterator[InstrumentSpan]:
+        """The frames before a new or withdrawn calibration whose sensitivity is interpolated."""
+        store = self._store
+        for number, name, span in store.amendments.changed_if_interpolated:
+            if after < number <= until:
+                for instrument in [name] if name else store.instruments():
+                    for period, settings in settings_periods(store, instrument):
+                        if settings.processing.interpolate_sensitivity and (part := common_span(period, span)):
+                            yield instrument, part
 
     def affected_by_messages(self, after: int, until: int) -> Iterator[InstrumentSpan]:
         """Give the results that the journal's messages between two positions affect."""

@@ -129,8 +129,18 @@ class CheckedChanges:
             entry = NavigationImport(file=changes.navigation.name, start_ms=start_ms, end_ms=end_ms)
             store.logbook.put_fixes(self._fixes, entry)
         store.refresh()
-        self.warnings += [self._why_unused(each) for each in self._given if not self._serves(each)]
+        self.warnings += [self._why_unused(each) for each in self._given if not self._is_used(each)]
         return apply_settings(store, changes.instrument, changes.result_span)
+
+    def _is_used(self, file: CalibrationFile) -> bool:
+        """Whether it serves frames in the range, or their sensitivity is interpolated towards it."""
+        store, instrument = self._store, self._changes.instrument
+        last_ms, schedule = (
+            store.frames(instrument).last_time(self._changes.span),
+            store.amendments.schedule(instrument),
+        )
+        follows = last_ms is not None and schedule.following(schedule.at(last_ms)) == file.calibration
+        return (follows and store.settings.processing.interpolate_sensitivity) or self._serves(file)
 
     def _serves(self, file: CalibrationFile) -> bool:
         start_ms, end_ms = self._changes.span

@@ -155,6 +155,19 @@ def test_the_status_and_the_last_will(tmp_path, mosquitto):
     assert imported & {"numpy", "pandas", "scipy", "aiohttp", "h5py"} == {"numpy"}
 
 
+def test_a_frames_own_ce_reaches_the_results(daemon, tmp_path, capsys):
+    config, export = settings_in(tmp_path, daemon.broker_port), tmp_path / "fits.csv"
+    export.write_text(f"time,Cl,CE\n{T0},1.3,0.5\n{T0 + 1},1.3,\n")
+    options = "--config", config, "--instrument", "with-ce", "--unit", "no3eq", "--once"
+    assert run_command(capsys, "bridge", export, *options).code == 0
+    with Publisher(config, "with-ce") as publisher:
+        publisher.publish(T0 + 2, {"Cl": 1.3}, "no3eq", ce=np.float32(0.25))
+        assert publisher.flush(60)
+    points = daemon.wait_for_points(3, "with-ce")
+    assert [point["ce"] for point in points] == [0.5, 1, 0.25]
+    assert [point["chl"] for point in points] == pytest.approx([2, 1, 4])
+
+
 def test_the_publisher_keeps_frames_for_its_next_run(daemon, tmp_path):
     publisher = Publisher(settings_in(tmp_path, free_port()), "own")
     publisher.publish(datetime.fromtimestamp(T0, UTC), {"Cl": np.float32(1.5), "CO2": np.nan}, "ug/m3", state="cloud")

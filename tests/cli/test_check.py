@@ -24,7 +24,7 @@ msa = { f_hso3 = 0.11, f_h2so4 = 0.0, hso_share = 0.79, rie = 0.8 }
 
 
 def calibration(days_old):
-    return f'id = "c1"\nvalid_from = {iso(now_ms() - days_old * DAY_MS)}\n{TRIANGLE}'
+    return f'id = "c1"\nvalid_from = {iso(now_ms() - days_old * DAY_MS)}\ncollection_efficiency = 0.5\n{TRIANGLE}'
 
 
 def verdicts(outcome):

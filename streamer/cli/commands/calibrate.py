@@ -1,8 +1,9 @@
 """`streamer calibrate`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -53,6 +54,13 @@ def command(
     valid_from: Annotated[
         str | None, typer.Option(metavar="TIME", help="Default: the start of the first run, or now for spectra.")
     ] = None,
+    ce: Annotated[
+        str | None,
+        typer.Option("--ce", metavar="CE", help="Ambient air's collection efficiency: a number, or composition."),
+    ] = None,
+    sensitivity_step: Annotated[
+        bool, typer.Option("--sensitivity-step", help="Never interpolate up to this one, as after a new filament.")
+    ] = False,
     note: Annotated[str, typer.Option(metavar="TEXT", help="A remark to keep in the file.")] = "",
     out: Annotated[
         Path | None,
@@ -123,6 +131,8 @@ def command(
         before=load_calibration(calibration) if calibration else None,
         valid_from_ms=None if valid_from is None else parse_time(valid_from, "--valid-from"),
         note=note,
+        ce=None if ce is None else _parse_ce(ce),
+        sensitivity_step=sensitivity_step,
     )
     print_table(result.changes, form)
     for warning in result.warnings:
@@ -132,3 +142,12 @@ def command(
         f"Look at {result.page}.",
         file=sys.stderr,
     )
+
+
+def _parse_ce(text: str) -> float | Literal["composition"]:
+    if text.lower() == "composition":
+        return "composition"
+    with suppress(ValueError):
+        if 0 < float(text) <= 1:
+            return float(text)
+    raise InputError(f"--ce: must be a number above 0 and at most 1, or composition, not {text[:40]!r}.")

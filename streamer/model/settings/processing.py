@@ -32,6 +32,10 @@ class Processing(Table):
     """Add the organic H+ fragment to H/C (Canagaratna 2015), with the ambient methods."""
     low_airbeam: Annotated[float, Field(ge=0, le=1)] = 0.7
     """The air beam is low below this share of the calibration's."""
+    ce_window: Annotated[float, Field(gt=0, le=300)] | None = None
+    """Take a CE from the mean composition of so many seconds, which lags. If absent: it follows each frame's air."""
+    interpolate_sensitivity: bool = False
+    """Let the sensitivity change evenly in time from each calibration to the next, for signals in Hz."""
 
     @field_validator("windows")
     @classmethod

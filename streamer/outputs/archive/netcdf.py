@@ -7,6 +7,7 @@ import netCDF4
 import numpy as np
 import orjson
 
+from streamer.model.calibration import Calibration
 from streamer.model.quality import Absent, Quality
 from streamer.model.times import DAY_MS, iso, to_datetime
 from streamer.model.variables import MASS, Variable
@@ -72,11 +73,17 @@ def _global_attributes(series: ArchiveSeries, edition: Edition) -> dict[str, str
         "time_coverage_start": iso(series.first_ms),
         "time_coverage_end": iso(series.last_ms),
         **statements(series),
-        "calibration_constants": f"[{','.join(each.model_dump_json() for each in series.calibrations.values())}]",
+        "calibration_constants": f"[{','.join(map(_constants, series.calibrations.values()))}]",
         "processing_settings": _processing_settings(series),
         **campaign.model_dump(exclude={"pi_affiliation", "mass_accuracy"}),
     }
     return {name: one_line(text or "") or "N/A" for name, text in attributes.items()}
+
+
+def _constants(calibration: Calibration) -> str:
+    """As JSON, with the CE that was used where none was chosen."""
+    ce = calibration.collection_efficiency or calibration.constant_ce
+    return calibration.model_copy(update={"collection_efficiency": ce}).model_dump_json()
 
 
 def _processing_settings(series: ArchiveSeries) -> str:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from streamer import __version__
-from streamer.model.calibration import UNCALIBRATED, Calibration
+from streamer.engine.sensitivity import why_held
+from streamer.model.calibration import UNCALIBRATED, UNCHOSEN_CE, Calibration
 from streamer.model.entries import NavigationImport
 from streamer.model.quality import MEANINGS, Quality
 from streamer.model.settings.archive import Archive, Format
@@ -59,6 +60,8 @@ def cautions(series: ArchiveSeries, edition: Edition) -> list[str]:
         if series.quality & flag
     ]
     found += [f"In some or all rows: {MEANINGS[flag]}." for flag in _ALSO_NAMED if series.quality & flag]
+    if series.unchosen_ce:
+        found.append(f"CE NOT CHOSEN: in some or all rows. {UNCHOSEN_CE}")
     _, *later = [iso(first_ms) for first_ms, _ in settings_changes(series)]
     if later:
         found.append(f"MIXED SETTINGS: the settings that shape results change at {', '.join(later)}.")
@@ -96,7 +99,7 @@ def statements(series: ArchiveSeries) -> dict[str, str]:
         "method": f"Elemental ratios by {_methods(series)}; "
         "sulfate apportioned after Chen 2019, which does not hold where the quality bit too_acidic is set",
         "accuracy": _accuracy(series),
-        "calibration": ". ".join(map(_describe, series.calibrations.values())),
+        "calibration": ". ".join([*map(_describe, series.calibrations.values()), *_interpolation(series)]),
         "adjustments": "; ".join(_adjustments(series)) or "None",
     }
 
@@ -124,12 +127,32 @@ def _describe(calibration: Calibration) -> str:
     facts = [
         f"valid from {iso(calibration.valid_from_ms)}" if calibration.valid_from else "valid at all times",
         f"IE {efficiency:g}" if efficiency else "no IE",
-        f"CE {calibration.collection_efficiency}",
+        f"CE {calibration.constant_ce or 'composition'} where a frame brings none",
         "RIE " + " ".join(f"{species} {rie:g}" for species, rie in calibration.rie),
         ("placeholder corners " if triangle.placeholder else "corners ")
         + " ".join(f"{name} {corner.f_hso3:.4g}/{corner.f_h2so4:.4g}" for name, corner in corners),
     ]
     return f"{calibration.id} ({'; '.join(facts)})"
+
+
+def _interpolation(series: ArchiveSeries) -> list[str]:
+    """Say how the sensitivity went on from each calibration, if any rows were made with it interpolated."""
+    used = [period.settings.processing.interpolate_sensitivity for period in series.periods]
+    if not any(used):
+        return []
+    schedule, courses = series.store.amendments.schedule(series.request.instrument), []
+    for calibration in series.calibrations.values():
+        following = schedule.following(calibration)
+        if following is None or (reason := why_held(calibration, following)):
+            courses.append(f"that of {calibration.id} holds, as {reason if following else 'no calibration follows'}")
+        else:
+            beam = f", air beam {following.airbeam:g} Hz" if following.airbeam else ""
+            courses.append(
+                f"from {calibration.id} to {following.id} ({iso(following.valid_from_ms)}, "
+                f"IE {following.ionization_efficiency:g}, flow {following.flow:g}{beam})"
+            )
+    rows = "" if all(used) else " in some rows"
+    return [f"The sensitivity of signals in Hz is interpolated in time{rows}: {'; '.join(courses)}"]
 
 
 def _from_to(span: Span) -> str:
@@ -157,6 +180,8 @@ def _adjustments(series: ArchiveSeries) -> list[str]:
 def shortcomings(series: ArchiveSeries, formats: tuple[Format, ...]) -> list[str]:
     """Return the warnings for whoever asked for the files."""
     found = [f"{MEANINGS[flag]}. The files say so." for flag in LABELS if series.quality & flag]
+    if series.unchosen_ce:
+        found.append(f"{UNCHOSEN_CE} Set 'collection_efficiency' in a new calibration.")
     if len(settings_changes(series)) > 1:
         found.append(
             f"The flight of {iso(series.first_ms)} has rows that were made with different settings, and its files say "

@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.engine.calibration_notices import CE_NOTICE
 from streamer.model.calibration import Calibration
 from streamer.model.choices import Method
 from streamer.model.results import Results
@@ -59,6 +60,8 @@ class ArchiveSeries:
         self.located = False
         self.unconverted = 0
         """Rows that lost their masses for want of pressure and temperature."""
+        self.unchosen_ce = False
+        """Whether any masses rest on a collection efficiency that nobody chose."""
         self.calibrations: dict[str, Calibration] = {}
         self.overview = Overview(request.span)
         self._hash = hashlib.sha256()
@@ -79,6 +82,7 @@ class ArchiveSeries:
                 own = update.results[FRAME_WINDOW]
                 self.quality |= int(np.bitwise_or.reduce(own["quality"].astype(np.int64)))
                 self.calibrations |= {name: schedule.named(name) for name in dict.fromkeys(own.calibration)}
+                self.unchosen_ce |= any(notice.kind == CE_NOTICE for notice in update.notices)
                 if request.overview:
                     overview.add(update)
                 if not request.step_ms:
