@@ -54,9 +54,8 @@ class Frame:
     flow: float | None = None  # standard cm³/s; the calibration's serves where this is absent
     position: Position | None = None  # overrides the navigation feed
     flags: int = 0  # quality bits known before the engine: SIMULATED, SUSPECT_CLOCK, CONFLICT
-    mode: str | None = (
-        None  # a file's row only: V, W or another name. It is not sent, but chooses the instrument's name
-    )
+    mode: str | None = None  # of a file's row, such as V or W. It is not sent, but chooses the instrument's name
+    ce: float | None = None  # overrides the calibration's; signals in ug/m3 hold it already
 
 
 def check_instrument(name: str) -> str:

@@ -107,6 +107,7 @@ class SeriesParser:
             position=self._auxiliary.position(row),
             flags=self._auxiliary.flags(row),
             mode=mode,
+            ce=self._auxiliary.optional(row, "ce"),
         )
 
     def _is_header(self, row: Row) -> bool:

@@ -35,6 +35,10 @@ class Processing(Table):
     """The air beam is low below this share of the calibration's."""
     corner_drift: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """The relative 1σ by which the triangle's corners may have drifted, beside their measured error."""
+    ce_window: Annotated[float, Field(gt=0, le=300)] | None = None
+    """Take a CE from the mean composition of so many seconds, which lags. If absent: it follows each frame's air."""
+    interpolate_sensitivity: bool = False
+    """Let the sensitivity change evenly in time from each calibration to the next, for signals in Hz."""
     acid: Acid = Acid()
 
     @field_validator("windows")
