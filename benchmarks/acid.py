@@ -17,7 +17,7 @@ from streamer.simulator.air import Air
 from streamer.simulator.cases import BACKGROUNDS, PLUMES_WITHOUT_ACID
 from streamer.simulator.instrument import Instrument
 from streamer.simulator.nuisances import REAL_AIR, Nuisances
-from streamer.simulator.response import NO2_OVER_NO, SULFURIC_ACID, WINTER_PLUME
+from streamer.simulator.response import SULFURIC_ACID, WINTER_PLUME
 from streamer.simulator.spectra import MIN_IONS
 
 ACID_BACKGROUNDS = {**BACKGROUNDS, "smoke": BACKGROUNDS["clean"] + PLUMES_WITHOUT_ACID["smoke"]}
@@ -47,10 +47,12 @@ class Setup:
         )
         frames, keys = instrument.measure(air, rows), tomllib.loads(instrument.calibration_toml)
         keys["triangle"]["ammonium_sulfate"]["f_h2so4"] *= self.corner
-        if self.prepared:
-            keys["nitrate"] = {"no2_over_no": NO2_OVER_NO} if "vaporizer" not in keys else {}
-        else:
-            keys |= {"collection_efficiency": 0.5 if self.nuisances.varying_ce else 1.0, "slow_sulfate": {}}
+        if not self.prepared:
+            keys |= {
+                "collection_efficiency": 0.5 if self.nuisances.varying_ce else 1.0,
+                "slow_sulfate": {},
+                "nitrate": {},
+            }
             frames = (replace(frame, background=None) for frame in frames)
         return analyze_frames(frames, Schedule([Calibration.model_validate(keys)]), Processing(windows=()), Alerts())
 
@@ -61,6 +63,7 @@ SETUPS = {
     "quiet ammonium": Setup(replace(REAL_AIR, noisy_ammonium=0)),
 }
 OTHER_SETUPS = {
+    "twice the ammonium noise": Setup(replace(REAL_AIR, noisy_ammonium=6)),
     "less H2SO4+": Setup(acid_point=WINTER_PLUME),
     "capture": Setup(replace(REAL_AIR, capture_vaporizer=True, varying_ce=False)),
 }
@@ -134,7 +137,7 @@ def weak_acid_found(row_s: int, trials: int) -> float:
 
     The air is steady, with 1 µg/m³ of sulfate. σ is the true scatter of the legs' mean deficit, from neutral legs.
     """
-    setup = Setup(replace(REAL_AIR, wander=0, varying_ce=False, noisy_ammonium=2.0))
+    setup = Setup(replace(REAL_AIR, wander=0, varying_ce=False, noisy_ammonium=4.0))
     lead_s = _FILTER_S if row_s == 1 else 0
 
     def legs(balance: float, seeds: range) -> Iterator[Analysis]:

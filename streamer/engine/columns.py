@@ -91,8 +91,7 @@ ACID_TEST = RowColumn("acid_test", np.int64)  # a code of ACID_TESTS
 ACIDITY = RowColumn("acidity", np.int64)  # a code of ACIDITY_STATES
 FRESH_SULFATE = RowColumn("fresh_sulfate", np.float64)  # of the shortest window, without what may linger
 IN_PLUME = RowColumn("in_plume", np.bool_)
-PLUME_TERMS = RowColumn("plume_terms", np.float64)  # those of ACID_TERMS that baselines use, where IN_PLUME is set
-PLUME_TOTALS = RowColumn("plume_totals", np.float64)  # their sum over all earlier rows
+PLUME_TOTALS = RowColumn("plume_totals", np.float64)  # as ACID_TOTALS, for the rows in plumes and the baseline terms
 PLUME_STATE = RowColumn("plume_state", np.float64)  # the fields of PlumeState
 PLUME_BASELINE = RowColumn("plume_baseline", np.float64)  # the Composition that the open plume is compared with
 

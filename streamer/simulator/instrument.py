@@ -38,7 +38,7 @@ DEFAULT_IONS = 300
 _BLOCK = 128  # frames drawn at once. Blocks are always drawn whole, so a longer run only adds frames.
 _PULSE_SPREAD = 1.2  # single ions give pulses of unequal area, which widens √counts by this
 _BASELINE_VARIANCE = 20.0  # electronic noise in counts² a second, over the whole ion list
-_NOISY_AMMONIUM_BACKGROUND = 20.0  # times the usual: a detection limit of 22 ng/m³ at 1 min
+_NOISY_AMMONIUM_BACKGROUND = 5.0  # times the usual: a detection limit of 11 ng/m³ at 1 min
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -34,7 +34,7 @@ class Nuisances:
     understated_errors: float = 1.0
     """The ions' true scatter over their stated errors, which stay those of counting."""
     noisy_ammonium: float = 0.0
-    """Ammonium's noise over that of a detection limit of 22 ng/m³ at 1 min. It overrides `ammonium_background`."""
+    """Ammonium's noise over that of a detection limit of 11 ng/m³ at 1 min. It overrides `ammonium_background`."""
     air_in_cho: float = 0.0
     """The share of j15NN that is fitted as CHO+."""
     plume_co2: float = 0.0

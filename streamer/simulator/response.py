@@ -78,10 +78,10 @@ def calibration_toml(
         "collection_efficiency": collection_efficiency,
         "rie": RIE,
         "triangle": triangle,
-        "msa_signature": {"share": round(CH3SO2_SHARE, 5), "rie": MSA_RIE},
+        "msa_signature": {"share": round(CH3SO2_SHARE, 5), "ch4so3_share": round(CH4SO3_SHARE, 5), "rie": MSA_RIE},
+        "nitrate": {"no2_over_no": round(vaporizer.no2_over_no, 5)},
         "fragmentation": {"co2_ppm": CO2_PPM},
     }
-    # Keys appear only where they apply, so that every release can read the plain instrument's calibration.
     if vaporizer is not STANDARD:
         calibration["vaporizer"] = vaporizer.name
     if nuisances.slow_sulfate:

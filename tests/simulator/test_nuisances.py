@@ -195,7 +195,7 @@ def test_understated_errors(options):
 
 @pytest.mark.parametrize(
     ("nuisances", "sigma"),
-    [(Nuisances(noisy_ammonium=3), 3 * 0.022 / 3 * 60**0.5), (replace(REAL_AIR, varying_ce=False), 0.25)],
+    [(Nuisances(noisy_ammonium=3), 3 * 0.011 / 3 * 60**0.5), (replace(REAL_AIR, varying_ce=False), 0.125)],
 )
 def test_noisy_ammonium(nuisances, sigma):
     ams = Instrument(n_ions=MIN_IONS, nuisances=nuisances)

@@ -103,7 +103,7 @@ class AirAverager:
         rows.put(columns.ACID_TERMS, first, self._frame_terms(rows, first, own_terms))
         self._add_steps(rows, first)
         terms = rows.since(first, columns.ACID_TERMS)
-        put_totals_before(rows, first, columns.ACID_TERMS, columns.ACID_TOTALS)
+        _put_totals(rows, first)
 
         starts = rows.window_starts(first, self._widths_ms)
         totals = rows.since(first, columns.ACID_TOTALS) - rows[columns.ACID_TOTALS].take(starts, axis=0) + terms
@@ -191,17 +191,15 @@ def _begins_a_run(rows: RecentRows, first: int) -> NDArray[np.bool_]:
     return begins
 
 
-def put_totals_before(
-    rows: RecentRows, first: int, terms: columns.RowColumn[np.float64], totals: columns.RowColumn[np.float64]
-) -> None:
-    """Set `totals` from row `first` on: the sum of `terms` over all rows before each."""
+def _put_totals(rows: RecentRows, first: int) -> None:
+    """Set ACID_TOTALS from row `first` on: the sum of ACID_TERMS over all rows before each."""
+    terms = rows.since(max(first - 1, 0), columns.ACID_TERMS)
     if first:
-        earlier = rows[terms][first - 1 : -1].copy()
-        earlier[0] += rows[totals][first - 1]
+        earlier = terms[:-1].copy()
+        earlier[0] += rows[columns.ACID_TOTALS][first - 1]
     else:
-        earlier = np.roll(rows[terms], 1, axis=0)
-        earlier[0] = 0
-    rows.put(totals, first, np.add.accumulate(earlier))
+        earlier = np.concatenate([0 * terms[:1], terms[:-1]])
+    rows.put(columns.ACID_TOTALS, first, np.add.accumulate(earlier))
 
 
 def mean_masses(totals: Array) -> Array:

@@ -51,7 +51,7 @@ def baselines(rows: RecentRows, starts: Indexes, ends: Indexes, plumes_from: int
     """Average ranges of rows. Plume frames before the row `plumes_from` have become background, and count."""
     totals = totals_between(rows, columns.ACID_TOTALS, starts, ends)
     totals -= totals_between(rows, columns.PLUME_TOTALS, np.maximum(starts, plumes_from), np.maximum(ends, plumes_from))
-    by_term = np.moveaxis(totals, -1, 0)
+    by_term = totals.transpose(-1, *range(starts.ndim))
     seconds = by_term[SECONDS.start]
     # As a plume begins, some of its sulfate is still to come. That must not pass for an excess when it does.
     masses = mean_masses(by_term) - np.multiply.outer(_IS_SULFATE, np.minimum(by_term[LINGERING] / seconds, 0))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.engine import columns
-from streamer.engine.acid.air import BASELINE_TERMS, FRAMES, SECONDS, AirWindows, put_totals_before
+from streamer.engine.acid.air import BASELINE_TERMS, FRAMES, SECONDS, AirWindows
 from streamer.engine.acid.baselines import EARLIER, USUAL, BaselineRanges, Baselines, baselines
 from streamer.engine.acid.excess import Start, first_start, goes_on, least_excess
 from streamer.engine.layout import Indexes
@@ -96,15 +96,12 @@ class PlumeSearch:
 
     def update(self, rows: RecentRows, first: int, windows: AirWindows, trusts_h2so4: NDArray[np.bool_]) -> None:
         """Set IN_PLUME and the search's state from row `first` on."""
-        count = len(rows) - first
-        rows.put(columns.IN_PLUME, first, np.zeros(count, bool))
-        rows.put(columns.PLUME_BASELINE, first, np.full((count, len(Composition._fields)), nan))
-        rows.put(columns.PLUME_TERMS, first, np.zeros((count, BASELINE_TERMS)))
         state = PlumeState(*rows[columns.PLUME_STATE][first - 1].tolist()) if first else PlumeState()
         rows.put(columns.PLUME_STATE, first, np.array([list(state)]))
+        rows.put(columns.IN_PLUME, first, np.zeros(1, bool))
+        rows.put(columns.PLUME_TOTALS, first, _plume_totals_after(rows, first - 1)[None])
         steady_so4 = _steady_sulfate(rows, first, windows)
         block = _Block(rows, first, windows, trusts_h2so4, steady_so4, *self._ranges.of(rows, first))
-        put_totals_before(rows, first, columns.PLUME_TERMS, columns.PLUME_TOTALS)
         row = first
         while row < len(rows):
             if state.start_ms >= 0:
@@ -144,7 +141,6 @@ class PlumeSearch:
         rows.put(columns.PLUME_BASELINE, row, every.masses[None, :, start.baseline, start.offset])
         state = _count_frame(block, row, state)
         rows.put(columns.PLUME_STATE, row, np.array([list(state)]))
-        put_totals_before(rows, row, columns.PLUME_TERMS, columns.PLUME_TOTALS)
         return row + 1, state
 
     def _follow(self, block: _Block, first: int, state: PlumeState) -> tuple[int, PlumeState]:
@@ -184,7 +180,6 @@ class PlumeSearch:
             states[row] = list(state)  # numpy is slow to read a named tuple
             row += 1
         states[row:] = list(state)
-        put_totals_before(rows, first, columns.PLUME_TERMS, columns.PLUME_TOTALS)
         return row, state
 
     def _steps(self, block: _Block, row: int) -> list[bool]:
@@ -199,9 +194,17 @@ def _count_frame(block: _Block, row: int, state: PlumeState) -> PlumeState:
     """Mark a row as in the plume, and count it in the state."""
     rows, air = block.rows, Composition(*block.windows.masses[:, 0, row - block.first])
     rows[columns.IN_PLUME][row] = True
-    rows[columns.PLUME_TERMS][row] = rows[columns.ACID_TERMS][row, :BASELINE_TERMS]
+    rows.put(columns.PLUME_TOTALS, row + 1, _plume_totals_after(rows, row)[None])
     time_ms, duration = int(rows[columns.TIME][row]), float(rows[columns.DURATION][row])
     return state.with_frame(time_ms, duration, float(air.so4), float(air.nh4 / predicted_ammonium(air)))
+
+
+def _plume_totals_after(rows: RecentRows, row: int) -> Array:
+    """Sum the baseline terms of the plume frames up to and including a row."""
+    if row < 0:
+        return np.zeros(BASELINE_TERMS)
+    totals: Array = rows[columns.PLUME_TOTALS][row]
+    return totals + rows[columns.ACID_TERMS][row, :BASELINE_TERMS] if rows[columns.IN_PLUME][row] else totals
 
 
 def _steady_sulfate(rows: RecentRows, first: int, windows: AirWindows) -> Array:
