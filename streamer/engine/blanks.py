@@ -1,141 +1,191 @@
-"""What filter periods tell: the noise of clean air, and the gas-phase CO2 in it."""
+"""Keeping the blanks of filter periods, and giving each frame the one that serves it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from bisect import bisect_left
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from streamer.engine import columns
+from streamer.engine.blank_effects import BlankEffects
+from streamer.engine.filters.blank import Blank, BlankMaker, GasPhase, RefusedPeriod
+from streamer.engine.filters.periods import period_ends
+from streamer.engine.filters.sum_noise import SumNoise
+from streamer.engine.kinds import FrameKind, FrameKinds
 from streamer.engine.layout import Indexes, SumLayout
 from streamer.engine.rows import RecentRows
+from streamer.engine.scaled_errors import covariance_scale
 from streamer.engine.states import FILTER
-from streamer.engine.sums import COUNTED
-from streamer.model.frame import Array
-from streamer.science.uncertainty import DETECTION_SIGMAS
+from streamer.engine.sums import STATED
+from streamer.model.frame import Array, Frame
+from streamer.model.results import Notice
+from streamer.model.settings.processing import Processing
+from streamer.model.times import iso
+from streamer.model.variables import SPECIES
 
-BLANK_SPAN_MS = 600_000
-"""A blank is made of the filter frames in this time before a filter period ends."""
+BLANK_NOTICES = _REFUSED, _OFFSETS, _SCALED = "filter", "offsets", "error_scale"
+"""The kinds of notice about filter periods."""
 
-MIN_BLANK_FRAMES = 5
-MAX_BLANK_MASS = 1.0
-"""µg/m³ of sulfate, nitrate and organics apart from CO2+. A filter period with more gives no blank."""
-
-_PARTICLE_SPECIES = ("org", "so4", "no3")
+_TIME = attrgetter("time_ms")
 
 
-@dataclass(frozen=True, eq=False)
-class Blank:
-    """What one filter period measured. Variances are for one second of measuring, and NaN is unknown."""
+@dataclass(slots=True, eq=False)
+class FrameBlanks:
+    """What its blank says of each frame. What is None would change none of them."""
 
-    time_ms: int  # of its last frame
-    variance: Array  # by sum
+    variance: Array  # by sum, of one second's measurement
     noise_floor: Array  # by pair: the covariance that counting the particle signal does not explain
-    co2: float
-    co2_per_n2: float
-    co2_sigma: float  # of the mean CO2: an error that every corrected frame shares
-
-
-class FrameBlanks(NamedTuple):
-    """What its blank says of each frame."""
-
-    variance: Array
-    noise_floor: Array
     gas_co2: Array  # the CO2+ to subtract: the blank's, or else the nominal share of N2; NaN if neither is known
     gas_co2_sigma: Array
+    shared_variance: Array | None = None  # by sum, of one background
+    unnamed_shared: Array | None = None  # by pair: the covariance of a background that has no name
+    covariance_scale: Array | None = None  # by pair
+    offsets: Array | None = None  # by sum
+    offset_covariance: Array | None = None  # by pair
+    notices: list[Notice] = field(default_factory=list)
 
 
 class Blanks:
     """Finds one instrument's blanks, and keeps those that may still serve. `found` has them in time order."""
 
-    def __init__(self, layout: SumLayout, life_ms: int) -> None:
-        self._layout, self._life_ms = layout, life_ms
-        self._no_blank = Blank(-1, np.full(layout.n_sums, np.nan), np.full(layout.n_pairs, np.nan), np.nan, np.nan, 0.0)
+    def __init__(self, kinds: FrameKinds, layout: SumLayout, processing: Processing) -> None:
+        self._kinds, self._layout, self._maker = kinds, layout, BlankMaker(kinds, layout, processing)
+        self._life_ms = round(processing.blank_hours * 3_600_000)
+        unknown, none = np.full(layout.n_pairs, np.nan), np.zeros(layout.n_pairs)
+        noise = SumNoise(unknown, none, none, unknown)
+        self._no_blank = Blank(-1, -1, noise, GasPhase(), np.full(len(SPECIES), np.nan), None)
+        self._species_groups = np.array([layout.groups[name].index for name in SPECIES])
+        self._latest: tuple[Frame, BlankEffects] | None = None
+        self._refusals: list[RefusedPeriod] = []
         self._keep([])
 
     def _keep(self, found: list[Blank]) -> None:
         """Lay the blanks out as tables, whose first line is for rows that have none."""
         self.found = found
-        every = [self._no_blank, *found]
+        self._every = every = [self._no_blank, *found]
         self._times = np.array([blank.time_ms for blank in every])
         self._expiry_times = self._times + self._life_ms
-        self._variances = np.array([blank.variance for blank in every])
-        self._noise_floors = np.array([blank.noise_floor for blank in every])
-        self._co2 = np.array([blank.co2 for blank in every])
-        self._co2_per_n2 = np.array([blank.co2_per_n2 for blank in every])
-        self._co2_sigmas = np.array([blank.co2_sigma for blank in every])
+        own, shared, unnamed, self._noise_floors = np.array([blank.noise for blank in every]).swapaxes(0, 1).copy()
+        self._variances = own.take(self._layout.variance_of_sum, axis=1)
+        self._shared_variances = shared.take(self._layout.variance_of_sum, axis=1) if shared.any() else None
+        self._unnamed_shared = unnamed if unnamed.any() else None
+        self._co2, self._co2_per_n2, self._co2_sigmas, _ = np.array([blank.gas for blank in every]).T.copy()
+        self._error_scales = np.array([blank.error_scales for blank in every])
+        self._changes_ions = (self._error_scales > 1).any() or any(
+            each.offsets and each.offsets.clear for each in found
+        )
 
     def update(self, rows: RecentRows, first: int) -> FrameBlanks:
-        """Find the filter periods that end from row `first` on, and give each row from there its blank."""
+        """Judge the filter periods that end from row `first` on, and give each row from there its blank."""
         start = max(first - 1, 0)
         time, filtered = rows.since(start, columns.TIME), rows.since(start, columns.VALVE) == FILTER
-        if np.count_nonzero(filtered) or self._times[-1] >= time[0]:
-            ends = start + np.flatnonzero(filtered[:-1] & (~filtered[1:] | (np.diff(time) > BLANK_SPAN_MS)))
-            kept = [blank for blank in self.found if blank.time_ms < time[0]]
-            # One that ends just before the change stands, and its oldest rows may be gone by now.
-            same = [blank for blank in self.found if blank.time_ms == time[0] and start < first and start in ends]
-            new = (_measure(rows, self._layout, int(end)) for end in ends[len(same) :])
-            self._keep([*kept, *same, *filter(None, new)])
+        judged_ms = max(self._times[-1], self._refusals[-1].time_ms) if self._refusals else self._times[-1]
+        if (any_filtered := np.count_nonzero(filtered)) or judged_ms >= time[0]:
+            self._judge(rows, start)
 
-        time = time[first - start :]
-        latest = self._times.searchsorted(time) - 1
-        expired = time > self._expiry_times[latest]
-        latest[expired | filtered[first - start :] | rows.since(first, columns.RELATIVE)] = 0
+        time, filtered = time[first - start :], filtered[first - start :]
+        serving = self._times.searchsorted(time) - 1
+        serving[(time > self._expiry_times[serving]) | rows.since(first, columns.RELATIVE)] = 0
+        # A filter frame's errors are raised like any other's, but it shows what comes through as it is.
+        latest = np.where(filtered, 0, serving) if any_filtered else serving
         gas_co2 = self._co2_per_n2[latest] * rows.since(first, columns.N2)
         if np.count_nonzero(unknown := np.isnan(gas_co2)):
             co2 = self._co2[latest]
             without_ratio = np.where(np.isnan(co2), rows.since(first, columns.NOMINAL_GAS_CO2), co2)
             gas_co2 = np.where(unknown, without_ratio, gas_co2)
         variance, noise_floor = self._variances.take(latest, axis=0), self._noise_floors.take(latest, axis=0)
-        return FrameBlanks(variance, noise_floor, gas_co2, self._co2_sigmas[latest])
+        blanks = FrameBlanks(variance, noise_floor, gas_co2, self._co2_sigmas[latest])
+        if self._shared_variances is not None:
+            blanks.shared_variance = self._shared_variances.take(latest, axis=0)
+        if self._unnamed_shared is not None:
+            blanks.unnamed_shared = self._unnamed_shared.take(latest, axis=0)
+        stated = rows.since(first, columns.ERROR_SOURCE).take(self._species_groups, axis=1) == STATED
+        rows.put(columns.ERROR_SCALES, first, np.where(stated, self._error_scales.take(serving, axis=0), np.nan))
+        rows.put(columns.BLANK, first, self._times[serving])
+        if self._kinds.has_entries or self._changes_ions:
+            self._apply(rows, first, serving, filtered, blanks)
+        if self._refusals:
+            blanks.notices += self._refusal_notices(time)
+        return blanks
+
+    def by_ion(self, rows: RecentRows, chosen: Indexes, kind: FrameKind) -> tuple[Array, Array]:
+        """Give rows × ions twice, for rows of one kind: the offsets that their sums lost, and their errors' factors."""
+        offsets, scales = np.zeros((2, len(chosen), len(kind.matrix.species)))
+        times = rows[columns.BLANK][chosen]
+        for time_ms in set(times.tolist()):
+            effects = BlankEffects(self._every[self._times.searchsorted(time_ms)], kind, self._layout)
+            served = times == time_ms
+            offsets[served], scales[served] = effects.of_ions(rows, chosen[served]), effects.scales_of_ions()
+        offsets[rows[columns.VALVE][chosen] == FILTER] = 0
+        return offsets, scales
 
     def drop_before(self, time_ms: int) -> None:
-        """Forget the blanks that no row from this time on can use."""
+        """Forget the blanks and refusals that no row from this time on can use."""
         while len(self.found) > 1 and self.found[1].time_ms < time_ms:
             self._keep(self.found[1:])
+        while len(self._refusals) > 1 and self._refusals[1].time_ms < time_ms:
+            del self._refusals[0]
 
+    def _judge(self, rows: RecentRows, start: int) -> None:
+        """Judge anew every filter period that ends from row `start` on."""
+        start_ms = rows[columns.TIME][start]
+        found = [blank for blank in self.found if blank.time_ms < start_ms]
+        self._refusals = [refusal for refusal in self._refusals if refusal.time_ms < start_ms]
+        for last in period_ends(rows, start) if self._life_ms else ():
+            judged = self._maker.make(rows, last, found)
+            if isinstance(judged, Blank):
+                found.append(judged)
+            else:
+                self._refusals.append(judged)
+        if found != self.found:
+            self._keep(found)
 
-def _measure(rows: RecentRows, layout: SumLayout, last: int) -> Blank | None:
-    """Make the blank of the filter period that ends with row `last`, if it is long and clean enough."""
-    time_ms = int(rows[columns.TIME][last])
-    span = slice(rows.index(time_ms - BLANK_SPAN_MS + 1), last + 1)
-    chosen = span.start + np.flatnonzero((rows[columns.STATE][span] == FILTER) & ~rows[columns.RELATIVE][span])
-    if len(chosen) < MIN_BLANK_FRAMES or _has_particles(rows, layout, chosen):
-        return None
-    covariance, floor = np.full(layout.n_pairs, np.nan), np.full(layout.n_pairs, np.nan)
-    for group in layout.groups.values():
-        used = chosen[rows[columns.VALID][chosen, group.index]]
-        if len(used) >= MIN_BLANK_FRAMES:
-            seconds = rows[columns.DURATION][used]
-            _, scatter = _mean_and_scatter(rows[columns.SUMS][used, group.sums], seconds)
-            counted = seconds * (rows[columns.ERROR_SOURCE][used, group.index] == COUNTED)
-            explained = (counted @ rows[columns.COVARIANCE][used])[group.pairs] / len(used)
-            # The difference of two estimates may have negative variances, which no noise has.
-            sizes, axes = np.linalg.eigh(scatter - explained)
-            covariance[group.pairs], floor[group.pairs] = scatter, (axes * np.maximum(sizes, 0)) @ axes.T
-    return Blank(time_ms, covariance[layout.variance_of_sum], floor, *_gas(rows, layout, chosen))
+    def _apply(self, rows: RecentRows, first: int, serving: Indexes, filtered: np.ndarray, blanks: FrameBlanks) -> None:
+        """Add what depends on the ion list too, for each run of rows with one kind and one blank."""
+        likes, layout, count = [source.like for source in rows.since(first, columns.SOURCE)], self._layout, len(serving)
+        said: dict[str, Notice] = {}
+        end = 0
+        for (like, number, is_filter), run in groupby(zip(likes, serving.tolist(), filtered.tolist(), strict=True)):
+            start, end = end, end + len(list(run))
+            effects, chosen = self._effects(self._every[number], like), slice(first + start, first + end)
+            texts = [("fragmentation", text, True) for text in effects.kind.matrix.entries.warnings]
+            if effects.is_scaled:
+                if blanks.covariance_scale is None:
+                    blanks.covariance_scale = np.ones((count, layout.n_pairs))
+                scales = effects.blank.error_scales
+                blanks.covariance_scale[start:end] = covariance_scale(rows, chosen, layout, effects.kind, scales)
+                texts.append((_SCALED, effects.scales_text, False))
+            if effects.offsets_text and not is_filter:
+                if blanks.offsets is None or blanks.offset_covariance is None:
+                    blanks.offsets = np.zeros((count, layout.n_sums))
+                    blanks.offset_covariance = np.zeros((count, layout.n_pairs))
+                blanks.offsets[start:end], blanks.offset_covariance[start:end] = effects.of_sums(rows, chosen)
+                texts.append((_OFFSETS, effects.offsets_text, False))
+            for kind, text, is_warning in texts:
+                said[text] = Notice(kind, text, int(rows[columns.TIME][first + end - 1]), is_warning)
+        blanks.notices += said.values()
 
+    def _effects(self, blank: Blank, like: Frame) -> BlankEffects:
+        """Give what a blank does to frames of a kind. The latest answer is nearly always the next one too."""
+        if self._latest:
+            latest_like, effects = self._latest
+            if latest_like is like and effects.blank is blank:
+                return effects
+        ((kind, _),) = self._kinds.split([like])
+        effects = BlankEffects(blank, kind, self._layout)
+        self._latest = like, effects
+        return effects
 
-def _has_particles(rows: RecentRows, layout: SumLayout, chosen: Indexes) -> bool:
-    """Say whether particles got through. Their CO2+ would otherwise be taken for gas, for hours."""
-    sums, co2 = rows[columns.SUMS][chosen], np.nan_to_num(rows[columns.CO2][chosen])
-    particles = [layout.groups[name].sum(name) for name in _PARTICLE_SPECIES]
-    masses = (sums - co2[:, None] * rows[columns.SUMS_PER_GAS_CO2][chosen])[:, particles].sum(axis=1)
-    return bool(np.median(masses) > MAX_BLANK_MASS + DETECTION_SIGMAS * masses.std() / np.sqrt(len(masses)))
-
-
-def _gas(rows: RecentRows, layout: SumLayout, chosen: Indexes) -> tuple[float, float, float]:
-    """Give the mean CO2+ of filter frames, its ratio to N2+, and the 1σ of that mean."""
-    co2, n2 = rows[columns.CO2], rows[columns.N2]
-    used = chosen[rows[columns.VALID][chosen, layout.groups["org"].index] & np.isfinite(co2[chosen])]
-    if len(used) < MIN_BLANK_FRAMES:
-        return np.nan, np.nan, 0.0
-    seconds = rows[columns.DURATION][used]
-    (mean_co2, mean_n2), scatter = _mean_and_scatter(np.column_stack([co2[used], n2[used]]), seconds)
-    co2_variance, _ = scatter.diagonal()
-    return mean_co2, mean_co2 / mean_n2, np.sqrt(co2_variance / seconds.sum())
-
-
-def _mean_and_scatter(values: Array, seconds: Array) -> tuple[Array, Array]:
-    """The mean by duration, and the covariance of one second's measurement."""
-    mean = seconds @ values / seconds.sum()
-    return mean, ((values - mean).T * seconds) @ (values - mean) / (len(values) - 1)
+    def _refusal_notices(self, time: np.ndarray) -> Iterator[Notice]:
+        """Give a notice for each refused period, which holds until the next ends, and no longer than a blank would."""
+        refusals = self._refusals
+        for place in range(max(bisect_left(refusals, time[0], key=_TIME) - 1, 0), len(refusals)):
+            time_ms, reason = refusals[place]
+            later = self._times.searchsorted(time_ms)
+            following = [*map(_TIME, refusals[place + 1 : place + 2]), *self._times[later : later + 1]]
+            last = time.searchsorted(min(time_ms + self._life_ms, *following, time[-1]), side="right") - 1
+            if last >= 0 and time[last] > time_ms:
+                text = f"The filter period that ended at {iso(time_ms)} gives no blank, and changes nothing: {reason}."
+                yield Notice(_REFUSED, text, int(time[last]))

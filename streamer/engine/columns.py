@@ -51,6 +51,8 @@ NOMINAL_GAS_CO2 = RowColumn("nominal_gas_co2", np.float64)  # from N2 and the ca
 SUMS_PER_GAS_CO2 = RowColumn("sums_per_gas_co2", np.float64)  # by sum: what a unit of gas-phase CO2+ adds
 AIRBEAM = RowColumn("airbeam", np.float64)  # Hz, before the correction
 POSITION = RowColumn("position", np.float64)  # the fields of the frame's own Position
+SOURCE = RowColumn("source", np.object_)  # a RowSource
+RELATIVE_COVARIANCE = RowColumn("relative_covariance", np.float64)  # by pair; only with `relative_fit_error`
 # These two exist only once a frame has named a closed-beam background.
 BACKGROUND = RowColumn("background", np.int64)  # a number for its id; 0 for none
 SHARED_COVARIANCE = RowColumn("shared_covariance", np.float64)  # by pair: the background's part of COVARIANCE
@@ -60,6 +62,8 @@ VALVE_RUNS = _runs(VALVE)
 STATE = RowColumn("state", np.int64)  # VALVE, or settling
 
 # 3. corrections.py, with the blanks of blanks.py and the CE of efficiency.py
+BLANK = RowColumn("blank", np.int64)  # the time of the blank that serves the row; -1 for none
+ERROR_SCALES = RowColumn("error_scales", np.float64)  # by species: what stated errors were multiplied by, or NaN
 STATE_RUNS = _runs(STATE)
 COMPOSITION = RowColumn("composition", np.float64)  # the terms that a CE is taken from
 GAS_CO2 = RowColumn("gas_co2", np.float64)  # see Corrections.gas_co2
@@ -67,14 +71,18 @@ GAIN = RowColumn("gain", np.float64)  # see Corrections.gain
 
 # 4. terms.py
 TERMS = RowColumn("terms", np.float64)  # as TermLayout orders them; 0 unless the frame is ambient
-SHARED_TERMS = RowColumn("shared_terms", np.float64)  # a background's covariances by pair, then weights by group
+SHARING = RowColumn("sharing", np.int64)  # BACKGROUND, or a number for one that has no name
+SHARED_TERMS = RowColumn("shared_terms", np.float64)  # a background's covariances by pair, seconds, weights by group
 BLANK_VARIANCE = RowColumn("blank_variance", np.float64)  # by sum, corrected, for one second
 GAS_CO2_SIGMA = RowColumn("gas_co2_sigma", np.float64)  # corrected
+# Each of these two exists only once a blank has given it.
+BLANK_SHARED_VARIANCE = RowColumn("blank_shared_variance", np.float64)  # by sum, corrected, of one background
+OFFSET_COVARIANCE = RowColumn("offset_covariance", np.float64)  # by pair, corrected: of the offsets that were taken off
 
 # 5. windows.py
 RELATIVE_RUNS = _runs(RELATIVE)
-BACKGROUND_RUNS = _runs(BACKGROUND)
-FINISHED_RUN = RowColumn("finished_run", np.float64)  # by pair: in a run's first row, the covariances of the run before
+BACKGROUND_RUNS = _runs(SHARING)
+FINISHED_RUN = RowColumn("finished_run", np.float64)  # in a run's first row, the shared terms of the run before
 
 # 6. plumes.py
 ACIDIC = RowColumn("acidic", np.bool_)

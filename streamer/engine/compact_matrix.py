@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamer.engine.layout import Indexes
 from streamer.model.frame import Array
 
 _FEW = 24  # ions in a column
@@ -25,3 +26,8 @@ class CompactMatrix:
         """Give `vectors @ matrix`."""
         parts = vectors @ self._wide, vectors.take(self._few, axis=1) @ self._narrow
         return np.concatenate(parts, axis=1).take(self._order, axis=1)
+
+    def lines(self, chosen: Indexes) -> Array:
+        """Give `matrix[chosen]`."""
+        narrow = (chosen[:, None] == self._few) @ self._narrow
+        return np.concatenate([self._wide[chosen], narrow], axis=1).take(self._order, axis=1)

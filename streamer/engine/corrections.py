@@ -1,4 +1,4 @@
-"""Each frame's corrections: its scale, the gas-phase CO2 in it, and its collection efficiency.
+"""Each frame's corrections: its scale, the gas-phase CO2 and the offsets in it, and its collection efficiency.
 
 They are found once, here, and serve both the sums and the ion spectra. Each is linear, so the corrected ions add up to
 the corrected sums.
@@ -25,7 +25,7 @@ _GAS_CO2_UNCORRECTED = int(Quality.GAS_CO2_UNCORRECTED)
 class Corrections(NamedTuple):
     """What turns frames' signals into masses: (signal × scale − gas_co2 × the signal's share of it) × gain.
 
-    Each field has a value for each frame.
+    Each field has a value for each frame. What a blank takes off single ions is in `BlankEffects`.
     """
 
     scale: Array
@@ -80,7 +80,14 @@ class Corrector:
         sums = _without_gas(rows.since(first, columns.SUMS), gas_co2, rows.since(first, columns.SUMS_PER_GAS_CO2))
 
         valid = rows.since(first, columns.VALID)
-        covariance, noise = frame_noise(rows, first, self._layout, blanks.noise_floor)
+        covariance = rows.since(first, columns.COVARIANCE)
+        if blanks.offsets is not None:
+            sums = sums - blanks.offsets
+        if blanks.covariance_scale is not None:
+            covariance = covariance * blanks.covariance_scale
+        if columns.RELATIVE_COVARIANCE in rows:
+            covariance = covariance + rows.since(first, columns.RELATIVE_COVARIANCE)
+        covariance, noise = frame_noise(rows, first, self._layout, covariance, blanks.noise_floor)
         if noise.any_estimated:
             estimated = valid & noise.has_errors & ~noise.stated & self._layout.sets_flags
             flags = flags | estimated.any(axis=1) * int(Quality.ESTIMATED_UNCERTAINTY)

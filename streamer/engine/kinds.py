@@ -1,14 +1,17 @@
 """Sorting frames into runs that can be treated alike."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
+from streamer.engine.isotopes import ConstrainedIsotopes
 from streamer.engine.matrix import compile_matrix
 from streamer.engine.product import ProductSet
 from streamer.engine.scaling import Scaling
-from streamer.model.frame import Frame
+from streamer.engine.source import RowSource
+from streamer.model.frame import Array, Frame
 from streamer.model.schedule import Schedule
 from streamer.science.fragments import gas_co2_per_n2
 
@@ -23,6 +26,12 @@ class FrameKind:
         self.scaling = Scaling(like, calibration, products.settings.processing.low_airbeam)
         self.relative = like.unit == "relative"
         self.has_errors = like.errors is not None
+        self.relative_fit_error = products.settings.processing.relative_fit_error
+        self.isotopes = ConstrainedIsotopes(like.ions, self.matrix, products.layout)
+        no_ions = np.empty(0)
+        self.source = RowSource(
+            replace(like, signals=no_ions, errors=no_ions if self.has_errors else None, background=None)
+        )
 
         self.co2_with_gas = None if "gas_co2" in like.corrected else self.matrix.co2
         """The place of CO2+ among the ions, or None if there is no gas to take out of it."""
@@ -36,12 +45,26 @@ class FrameKind:
         self.hz_per_signal = self.scaling.hz_per_signal * self.scaling.applied_ce * self.matrix.undo_rie
         """For each ion, the count rate of a unit of its signal. NaN if unknown."""
 
+    def on_one_scale(self, frames: Sequence[Frame], values: Array) -> Array:
+        """Give frames × ions with the air ions that entries take from scaled as the particles' ions are.
+
+        In µg/m³ those have had a CE applied, and air ions have not. In other units nothing changes.
+        """
+        places = self.matrix.entries.air_sources
+        if not places.size or frames[0].unit != "ug/m3":
+            return values
+        scaled = values.copy()
+        scaled[:, places] /= self.scaling.applied_ce
+        return scaled
+
 
 class FrameKinds:
     """Finds the kind of one instrument's frames. It remembers the latest, which is nearly always the next one too."""
 
     def __init__(self, calibrations: Schedule, products: ProductSet) -> None:
         self._calibrations, self._products = calibrations, products
+        self.has_entries = any(each.fragmentation.subtract for each in calibrations.calibrations)
+        """Whether any calibration has fragmentation entries of the user's."""
         self._latest_key: tuple[object, ...] = ()
         self._latest: FrameKind | None = None
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamer.model.quality import Quality
+from streamer.model.variables import SPECIES
 
 Indexes = NDArray[np.intp]
 
@@ -83,6 +84,8 @@ class TermLayout:
         self.width = 0
         self.sums = self._next(n_sums)
         self.pairs = self._next(n_pairs)
+        self.background_squares: int = self._next(1).start  # the sum of (the seconds that share a background)²
+        self.shared = slice(self.pairs.start, self.width)  # these two don't simply add where frames share one
         self.seconds = self._next(n_groups)  # in which each group is valid
         self.seconds_with_errors = self._next(n_groups)
         self.seconds_complete = self._next(n_groups)  # in which its errors are measured in full
@@ -125,6 +128,10 @@ class SumLayout:
         self.group_of_sum = np.array([index for index, group in enumerate(groups) for _ in group.sums])
         self.group_of_pair = self.group_of_sum[self.pair_left]
         self.variance_of_sum = np.flatnonzero(self.pair_left == self.pair_right)
+        self.weight_of_shared = self.n_pairs + np.append(1 + self.group_of_pair, 0)
+        """For each of the shared terms, where its weight lies in the column SHARED_TERMS."""
+        of_species = [self.groups[name].pair(name, name) for name in SPECIES if name in self.groups]
+        self.variance_of_species = np.array(of_species, np.intp)
         self.first_variance = np.array([group.pairs[0, 0] for group in self.groups.values()])
         """For each group, a pair that is known exactly when all of the group's are."""
         self.sets_flags = np.array([group.name in released for group in groups])

@@ -11,12 +11,14 @@ from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from streamer.engine.compact_matrix import CompactMatrix
+from streamer.engine.entries import PlacedEntries, place_entries
 from streamer.engine.fragmentation import count_ion
 from streamer.engine.layout import PlacedGroup, SumLayout
 from streamer.engine.product import ProductSet
 from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
 from streamer.model.quality import Quality
+from streamer.model.variables import SPECIES
 from streamer.science.fragments import CO2_ISOTOPOLOGUES
 from streamer.science.ions import Ion, ion, read_ion_list
 
@@ -43,6 +45,8 @@ class IonMatrix:
     co2: int | None
     unit_masses: tuple[int | None, ...]
     flags: int  # bits of Quality that every frame with this list has
+    entries: PlacedEntries  # `pairs` allows for them; `sums` takes signals that have had them applied
+    variance_parts: Array  # species × sums: about how much of a species' variance each sum has
 
 
 class _IonResponse(NamedTuple):
@@ -104,16 +108,20 @@ def compile_matrix(names: tuple[str, ...], calibration: Calibration, products: P
         sums_per_gas_co2 += abundance * sums[_places_of([name], places)].sum(axis=0)
     rie = np.array([each.rie for each in responses])
     undo_rie = rie if has_rie else np.ones(len(names))
+    species = tuple(each.species for each in responses)
+    variance_parts = _variance_parts(sums, species, layout)
     sums *= undo_rie[:, None]
+    entries = place_entries(calibration, places, species, undo_rie)
+    of_fits = entries.weights_of_fits(sums)
     return IonMatrix(
         sums=CompactMatrix(sums),
-        pairs=CompactMatrix(sums[:, layout.pair_left] * sums[:, layout.pair_right]),
+        pairs=CompactMatrix(of_fits[:, layout.pair_left] * of_fits[:, layout.pair_right]),
         members=members,
         keys=keys,
         sizes=members.sum(axis=0),
         measured=measured,
         sums_per_gas_co2=sums_per_gas_co2,
-        species=tuple(each.species for each in responses),
+        species=species,
         rie=rie,
         undo_rie=undo_rie,
         co2_made=np.array([each.co2_made for each in responses]),
@@ -121,7 +129,18 @@ def compile_matrix(names: tuple[str, ...], calibration: Calibration, products: P
         co2=places.get(ion("CO2")),
         unit_masses=listed.unit_masses,
         flags=int(flags),
+        entries=entries,
+        variance_parts=variance_parts,
     )
+
+
+def _variance_parts(sums: Array, species: tuple[str | None, ...], layout: SumLayout) -> Array:
+    """It is exact for a sum that takes the same multiple of every ion's mass in a species, as predicted NH4 does."""
+    of_ions = np.array(species, object)
+    squares = np.array([of_ions == name for name in SPECIES]) @ sums**2
+    own = squares[range(len(SPECIES)), [layout.groups[name].sum(name) for name in SPECIES], None]
+    parts: Array = squares / np.where(own > 0, own, np.inf)
+    return parts
 
 
 def _places_of(names: Iterable[str], places: dict[Ion, int]) -> list[int]:

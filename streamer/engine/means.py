@@ -19,6 +19,7 @@ class Averages(NamedTuple):
     sums: Array
     covariance: Array  # by pair
     blank_variance: Array  # by sum: the variance that the latest blank gives for this much measuring
+    error_scales: Array  # by species: what the newest frame's stated errors were multiplied by
     complete: NDArray[np.bool_]  # by group: the covariances are measured in full, so they may rule a value out
     totals: Array  # the summed terms
     newest: Indexes  # the row of each average's newest frame
@@ -67,6 +68,7 @@ class Means:
     Attributes:
         acidic: Whether the acid test passed: in the newest frame of a rolling window, or any frame of a clock average.
         in_plume: Likewise, whether the frame was in an acid plume.
+        error_scales: By species, what the newest frame's stated errors were multiplied by. NaN if no filter has told.
         below_detection: Whether a released product has a denominator below its detection limit.
     """
 
@@ -75,6 +77,7 @@ class Means:
         self._sums, self._covariance = sums, covariance = averages.sums, averages.covariance
         self.acidic, self.in_plume = averages.acidic, averages.in_plume
 
+        self.error_scales = averages.error_scales
         self._amounts = sums.take(index.amount_sums, axis=0)
         self._amount_errors = np.sqrt(np.maximum(covariance.take(index.amount_variances, axis=0), 0))
         self._amount_limits = DETECTION_SIGMAS * np.sqrt(averages.blank_variance.take(index.amount_sums, axis=0))

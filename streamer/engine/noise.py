@@ -27,12 +27,15 @@ class FrameNoise(NamedTuple):
     any_estimated: bool  # whether anything here is not stated
 
 
-def frame_noise(rows: RecentRows, first: int, layout: SumLayout, noise_floor: Array) -> tuple[Array, FrameNoise]:
+def frame_noise(
+    rows: RecentRows, first: int, layout: SumLayout, covariance: Array, noise_floor: Array
+) -> tuple[Array, FrameNoise]:
     """Give the best covariances of the rows from `first` on, with 0 where there are none, and how good they are.
 
-    Counts or a blank alone are only a lower limit, so the scatter takes over where it is larger.
+    `covariance` is what their errors or counts give. Counts or a blank alone are only a lower limit, so the scatter
+    takes over where it is larger.
     """
-    covariance, source = rows.since(first, columns.COVARIANCE), rows.since(first, columns.ERROR_SOURCE)
+    source = rows.since(first, columns.ERROR_SOURCE)
     stated = source == STATED
     if np.count_nonzero(stated) == stated.size:
         return covariance, FrameNoise(stated, stated, stated, False)

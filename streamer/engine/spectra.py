@@ -57,7 +57,8 @@ def spectra(timeline: Timeline, frames: Iterable[Frame]) -> Iterator[Spectrum]:
             times = [frame.time_ms for frame in run]
             own = results.rows(results.time_ms.searchsorted(times))
             with np.errstate(all="ignore"):
-                matrices = _correct(kind, run, timeline.corrections(times), ~np.isnan(own["org"]))
+                corrections, has_organics = timeline.corrections(times), ~np.isnan(own["org"])
+                matrices = _correct(kind, run, corrections, *timeline.ion_blanks(times, kind), has_organics)
             columns, matrices = _species_columns(kind, run[0].ions, matrices, method)
             by_frame = zip(run, (own["state"] == AMBIENT).tolist(), matrices.swapaxes(0, 1), strict=True)
             for frame, ambient, (masses, errors, shared) in by_frame:
@@ -65,7 +66,14 @@ def spectra(timeline: Timeline, frames: Iterable[Frame]) -> Iterator[Spectrum]:
                 yield Spectrum(frame.time_ms, frame.duration, ambient, columns, masses, errors, background, shared)
 
 
-def _correct(kind: FrameKind, frames: list[Frame], corrections: Corrections, has_organics: NDArray[np.bool_]) -> Array:
+def _correct(
+    kind: FrameKind,
+    frames: list[Frame],
+    corrections: Corrections,
+    offsets: Array,
+    error_scales: Array,
+    has_organics: NDArray[np.bool_],
+) -> Array:
     """Give three matrices of frames × fitted ions: masses, errors and the shared part of the errors."""
     matrix, names = kind.matrix, frames[0].ions
     signals = np.array([frame.signals for frame in frames], np.float64)
@@ -73,8 +81,15 @@ def _correct(kind: FrameKind, frames: list[Frame], corrections: Corrections, has
     errors = _errors(kind, frames, signals)
     shared = np.array([f.background.errors if f.background else np.zeros(len(names)) for f in frames], np.float64)
     shared = np.fmin(np.abs(shared), errors)
+    kind.isotopes.fill_in(errors, shared)
+    errors, shared = errors * error_scales, shared * error_scales
+    if kind.relative_fit_error:
+        errors = np.hypot(errors, kind.relative_fit_error * np.nan_to_num(signals))
+    if matrix.entries.factors.size:
+        signals = signals - matrix.entries.amounts(kind.on_one_scale(frames, signals))
+        errors, shared = (matrix.entries.errors(part, kind.on_one_scale(frames, part)) for part in (errors, shared))
 
-    signals = signals * matrix.undo_rie
+    signals = signals * matrix.undo_rie - offsets / corrections.scale[:, None]
     per_gas_co2 = np.zeros(len(names))
     if matrix.co2 is not None:
         signals[:, matrix.co2] -= np.nan_to_num(signals) @ matrix.co2_made

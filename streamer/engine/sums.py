@@ -9,6 +9,8 @@ from streamer.engine import columns
 from streamer.engine.kinds import FrameKind, FrameKinds
 from streamer.engine.layout import SumLayout
 from streamer.engine.rows import Block
+from streamer.engine.source import RowSource
+from streamer.engine.states import FILTER
 from streamer.model.frame import Array, Frame, Position
 from streamer.model.limits import MAX_SIGNAL
 from streamer.model.quality import Quality
@@ -59,9 +61,23 @@ class FrameSums:
         by_frame = factor[:, None]
 
         valid = matrix.measured & (by_frame > 0)
+        sources = [kind.source] * count
         if matrix.unit_masses or not np.abs(signals).max(initial=0) < MAX_SIGNAL:
-            self._mask_failed_fits(kind, signals, n2, valid, flags)
+            failed = self._mask_failed_fits(kind, signals, n2, valid, flags)
+            for row in np.flatnonzero(failed.any(axis=1)).tolist():
+                sources[row] = RowSource(kind.source.like, np.flatnonzero(failed[row]))
+        else:
+            failed = None
+        for row, state in enumerate(valve.tolist()):
+            if state == FILTER:
+                sources[row] = RowSource(kind.source.like, sources[row].failed, frames[row])
         covariance, source = self._covariances(kind, frames, signals, duration)
+        relative_variances = None
+        if kind.relative_fit_error:
+            relative_variances = np.square(kind.relative_fit_error * kind.on_one_scale(frames, signals))
+        if matrix.entries.factors.size:
+            signals = signals - matrix.entries.amounts(kind.on_one_scale(frames, signals))
+            signals = signals if failed is None else np.where(failed, 0, signals)
         co2 = kind.co2_with_gas
         block: Block = {
             columns.TIME: time,
@@ -83,7 +99,10 @@ class FrameSums:
             columns.SUMS_PER_GAS_CO2: kind.sums_per_gas_co2.repeat(count, axis=0),
             columns.AIRBEAM: airbeam,
             columns.POSITION: np.array([list(frame.position or _NOWHERE) for frame in frames], np.float64),
+            columns.SOURCE: np.fromiter(sources, object, count),
         }
+        if relative_variances is not None:
+            block[columns.RELATIVE_COVARIANCE] = matrix.pairs.multiply(relative_variances) * (by_frame * by_frame)
         if self._has_backgrounds:
             block[columns.BACKGROUND], shared = self._shared_covariances(kind, frames)
             block[columns.SHARED_COVARIANCE] = shared * (by_frame * by_frame)
@@ -91,10 +110,10 @@ class FrameSums:
 
     def _mask_failed_fits(
         self, kind: FrameKind, signals: Array, n2: Array, valid: NDArray[np.bool_], flags: NDArray[np.int64]
-    ) -> None:
-        """Set failed fits to 0, since one NaN would spoil every sum, and clear the groups that need them."""
+    ) -> NDArray[np.bool_]:
+        """Set failed fits to 0, since one NaN would spoil every sum, clear the groups that need them, and give them."""
         matrix = kind.matrix
-        failed = ~(np.abs(signals) < MAX_SIGNAL)
+        failed = matrix.entries.spread(~(np.abs(signals) < MAX_SIGNAL))
         signals[failed] = 0
         ions = np.flatnonzero(failed.any(axis=0))
         lost = failed[:, ions] @ matrix.members[ions]
@@ -108,6 +127,7 @@ class FrameSums:
         if _N2_MZ in matrix.unit_masses:
             # A unit-mass spectrum must be of organics alone. One that is mostly m/z 28 still has its air.
             valid[signals[:, matrix.unit_masses.index(_N2_MZ)] > 0.5 * signals.sum(axis=1)] = False
+        return failed
 
     def _covariances(
         self, kind: FrameKind, frames: list[Frame], signals: Array, duration: Array
@@ -116,18 +136,22 @@ class FrameSums:
         matrix, source = kind.matrix, self._all_stated.repeat(len(frames), axis=0)
         if kind.has_errors:
             variances = np.array([frame.errors for frame in frames], np.float64)
+            variances = kind.on_one_scale(frames, variances)
             variances *= variances
-            if not variances.max(initial=0) < MAX_SIGNAL**2:
-                unknown = ~(variances < MAX_SIGNAL**2)
-                variances[unknown] = 0
-                size = np.abs(signals)
-                lacking = (size * unknown) @ matrix.members > _MAX_SHARE_WITHOUT_ERRORS * (size @ matrix.members)
-                source[lacking | (unknown @ matrix.keys > 0)] = NO_ERRORS
-            return matrix.pairs.multiply(variances), source
+            if variances.max(initial=0) < MAX_SIGNAL**2:
+                return matrix.pairs.multiply(variances), source
+            unknown = ~(variances < MAX_SIGNAL**2)
+            variances[unknown] = 0
+            following = kind.isotopes.following(unknown)
+            unknown[:, kind.isotopes.places] &= ~following
+            size = np.abs(signals)
+            lacking = (size * unknown) @ matrix.members > _MAX_SHARE_WITHOUT_ERRORS * (size @ matrix.members)
+            source[lacking | (unknown @ matrix.keys > 0)] = NO_ERRORS
+            return kind.isotopes.covariances(variances, following), source
         if np.isnan(kind.scaling.hz_per_signal):
             return np.zeros((len(frames), self._layout.n_pairs)), np.full_like(source, NO_ERRORS)
         hz, open_seconds = kind.hz_per_signal, duration[:, None] * kind.calibration.open_fraction
-        variances = counting_variance(signals * hz, open_seconds) / hz**2
+        variances = counting_variance(kind.on_one_scale(frames, signals) * hz, open_seconds) / hz**2
         return matrix.pairs.multiply(np.minimum(variances, MAX_SIGNAL**2)), np.full_like(source, COUNTED)
 
     def _shared_covariances(self, kind: FrameKind, frames: list[Frame]) -> tuple[NDArray[np.int64], Array]:
@@ -138,6 +162,11 @@ class FrameSums:
             rows = [row for row, _ in sharing]
             numbers[rows] = [hash(background.id) | 1 for _, background in sharing]
             part = np.abs(np.array([background.errors for _, background in sharing], np.float64))
-            part = np.minimum(part, np.abs(np.array([frames[row].errors for row in rows], np.float64)))
-            shared[rows] = kind.matrix.pairs.multiply(np.square(np.where(part < MAX_SIGNAL, part, 0)))
+            errors = np.abs(np.array([frames[row].errors for row in rows], np.float64))
+            part = kind.on_one_scale([frames[row] for row in rows], np.minimum(part, errors))
+            if part.max(initial=0) < MAX_SIGNAL:
+                shared[rows] = kind.matrix.pairs.multiply(np.square(part))
+            else:
+                following = kind.isotopes.following(~(errors < MAX_SIGNAL))
+                shared[rows] = kind.isotopes.covariances(np.square(np.where(part < MAX_SIGNAL, part, 0)), following)
         return numbers, shared

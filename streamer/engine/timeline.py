@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from streamer.engine import columns, plumes
 from streamer.engine.baseline import BASELINE_MS
-from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
+from streamer.engine.blanks import Blanks
 from streamer.engine.corrections import Corrections, Corrector
 from streamer.engine.efficiency import CE_SECONDS
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
-from streamer.engine.kinds import FrameKinds
+from streamer.engine.filters.periods import BLANK_SPAN_MS, reach_start
+from streamer.engine.kinds import FrameKind, FrameKinds
 from streamer.engine.layout import Indexes
 from streamer.engine.noise import SCATTER_SECONDS
 from streamer.engine.products import product_set, variable_set
@@ -102,7 +103,7 @@ class Timeline:
         self.settings = settings
         self.variables = variable_set(settings, stream_variables)
         self.kinds = FrameKinds(calibrations, products)
-        self.blanks = Blanks(products.layout, life_ms=round(settings.processing.blank_hours * 3_600_000))
+        self.blanks = Blanks(self.kinds, products.layout, settings.processing)
         self.earliest_ms = -1
         """`add` takes frames from this time on."""
 
@@ -161,6 +162,7 @@ class Timeline:
             results = self._results(changed, own_terms, totals.take(self._computed_windows, axis=0))
             events = self._finder.update(rows, first, results) if self._finder else []
         notices: list[Notice] = []
+        notices += blanks.notices
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 
@@ -170,6 +172,10 @@ class Timeline:
         if not np.isin(time_ms, time).all():
             raise ValueError("the timeline has no frame at one of these times")
         return Corrections.of_rows(self._rows, time.searchsorted(time_ms))
+
+    def ion_blanks(self, time_ms: Sequence[int], kind: FrameKind) -> tuple[Array, Array]:
+        """Give frames × ions twice, for recent frames of one kind: the offsets, and the factors of the errors."""
+        return self.blanks.by_ion(self._rows, self._rows[columns.TIME].searchsorted(time_ms), kind)
 
     def on_the_clock(self, step_ms: int, start_ms: int, end_ms: int) -> Results:
         """Average the ambient frames in [t, t + step), for each step between two times that has frames."""
@@ -208,7 +214,9 @@ class Timeline:
     def _trim(self, next_ms: int) -> None:
         if (newest_ms := self.newest_ms) is not None:
             self.earliest_ms = max(self.earliest_ms, min(next_ms, newest_ms - REWIND_MS))
-            self._rows.drop_before(self.earliest_ms - self._needed_ms)
+            # A filter period may yet turn out to end with the last row that can't change.
+            for_blanks_ms = reach_start(self._rows[columns.TIME], max(self._rows.index(self.earliest_ms) - 1, 0))
+            self._rows.drop_before(min(self.earliest_ms - self._needed_ms, for_blanks_ms))
             self.blanks.drop_before(self.earliest_ms - self._needed_ms)
 
     def _joined(self, chosen: Indexes) -> Array:

@@ -16,11 +16,11 @@ from streamer.model.frame import Array
 def find_runs(rows: RecentRows, first: int, layout: SumLayout) -> None:
     """Note where the kind of unit changes, and where the shared background does."""
     mark_runs(rows, first, columns.RELATIVE_RUNS)
-    if columns.BACKGROUND in rows:
+    if columns.SHARING in rows:
         runs = columns.BACKGROUND_RUNS
         mark_runs(rows, first, runs)
         # The first row of each run keeps the covariances of the run before it.
-        finished = np.zeros((len(rows) - first, layout.n_pairs))
+        finished = np.zeros((len(rows) - first, layout.n_pairs + 1))
         begins = first + np.flatnonzero(rows.since(first, runs.since) == rows.since(first, columns.TIME))
         if len(begins := begins[begins > 0]):
             finished[begins - first] = _of_one_run(rows, layout, run_starts(rows, runs, begins - 1), begins)
@@ -36,8 +36,8 @@ def ambient_totals(rows: RecentRows, layout: SumLayout, starts: Indexes, ends: I
         totals = np.array([rows.total(columns.TERMS, start, end) for start in starts.ravel().tolist()])[:, None]
     else:
         totals = np.array([_sums(rows, columns.TERMS, window, ends) for window in starts])
-    if columns.BACKGROUND in rows:
-        totals[:, :, layout.terms.pairs] += [_shared(rows, layout, window, ends) for window in starts]
+    if columns.SHARING in rows:
+        totals[:, :, layout.terms.shared] += [_shared(rows, layout, window, ends) for window in starts]
     return totals
 
 
@@ -47,8 +47,7 @@ def _sums(rows: RecentRows, column: RowColumn[np.float64], starts: Indexes, ends
 
 def _of_one_run(rows: RecentRows, layout: SumLayout, starts: Indexes, ends: Indexes) -> Array:
     totals = _sums(rows, columns.SHARED_TERMS, starts, ends)
-    shared, weights = totals[:, : layout.n_pairs], totals[:, layout.n_pairs :]
-    covariances: Array = shared * weights.take(layout.group_of_pair, axis=1)
+    covariances: Array = totals[:, : layout.n_pairs + 1] * totals.take(layout.weight_of_shared, axis=1)
     return covariances
 
 
@@ -73,9 +72,15 @@ def average(rows: RecentRows, layout: SumLayout, totals: Array, newest: Indexes)
     gas_error = rows[columns.SUMS_PER_GAS_CO2].take(newest, axis=0).T * rows[columns.GAS_CO2_SIGMA].take(newest)
     gas_error = np.ascontiguousarray(gas_error)
     covariance += gas_error.take(layout.pair_left, axis=0) * gas_error.take(layout.pair_right, axis=0)
+    if columns.OFFSET_COVARIANCE in rows:
+        covariance += rows[columns.OFFSET_COVARIANCE].take(newest, axis=0).T
     per_second = per_second.take(layout.group_of_sum, axis=0)
     sums = totals[terms.sums] * per_second
     blank_variance = per_second * rows[columns.BLANK_VARIANCE].take(newest, axis=0).T
+    if columns.BLANK_SHARED_VARIANCE in rows:
+        per_background = totals[terms.background_squares] / totals[terms.duration] ** 2
+        blank_variance += per_background * rows[columns.BLANK_SHARED_VARIANCE].take(newest, axis=0).T
+    error_scales = rows[columns.ERROR_SCALES].take(newest, axis=0).T
     complete = 2 * totals[terms.seconds_complete] > seconds
     acidic, in_plume = rows[columns.ACIDIC].take(newest), rows[columns.IN_PLUME].take(newest)
-    return Averages(sums, covariance, blank_variance, complete, totals, newest, acidic, in_plume)
+    return Averages(sums, covariance, blank_variance, error_scales, complete, totals, newest, acidic, in_plume)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from streamer.model.fragmentation_entry import FragmentationEntries
 from streamer.model.frame import check_instrument
 from streamer.model.times import EARLIEST_MS, to_ms
 from streamer.model.toml_file import Table, parse_toml, read_text
@@ -147,6 +148,8 @@ class Fragmentation(Table):
     """Nitrate N over NO + NO2. Not checked against a source."""
     nitrate_co2: Factor = 0.0
     """CO2 made on the vaporizer, over the nitrate signal."""
+    subtract: FragmentationEntries = ()
+    """Entries of your own. Each takes `factor` × the fitted signal of `source` off that of `ion`."""
 
 
 class Elemental(Table):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from streamer.engine.filters.periods import BLANK_SPAN_MS, REACH_MS, REACH_ROWS, SLOW_REACH_MS
 from streamer.inputs.streams import streams_for
 from streamer.journal.segments import Kind
 from streamer.model.settings.results import ResultSettings, StreamTiming
@@ -54,8 +55,12 @@ class ChangeTracker:
     def affected_by_frames(self, instrument: str, span: Span) -> Span:
         """Return the results that new frames in a span affect. Near a filter period they change its blank."""
         (start_ms, end_ms), reach = span, self.reach
-        near = (start_ms - reach.blank_making_ms, end_ms + reach.blank_making_ms)
-        changes_a_blank = bool(self._store.frames(instrument).filter_times(near))
+        frames = self._store.frames(instrument)
+        changes_a_blank = False
+        if times := frames.filter_times((start_ms - BLANK_SPAN_MS - 1, end_ms + reach.blank_making_ms)):
+            # Only slow rows reach as far as `blank_making_ms`. Two more rows decide which ones are settling.
+            is_near = times[0] < end_ms + reach.blank_making_ms - SLOW_REACH_MS + REACH_MS
+            changes_a_blank = is_near or frames.count((end_ms, times[0])) <= REACH_ROWS + 2
         return start_ms, min(end_ms + (reach.longest_ms if changes_a_blank else reach.horizon_ms), LATEST_MS)
 
     def affected_by_samples(self, stream: Stream, span: Span, frame_ms: int, previous_ms: int | None = None) -> Span:

@@ -1,11 +1,13 @@
 """Results for any span, computed from the stored frames."""
 
+from bisect import bisect_right
 from collections.abc import Container, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
 from streamer.configuration import variables_for
 from streamer.engine import batch
+from streamer.engine.filters.periods import BLANK_SPAN_MS, reach_start
 from streamer.engine.spectra import Spectrum, spectra
 from streamer.engine.timeline import Timeline, Update
 from streamer.inputs.streams import streams_for
@@ -14,7 +16,7 @@ from streamer.model.results import Results
 from streamer.model.settings.results import ResultSettings
 from streamer.model.times import ALL_TIME, LATEST_MS, Span, common_span, merge_spans
 from streamer.replay.pacing import Pacer
-from streamer.replay.reach import Reach
+from streamer.replay.reach import Reach, settling_ms
 from streamer.replay.recorded_settings import SettingsPeriod, settings_periods, with_frames
 from streamer.replay.store import Store
 from streamer.replay.stream_joiner import StreamJoiner
@@ -95,7 +97,12 @@ class Replayer:
         times = frames.filter_times((warm_ms - reach.blank_life_ms, start_ms))
         while times:
             last_ms = times.pop()
-            first_ms, following = last_ms - reach.blank_making_ms, frames.first_time((last_ms + 1, start_ms))
+            # Periods that end shortly before it join its blank, so they must be judged as well.
+            run = frames.times((last_ms - reach.blank_making_ms, last_ms + 1))
+            joined_ms = min(frames.filter_times((last_ms - BLANK_SPAN_MS, last_ms)), default=last_ms)
+            first_ms = reach_start(run, max(bisect_right(run, joined_ms) - 1, 0)) - settling_ms(settings)
+            first_ms = frames.last_time((first_ms - BLANK_SPAN_MS, first_ms)) or first_ms  # settling starts at its end
+            following = frames.first_time((last_ms + 1, start_ms))
             span = (first_ms, start_ms if following is None else following + 1)
             yield span
             if following is not None and following < warm_ms:
@@ -106,8 +113,8 @@ class Replayer:
                     return
             # On to the end of the period before this one.
             run = frames.times((first_ms, last_ms))
-            while times and run and times[-1] == run.pop():
-                times.pop()
+            while times and run and times[-1] == run.pop() and last_ms - times[-1] <= BLANK_SPAN_MS:
+                last_ms = times.pop()
 
     def run(self, timeline: Timeline, frames: Iterator[Frame]) -> Iterator[Update]:
         """Put frames through a timeline, giving way to live work."""

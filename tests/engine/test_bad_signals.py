@@ -93,7 +93,7 @@ def test_a_field_is_missing_only_where_its_guards_say_so(given_frames, ce):
     found = run(frames, known, average=3)
     for results in (*found.results.values(), found.averages):
         assert not np.isinf(results.values).any()
-        for variable in results.variables:
+        for variable in results.variables.released:
             guarded = np.zeros(len(results), bool)
             for field, mask in variable.guards.items():
                 guarded |= results[field].astype(np.int64) & mask > 0

@@ -45,9 +45,10 @@ class Potassium(Product):
 
 
 def test_the_list_is_read_when_it_is_needed(register):
-    assert variable_set(ResultSettings()).names == RELEASED_NAMES
+    names = variable_set(ResultSettings()).names
+    assert names[: len(RELEASED_NAMES)] == RELEASED_NAMES
     register(HydrocarbonTracer)
-    assert variable_set(ResultSettings()).names == (*RELEASED_NAMES, "f_c4h9", "f_c4h9_err")
+    assert variable_set(ResultSettings()).names == (*names, "f_c4h9", "f_c4h9_err")
 
 
 def test_the_share_and_its_precision_are_those_worked_out_by_hand(register):
@@ -128,7 +129,7 @@ def test_a_hundred_added_variables_each_go_missing_alone(register):
     signals = np.where(np.eye(50), np.nan, np.arange(1.0, 51))
     frames = [frame(second, dict(zip(alkyls, row, strict=True)), errors=0.14) for second, row in enumerate(signals)]
     results = run(frames).results["frame"]
-    assert len(results.variables.added) == 100
+    assert results.variables.added[-100:] == Alkyls.variables
     np.testing.assert_allclose(np.array([results[name] for name in alkyls]).T, signals / 1.4)
     np.testing.assert_allclose(np.array([results[f"{name}_err"] for name in alkyls]).T, signals * 0 + 0.1)
 

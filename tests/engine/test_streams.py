@@ -33,7 +33,7 @@ def joined(frames):
 
 def test_a_window_has_its_newest_frames_value_and_a_clock_average_its_middle_frames():
     timeline, results = joined([frame(second, air(1)) for second in range(5)])
-    assert timeline.variables.added == (SOOT,)
+    assert timeline.variables.added[-1] == SOOT
     assert results["frame"]["soot"].tolist() == results["10s"]["soot"].tolist() == [0.5, 1.5, 2.5, 3.5, 4.5]
     mean = timeline.on_the_clock(5000, START_MS, START_MS + 5000)
     assert [mean[name].item() for name in ("soot", "lat", "lon")] == [2.5, 42.5, 102.5]

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamer.engine.batch import analyze_frames, collect_events, updates
-from streamer.engine.blanks import BLANK_SPAN_MS
 from streamer.engine.columns import TIME, RowColumn
+from streamer.engine.filters.periods import BLANK_SPAN_MS
 from streamer.engine.products import variable_set
 from streamer.engine.ranges import range_sums
 from streamer.engine.rows import RecentRows

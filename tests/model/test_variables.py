@@ -44,7 +44,7 @@ CO = Variable("co", "CO", "ppb", "Carbon monoxide", "CO")
 def test_released_variables_keep_their_order_and_added_ones_follow():
     variables = VariableSet([CO, *reversed(VARIABLES.released), *AMINE])
     assert variables.names == (*RELEASED_NAMES, "co", "amine", "amine_err")
-    assert (variables.released, variables.added) == (tuple(VARIABLES), (CO, *AMINE))
+    assert (variables.released, variables.added) == (VARIABLES.released, (CO, *AMINE))
     assert variables.columns(["org_err", "co"]).tolist() == [1, 76]
     assert "co" in variables and "co" not in VARIABLES
 
@@ -97,6 +97,6 @@ def test_an_added_variable_goes_missing_with_its_precision_and_sets_no_bit():
 
 def test_only_results_with_the_same_variables_are_joined():
     plain, wider = Results.join([], VARIABLES), Results.join([], VariableSet([*VARIABLES, CO]))
-    assert Results.join([wider, wider]).values.shape == (0, 77)
+    assert Results.join([wider, wider]).values.shape == (0, len(VARIABLES) + 1)
     with pytest.raises(ValueError, match="different variables"):
         Results.join([plain, wider])

@@ -6,6 +6,7 @@ from functools import lru_cache
 from streamer.engine.product import Product, ProductSet
 from streamer.engine.products.acidity import AcidityProduct
 from streamer.engine.products.elemental import ElementalProduct
+from streamer.engine.products.error_scales import ErrorScaleProduct
 from streamer.engine.products.msa_signature import MsaSignatureProduct
 from streamer.engine.products.species import SpeciesProduct
 from streamer.engine.products.sulfate import SulfateProduct
@@ -23,6 +24,7 @@ PRODUCTS: list[ProductFactory] = [
     TracerProduct,
     SulfateProduct,
     AcidityProduct,
+    ErrorScaleProduct,
 ]
 
 

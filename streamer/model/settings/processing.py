@@ -28,6 +28,12 @@ class Processing(Table):
     """Seconds after a change of state that join no average and no blank."""
     blank_hours: Annotated[float, Field(ge=0, le=48)] = 12.0
     """How long a filter period's blank stays in use."""
+    scale_errors: bool = True
+    """Raise the frames' errors to the scatter that the latest filter period shows."""
+    subtract_offsets: bool = True
+    """Take off the signal of ions that are clearly not zero through the latest filter period."""
+    relative_fit_error: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """A share of each ion's signal that is added to its error in quadrature, as fit errors grow with peak height."""
     h_plus: bool = False
     """Add the organic H+ fragment to H/C (Canagaratna 2015), with the ambient methods."""
     low_airbeam: Annotated[float, Field(ge=0, le=1)] = 0.7

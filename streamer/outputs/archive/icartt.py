@@ -137,7 +137,7 @@ def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> li
         "PROJECT_INFO": campaign.project_info,
         "STIPULATIONS_ON_USE": campaign.stipulations,
         "OTHER_COMMENTS": f"Made by {said['software']}. Calibration: {said['calibration']}. "
-        f"Adjustments: {said['adjustments']}. {bits}.",
+        f"Adjustments: {said['adjustments']}. Blanks: {said['blanks']}. {bits}.",
         "REVISION": f"R{edition.revision}",
         **{f"R{number}": note for number, note in reversed(list(enumerate(edition.notes)))},
     }

@@ -29,6 +29,7 @@ LABELS = {
 """The flags that no reader may miss."""
 
 _ALSO_NAMED = (Quality.SUSPECT_CLOCK, Quality.GAS_CO2_UNCORRECTED, Quality.KEY_ION_ABSENT, Quality.UNIT_MASS)
+_MOST_BLANK_NOTES = 50
 _OPTIONAL = {"instrument_info", "associated_data"}
 _SOURCES = {
     "improved-ambient": " (Canagaratna 2015)",
@@ -98,7 +99,14 @@ def statements(series: ArchiveSeries) -> dict[str, str]:
         "accuracy": _accuracy(series),
         "calibration": ". ".join(map(_describe, series.calibrations.values())),
         "adjustments": "; ".join(_adjustments(series)) or "None",
+        "blanks": _blanks(series),
     }
+
+
+def _blanks(series: ArchiveSeries) -> str:
+    texts = list(series.of_filters)
+    more = [f"{len(texts) - _MOST_BLANK_NOTES} more such notes are left out."] * (len(texts) > _MOST_BLANK_NOTES)
+    return " ".join([*texts[:_MOST_BLANK_NOTES], *more]).removesuffix(".") or "Nothing to note"
 
 
 def _accuracy(series: ArchiveSeries) -> str:
@@ -128,6 +136,7 @@ def _describe(calibration: Calibration) -> str:
         "RIE " + " ".join(f"{species} {rie:g}" for species, rie in calibration.rie),
         ("placeholder corners " if triangle.placeholder else "corners ")
         + " ".join(f"{name} {corner.f_hso3:.4g}/{corner.f_h2so4:.4g}" for name, corner in corners),
+        *(f"{each.ion} less {each.factor:g} {each.source}" for each in calibration.fragmentation.subtract),
     ]
     return f"{calibration.id} ({'; '.join(facts)})"
 
