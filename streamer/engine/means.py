@@ -22,6 +22,7 @@ class Averages(NamedTuple):
     sums: Array
     covariance: Array  # by pair
     blank_variance: Array  # by sum: the variance that the latest blank gives for this much measuring
+    error_scales: Array  # by species: what the newest frame's stated errors were multiplied by
     complete: NDArray[np.bool_]  # by group: the covariances are measured in full, so they may rule a value out
     totals: Array  # the summed terms
     newest: Indexes  # the row of each average's newest frame
@@ -72,6 +73,7 @@ class Means:
         acid_test: How the newest frame was tested for acid, as a code of ACID_TESTS.
         acidity: What that found, as a code of ACIDITY_STATES. A clock average is acidic if any of its frames is.
         in_plume: Likewise, whether the frame was in an acid plume.
+        error_scales: By species, what the newest frame's stated errors were multiplied by. NaN if no filter has told.
         below_detection: Whether a released product has a denominator below its detection limit.
     """
 
@@ -83,6 +85,7 @@ class Means:
         self._seconds = averages.totals[index.layout.terms.seconds]
         self._found: dict[object, Any] = {}
 
+        self.error_scales = averages.error_scales
         self._amounts = sums.take(index.amount_sums, axis=0)
         self._amount_errors = np.sqrt(np.maximum(covariance.take(index.amount_variances, axis=0), 0))
         self._amount_limits = DETECTION_SIGMAS * np.sqrt(averages.blank_variance.take(index.amount_sums, axis=0))

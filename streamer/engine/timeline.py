@@ -15,13 +15,14 @@ from numpy.typing import NDArray
 from streamer.engine import columns
 from streamer.engine.acid.acidity import ACIDIC
 from streamer.engine.acid.finder import AcidFinder, kept_frames, kept_seconds, plume_seconds
-from streamer.engine.blanks import BLANK_SPAN_MS, Blanks
+from streamer.engine.blanks import Blanks
 from streamer.engine.calibration_notices import CalibrationNotices
 from streamer.engine.capture_vaporizer import capture_notices
 from streamer.engine.corrections import Corrections, Corrector
 from streamer.engine.efficiency import CE_SECONDS, CollectionEfficiency
 from streamer.engine.events import ALERT_WINDOW_S, EventFinder
-from streamer.engine.kinds import FrameKinds
+from streamer.engine.filters.periods import BLANK_SPAN_MS, reach_start
+from streamer.engine.kinds import FrameKind, FrameKinds
 from streamer.engine.layout import Indexes
 from streamer.engine.mixed_modes import MixedModeFinder
 from streamer.engine.mute_rules import find_mute_rules
@@ -107,7 +108,7 @@ class Timeline:
         self.settings = settings
         self.variables = variable_set(settings, stream_variables)
         self.kinds = FrameKinds(calibrations, products)
-        self.blanks = Blanks(products.layout, life_ms=round(settings.processing.blank_hours * 3_600_000))
+        self.blanks = Blanks(self.kinds, products.layout, settings.processing)
         self.earliest_ms = -1
         """`add` takes frames from this time on."""
 
@@ -169,6 +170,7 @@ class Timeline:
         notices += mixed_modes + (find_mute_rules(self._rules, rows, first, results) if self._rules else [])
         notices += capture_notices(results[FRAME_WINDOW])
         notices += self._calibration_notices.update(rows, first, ordered)
+        notices += blanks.notices
         given = {name: found for name, found in results.items() if name in self._given_names}
         return Update(since_ms, given, events, tuple(notices))
 
@@ -178,6 +180,10 @@ class Timeline:
         if not np.isin(time_ms, time).all():
             raise ValueError("the timeline has no frame at one of these times")
         return Corrections.of_rows(self._rows, time.searchsorted(time_ms))
+
+    def ion_blanks(self, time_ms: Sequence[int], kind: FrameKind) -> tuple[Array, Array]:
+        """Give frames × ions twice, for recent frames of one kind: the offsets, and the factors of the errors."""
+        return self.blanks.by_ion(self._rows, self._rows[columns.TIME].searchsorted(time_ms), kind)
 
     def on_the_clock(self, step_ms: int, start_ms: int, end_ms: int) -> Results:
         """Average the ambient frames in [t, t + step), for each step between two times that has frames."""
@@ -223,7 +229,9 @@ class Timeline:
             self.earliest_ms = max(self.earliest_ms, min(next_ms, newest_ms - REWIND_MS))
             oldest_row = max(self._rows.index(self.earliest_ms) - self._needed_frames, 0)
             oldest_ms = min(self.earliest_ms - self._needed_ms, int(self._rows[columns.TIME][oldest_row]))
-            self._rows.drop_before(oldest_ms)
+            # A filter period may yet turn out to end with the last row that can't change.
+            for_blanks_ms = reach_start(self._rows[columns.TIME], max(self._rows.index(self.earliest_ms) - 1, 0))
+            self._rows.drop_before(min(oldest_ms, for_blanks_ms))
             self.blanks.drop_before(oldest_ms)
 
     def _joined(self, chosen: Indexes) -> Array:

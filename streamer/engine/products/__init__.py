@@ -7,6 +7,7 @@ from streamer.engine.product import Product, ProductSet
 from streamer.engine.products.acidity import AcidityProduct, AcidTestProduct
 from streamer.engine.products.added_back import AddedBackProduct
 from streamer.engine.products.elemental import ElementalProduct
+from streamer.engine.products.error_scales import ErrorScaleProduct
 from streamer.engine.products.msa_signature import MsaMolecularIonProduct, MsaSignatureProduct
 from streamer.engine.products.nitrate import NitrateProduct
 from streamer.engine.products.species import SpeciesProduct
@@ -29,6 +30,7 @@ PRODUCTS: list[ProductFactory] = [
     NitrateProduct,
     AddedBackProduct,
     MsaMolecularIonProduct,
+    ErrorScaleProduct,
 ]
 
 

@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from streamer.engine.blanks import BLANK_NOTICES
 from streamer.engine.calibration_notices import CE_NOTICE
 from streamer.model.calibration import Calibration
 from streamer.model.choices import Method
@@ -64,6 +65,8 @@ class ArchiveSeries:
         """Whether any masses rest on a collection efficiency that nobody chose."""
         self.calibrations: dict[str, Calibration] = {}
         self.overview = Overview(request.span)
+        self.of_filters: dict[str, None] = {}
+        """What the engine said of the filter periods behind the rows, each text once and in order."""
         self._hash = hashlib.sha256()
         self._compute(progress)
 
@@ -87,6 +90,7 @@ class ArchiveSeries:
                     overview.add(update)
                 if not request.step_ms:
                     self._append(own)
+                self.of_filters |= {each.text: None for each in update.notices if each.kind in BLANK_NOTICES}
                 progress(len(own))
             if request.step_ms:
                 self._append(averages[request.step_ms])
