@@ -49,7 +49,7 @@ class Residue(NamedTuple):
     def may_hold_particles(self, table: IonTable) -> NDArray[np.bool_]:
         """Say which ions can't be told from particles. Sulfate and chloride may always be lingering."""
         present = self.masses > 3 * self.sigmas
-        present[_NH4] = present[_SO4] or present[_NO3]
+        present[_NH4] = (self.masses > 1.5 * self.sigmas)[[_SO4, _NO3]].any()  # a hint of its anions is enough
         present[[_SO4, SPECIES.index("chl")]] = True
         doubtful: NDArray[np.bool_] = present[table.species] & ~self.alone
         return doubtful
