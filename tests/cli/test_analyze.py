@@ -119,7 +119,7 @@ def test_the_manual_s_examples(tmp_path, monkeypatch, capsys):
     lines = [line for block in blocks("docs/analyze.md", "sh") for line in block.splitlines()]
     outcomes = [run_command(capsys, *shlex.split(line)[1:]) for line in lines if "--speed" not in line]
     assert [outcome.code for outcome in outcomes] == [0] * len(outcomes)
-    assert outcomes[3].out.splitlines()[1].split()[:2] == ["acid_plume", "2026-02-03T17:06:40Z"]
+    assert outcomes[3].out.splitlines()[1].split()[:2] == ["acid_plume", "2026-02-03T17:06:41Z"]
     (example,) = blocks("docs/analyze.md", "python")
     names = {}
     with pytest.warns(UserWarning, match="Simulated"):

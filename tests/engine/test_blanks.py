@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from streamer.engine.blanks import BLANK_NOTICES
 from streamer.engine.spectra import spectra
 from streamer.engine.timeline import Timeline
 from streamer.model.schedule import Schedule
@@ -33,7 +34,8 @@ CHLORIDE = 2**0.5 / 1.3  # its σ over that of each of its two ions
 
 
 def said(frames, *calibrations, **processing):
-    return {notice.kind: notice for notice in run(frames, *calibrations, **processing).notices}
+    notices = run(frames, *calibrations, **processing).notices
+    return {notice.kind: notice for notice in notices if notice.kind in BLANK_NOTICES}
 
 
 def scales(row):
@@ -223,7 +225,7 @@ def test_a_bad_filter_period_changes_nothing_and_says_why(frames, reason):
     (earlier, bad), after = frames, measure(fast_ms(5))
     found, without = run([*earlier, *bad, *after]), run([*earlier, *after])
     np.testing.assert_allclose(found.results["frame"].values[-46:], without.results["frame"].values[-46:], 1e-12)
-    (warning,) = (notice for notice in found.notices if notice.is_warning)
+    (warning,) = (notice for notice in found.notices if notice.is_warning and notice.kind in BLANK_NOTICES)
     assert reason in warning.text and "2026-02-03T17:03:51Z" in warning.text
     assert warning.last_ms == after[-1].time_ms
 
@@ -288,7 +290,7 @@ def test_order_changes_nothing_with_filters_late_frames_and_changing_lists(seed)
             each = replace(each, ions=shorter, signals=signals, errors=errors, background=background)
         frames[n] = each
     whole = run(frames)
-    assert {notice.kind for notice in whole.notices} == {"filter", "offsets", "error_scale"}
+    assert {notice.kind for notice in whole.notices} >= {"filter", "offsets", "error_scale"}
 
     delays = 200_000 * rng.random(len(frames)) * (rng.random(len(frames)) < 0.1)
     arrived = [frames[n] for n in np.argsort([each.time_ms for each in frames] + delays)]

@@ -1,4 +1,4 @@
-"""The working tree against the first release's own code, on simulated frames. A later release may only add."""
+"""The working tree against the first release's own code, on simulated frames. It may only add, or correct."""
 
 import io
 import json
@@ -29,6 +29,7 @@ from tests.acceptance.observing import (
     page_values,
 )
 from tests.acceptance.operating import deliver, mark, send_navigation
+from tests.released.corrections import ACID_EVENTS, CORRECTED, assert_corrected_as_documented
 from tests.support.archives import START, read_netcdf, seconds
 from tests.support.daemon import Daemon
 from tests.support.first_release import FirstRelease
@@ -57,6 +58,11 @@ hold = 5
 """
 
 
+def released_calibration(flight):
+    """The true calibration without the keys that the first release would refuse."""
+    return re.sub(r"(?m)^(\[nitrate\]|no2_over_no|ch4so3_share).*\n", "", flight.calibration_toml)
+
+
 @pytest.fixture
 def release(tmp_path):
     return FirstRelease(tmp_path)
@@ -79,7 +85,8 @@ def assert_same_table(new, old, what):
     """Every column of the old table must be in the new one, with the same rows."""
     assert len(old) and len(new) == len(old), what
     assert set(old.columns) <= set(new.columns), what
-    for name in old.columns:
+    assert_corrected_as_documented(new, old)
+    for name in old.columns.difference(CORRECTED):
         if pd.api.types.is_float_dtype(old[name]):
             np.testing.assert_allclose(new[name].astype(float), old[name], err_msg=f"{what}: {name}", **CLOSE)
         else:
@@ -110,6 +117,10 @@ def standing_events(daemon):
     page = page.drop(columns="id").sort_values(["start", "kind"], ignore_index=True)
     stored = stored.drop(columns=["id", "time"]).dropna(axis="columns", how="all")
     return page, stored.sort_values(["start_ms", "kind"], ignore_index=True)
+
+
+def without_acid(events):
+    return events[~events["kind"].isin(ACID_EVENTS)].dropna(axis="columns", how="all").reset_index(drop=True)
 
 
 def is_caught_up(daemon):
@@ -176,7 +187,7 @@ def newest_ms(daemon):
 def assert_same_netcdf(new_path, old_path):
     new, old = read_netcdf(new_path), read_netcdf(old_path)
     assert np.isfinite(old["ion_mass"]).mean() > 0.9
-    for name, variable in old.variables.items():
+    for name, variable in old.drop_vars(CORRECTED).variables.items():
         assert (new[name].dims, new[name].dtype) == (variable.dims, variable.dtype), name
         if variable.dtype == np.float32:  # numbers that agree to 1e-9 may round to neighbours
             np.testing.assert_allclose(new[name], variable, np.finfo(np.float32).eps, CLOSE["atol"], err_msg=name)
@@ -189,7 +200,7 @@ def assert_same_netcdf(new_path, old_path):
 @pytest.mark.timeout(600)
 def test_a_two_hour_flight_gives_the_same_points_events_and_archives(tmp_path, release, mosquitto, influx_in_memory):
     guards = released_guards(release)
-    given = {"influx": influx_in_memory, "calibration": FLIGHT.calibration_toml, "tables": FLIGHT_SETTINGS}
+    given = {"influx": influx_in_memory, "calibration": released_calibration(FLIGHT), "tables": FLIGHT_SETTINGS}
     assert len(guards) == 76
     with (
         Mosquitto(tmp_path / "old-mosquitto") as old_broker,
@@ -213,8 +224,12 @@ def test_a_two_hour_flight_gives_the_same_points_events_and_archives(tmp_path, r
 
         def assert_same_events():
             new_page, new_stored = standing_events(new)
-            assert_same_table(new_page, old_page, "/api/events")
-            assert_same_table(new_stored, old_stored, "ams_alert")
+            assert_same_table(*map(without_acid, (new_page, old_page)), "/api/events")
+            assert_same_table(*map(without_acid, (new_stored, old_stored)), "ams_alert")
+            # A plume now starts with its second frame of acid.
+            new_plumes, old_plumes = (table.query("kind == 'acid_plume'") for table in (new_stored, old_stored))
+            np.testing.assert_allclose(new_plumes["start_ms"], old_plumes["start_ms"] + 1000, rtol=0, atol=0)
+            np.testing.assert_allclose(new_plumes["peak_so4"], old_plumes["peak_so4"], **CLOSE)
 
         def assert_same_points(window):
             assert_same_table(guarded_points(new, window, guards), old_points[window], window)
@@ -284,7 +299,7 @@ def test_its_data_folder_is_taken_over_as_it_stands(tmp_path, release, mosquitto
     flight = Flight(start_ms=START, duration=500, n_ions=100)
     tables = '[archive]\nions = true\n[processing]\nmethod = "aiken-ambient"\n[navigation]\ninlet_delay = 2'
     with InfluxProxy(influx) as proxy:
-        daemon = Daemon(tmp_path, mosquitto, proxy, calibration=flight.calibration_toml, tables=tables)
+        daemon = Daemon(tmp_path, mosquitto, proxy, calibration=released_calibration(flight), tables=tables)
         new_command = daemon.command
         with release.take_over(daemon):
             deliver(daemon, flight.frames())

@@ -1,6 +1,7 @@
 """Each folder here was written by the release of one format, from simulated frames. Never change one: add another.
 
-`results.csv` is what that release exported. A later one may add columns, and must give the same values in these.
+`results.csv` is what that release exported. A later one may add columns, and must give the same values in these,
+but for those that `corrections.py` names.
 The newest archive has the results as the daemon made them, which in format 2 is with two elemental methods.
 """
 
@@ -14,6 +15,7 @@ import pytest
 from streamer import Publisher
 from streamer.journal.repair import find_damage
 from streamer.model.times import ALL_TIME
+from tests.released.corrections import CORRECTED, assert_corrected_as_documented
 from tests.support.in_process import InProcessDaemon
 from tests.support.servers import streamer
 
@@ -29,7 +31,11 @@ def test_it_gives_the_same_results(folder):
     done = streamer("export", "--config", folder / "streamer.toml", *options)
     assert done.returncode == 0 and "damaged" not in done.stderr
     then = pd.read_csv(folder / "results.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(done.stdout.strip())[then.columns], then, rtol=1e-6)
+    now = pd.read_csv(done.stdout.strip())
+    if "acidity" not in then:
+        assert_corrected_as_documented(now, then)
+        then = then.drop(columns=list(CORRECTED))
+    pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6)
 
 
 def send_the_spool(config):
