@@ -99,20 +99,20 @@ def transects(
     return found
 
 
-def false_alarms(setup: Setup, case: str, number: int, seed: int = 1000) -> tuple[int, int]:
+def false_alarms(setup: Setup, case: str, number: int, seed: int = 11_000) -> tuple[int, int]:
     """Count the acid plumes and the `acidic` events in transects without acid, met in clean air."""
     found = transects(setup, BACKGROUNDS["clean"], PLUMES_WITHOUT_ACID[case], number, (0, 3, 10), seed)
     return sum(len(each.delays) for each in found), sum(each.acidic for each in found)
 
 
-def plumes_without_any(setup: Setup, background: str, hours: int, seed: int = 2000) -> int:
+def plumes_without_any(setup: Setup, background: str, hours: int, seed: int = 12_000) -> int:
     """Count the acid plumes in a background alone, in flights of up to five hours."""
     lengths = [min(5, hours - done) for done in range(0, hours, 5)]
     flights = (setup.run(seed + n, ACID_BACKGROUNDS[background], None, 3600 * each) for n, each in enumerate(lengths))
     return sum(event.kind == "acid_plume" for flight in flights for event in flight.events)
 
 
-def detection(setup: Setup, background: str, acid: float, number: int, seed: int = 3000) -> tuple[float, float]:
+def detection(setup: Setup, background: str, acid: float, number: int, seed: int = 13_000) -> tuple[float, float]:
     """Give the share of transects in which a step of acid is found exactly once, and the median delay in seconds.
 
     The delay runs from the first frame that has the acid, so without a Fast-MS gap. A missed plume's is infinite.
@@ -155,9 +155,9 @@ def weak_acid_found(row_s: int, trials: int) -> float:
 
 def report_false_alarms() -> None:
     """Print how often acid is announced in air that has no plume of it."""
-    print("Acid plumes, and `acidic` events, in 500 transects of each")
+    print("Acid plumes, and `acidic` events, in 400 transects of each")
     for name, setup in (*SETUPS.items(), ("capture", OTHER_SETUPS["capture"])):
-        print(f"{name}:", *(f"{case} {false_alarms(setup, case, 500)};" for case in PLUMES_WITHOUT_ACID), flush=True)
+        print(f"{name}:", *(f"{case} {false_alarms(setup, case, 400)};" for case in PLUMES_WITHOUT_ACID), flush=True)
     print("Acid plumes in 100 hours of remote acidic air, and in 20 of each other background")
     for name, setup in SETUPS.items():
         hours = {background: 100 if background == "remote" else 20 for background in ACID_BACKGROUNDS}
@@ -171,11 +171,17 @@ def report_detection() -> None:
         for acid in (5, 2, 1) if name in SETUPS else (5,):
             cells = ("{} {:.1%}, {:g} s;".format(air, *detection(setup, air, acid, 200)) for air in ACID_BACKGROUNDS)
             print(f"{name}, +{acid}:", *cells, flush=True)
+
+
+def report_slow_acid() -> None:
+    """Print how slow plumes and weak acid are found."""
     print("Slow plumes of 8 µg/m³ that are exactly one event, of 20")
     for row_s, minutes in (1, 10), (1, 30), (12, 30), (60, 30), (60, 120), (300, 30), (300, 120):
         for name in ("calibrated", "unprepared"):
             ones = {
-                air: sum(slow_plume_events(SETUPS[name], air, row_s, minutes, seed) == 1 for seed in range(6000, 6020))
+                air: sum(
+                    slow_plume_events(SETUPS[name], air, row_s, minutes, seed) == 1 for seed in range(16_000, 16_020)
+                )
                 for air in ACID_BACKGROUNDS
             }
             print(f"{minutes} min in rows of {row_s} s, {name}: {ones}", flush=True)

@@ -1,6 +1,6 @@
 """How honest the error bars, the triangle and the acid alerts are, on seeded simulations with a known truth.
 
-Run as `python -m benchmarks.statistics [precision] [triangle] [delays] [false-alarms]`; all by default.
+Run as `python -m benchmarks.statistics [NAME ...]`, with names from REPORTS; all by default.
 The tests in tests/validation take the same measures on smaller samples.
 """
 
@@ -8,10 +8,10 @@ import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from benchmarks import acid, blanks, efficiency, nitrate
 from streamer.engine.batch import Analysis, analyze_frames
 from streamer.model.calibration import parse_calibration
 from streamer.model.frame import Frame
@@ -19,7 +19,6 @@ from streamer.model.schedule import Schedule
 from streamer.model.settings.processing import Alerts, Processing
 from streamer.model.variables import TRIANGLE_STATES
 from streamer.simulator.air import Air
-from streamer.simulator.flight import Flight
 from streamer.simulator.instrument import Instrument
 from streamer.simulator.response import WINTER_PLUME, calibration_toml
 from streamer.simulator.spectra import MIN_IONS
@@ -38,15 +37,7 @@ ERROR_SOURCES = {
     "scatter": ({"errors": False, "unit": "no3eq"}, False, False),
 }
 
-# The instrument's options for the acid tests, which ammonium's noise decides.
-INSTRUMENTS: dict[str, dict[str, Any]] = {
-    "quiet": {},
-    "noisy": {"ammonium_background": 60},
-    "noisy, no errors": {"ammonium_background": 60, "errors": False},
-}
-
 _CALIBRATION = parse_calibration(calibration_toml(), Path("simulated.toml"))
-_ONSET_S = 320  # a whole background's worth of air comes before each plume
 
 
 def analyze(frames: Iterable[Frame], *, counts_known: bool = True) -> Analysis:
@@ -87,47 +78,6 @@ def share_outside(air: Air, window: str, count: int) -> float:
     return float(np.mean(analyze(frames).results[window]["triangle"][10:] == TRIANGLE_STATES.index("outside")))
 
 
-def plume_starts(frames: Iterable[Frame]) -> list[int]:
-    """Give the start of each acid plume that the engine finds, in ms."""
-    return [event.start_ms for event in analyze(frames).events if event.kind == "acid_plume"]
-
-
-def plume_delays(background: float, acid: float, trials: int, instrument: str) -> np.ndarray:
-    """Seconds from a step of acid to the end of the frame that finds it; infinite if 30 s don't."""
-    air = replace(mixed_air(background), so4_acid=np.repeat([0.0, acid], [_ONSET_S, 1]))
-    delays = []
-    for seed in range(trials):
-        frames = Instrument(seed=seed, start_ms=0, n_ions=MIN_IONS, **INSTRUMENTS[instrument]).measure(
-            air, _ONSET_S + 30
-        )
-        delays.append(min((ms / 1000 + 1 - _ONSET_S for ms in plume_starts(frames)), default=np.inf))
-    return np.array(delays)
-
-
-def false_plumes(flights: int, instrument: str, hours: float = 8) -> int:
-    """Plumes found in flights through changing, neutral air, with their filter periods and clouds."""
-    options = {"duration": hours * 3600, "n_ions": MIN_IONS, "plumes": False} | INSTRUMENTS[instrument]
-    every = (Flight(seed=seed, **options) for seed in range(flights))
-    return sum(len(plume_starts(flight.frames())) for flight in every)
-
-
-def no_plume_cases(count: int) -> dict[str, Air]:
-    """Air that must raise no plume. What changes does so for one minute in every ten."""
-    during = np.arange(count) % 600 >= 540
-    return {
-        "neutral spike, +20 µg/m³": replace(mixed_air(1.0), so4_as=0.9 + 20 * during),
-        "calibration with acid": replace(
-            mixed_air(1.0), so4_acid=20.0 * during, state=np.where(during, "calibration", "ambient")
-        ),
-        **{f"steady acid, {mass:g} µg/m³": Air(aged=0.2, so4_acid=mass) for mass in (1.0, 10.0, 30.0)},
-    }
-
-
-def plumes_in(air: Air, count: int, seed: int = 0) -> int:
-    """Count the acid plumes that are found in so many simulated frames of some air."""
-    return len(plume_starts(Instrument(seed=seed, n_ions=MIN_IONS).measure(air, count)))
-
-
 def report_precision() -> None:
     """Print stated σ over true scatter, for each source of errors."""
     print("Stated σ over true scatter, in 60,000 s of steady air with this much each of organics and sulfate")
@@ -149,31 +99,16 @@ def report_triangle() -> None:
         print(f"WINTER plume, {mass:g} µg/m³: {share_outside(Air(so4_acid=mass), '10s', 30_000):.2%} (10s)")
 
 
-def report_delays() -> None:
-    """Print how long steps of acid take to be found."""
-    print("Seconds to find a step of acid, in 200 trials")
-    for background in (1.0, 10.0):
-        for acid in (5.0, 2.0):
-            for instrument in INSTRUMENTS:
-                delays = plume_delays(background, acid, 200, instrument)
-                found = f"median {np.median(delays):g}, longest {delays.max():g}"
-                print(f"+{acid:g} on {background:g} µg/m³, {instrument}: {found}", flush=True)
-
-
-def report_false_alarms() -> None:
-    """Print how many plumes are found in air that has none."""
-    print("Plumes where there is none, in ten eight-hour flights each")
-    for name, air in no_plume_cases(28_800).items():
-        print(f"{name}: {sum(plumes_in(air, 28_800, seed) for seed in range(10))}", flush=True)
-    for instrument in ("quiet", "noisy"):
-        print(f"False plumes in 100 eight-hour flights in neutral air, {instrument}: {false_plumes(100, instrument)}")
-
-
 REPORTS = {
     "precision": report_precision,
     "triangle": report_triangle,
-    "delays": report_delays,
-    "false-alarms": report_false_alarms,
+    "false-alarms": acid.report_false_alarms,
+    "delays": acid.report_detection,
+    "slow-acid": acid.report_slow_acid,
+    **blanks.REPORTS,
+    "efficiency": efficiency.report_efficiency,
+    "nitrate": nitrate.report_nitrate,
+    "drift": nitrate.report_drift,
 }
 
 if __name__ == "__main__":

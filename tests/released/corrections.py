@@ -6,23 +6,23 @@ _TRACERS = ("f43", "f44", "f60", "f82")
 RAISED_ERRORS = tuple(f"{name}_err" for name in (*_ORGANIC, *_TRACERS))
 """The blank's gas-phase CO2 was taken to be better known than it is where frames share a closed measurement."""
 
-RAISED_LIMITS = tuple(f"{name}_dl" for name in ("org", "so4", "no3", "nh4", "chl"))
-"""They left out the noise of a closed measurement that frames share."""
+DETECTION_LIMITS = tuple(f"{name}_dl" for name in ("org", "so4", "no3", "nh4", "chl"))
+"""They left out the noise of a closed measurement that frames share, and counted jumps as noise."""
 
 ACID_COLUMNS = ("acidic", "acid_plume")
 ACID_EVENTS = ACID_COLUMNS
 """The tests took other salts and single spikes for acid, and `acidic` outlasted the acid by up to 30 s."""
 
-CORRECTED = (*RAISED_ERRORS, *RAISED_LIMITS, *ACID_COLUMNS)
+CORRECTED = (*RAISED_ERRORS, *DETECTION_LIMITS, *ACID_COLUMNS)
 
 
 def assert_corrected_as_documented(new, old):
-    """Errors and limits have only grown, and few frames have another verdict on acid."""
+    """Errors have grown a little, limits have kept their size, and few frames have another verdict on acid."""
     for name in set(CORRECTED) & set(old.columns):
         now, then = new[name].astype(float), old[name].astype(float)
         assert now.isna().tolist() == then.isna().tolist(), name
         if name in ACID_COLUMNS:
             assert (now != then).mean() < 0.06, name
         else:
-            most = 1.3 if name in RAISED_ERRORS else 8
-            assert (now / then).dropna().between(1 - 1e-6 if name in RAISED_ERRORS else 0.9, most).all(), name
+            least, most = (1 - 1e-6, 1.3) if name in RAISED_ERRORS else (0.5, 3)
+            assert (now / then).dropna().between(least, most).all(), (name, (now / then).describe())

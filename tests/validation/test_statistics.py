@@ -1,6 +1,5 @@
 """The measures of benchmarks/statistics.py on smaller samples, with the margins that those need."""
 
-import numpy as np
 import pytest
 
 from benchmarks import statistics
@@ -21,20 +20,3 @@ def test_ammonium_sulfate_is_rarely_outside(mass):
 
 def test_the_winter_plume_is_outside():
     assert statistics.share_outside(Air(so4_acid=2.0), "10s", 1000) >= 0.95
-
-
-@pytest.mark.parametrize("background", [1.0, 10.0])
-@pytest.mark.parametrize("instrument", statistics.INSTRUMENTS)
-def test_plumes_are_found_at_once(background, instrument):
-    assert statistics.plume_delays(background, 5.0, 5, instrument).max() <= 2
-    assert np.median(statistics.plume_delays(background, 2.0, 5, instrument)) <= 4
-
-
-@pytest.mark.parametrize("instrument", ["quiet", "noisy"])
-def test_no_plume_in_neutral_air(instrument):
-    assert statistics.false_plumes(2, instrument, hours=2) == 0
-
-
-@pytest.mark.parametrize("case", statistics.no_plume_cases(1))
-def test_no_plume_for_a_spike_a_calibration_or_steady_acid(case):
-    assert statistics.plumes_in(statistics.no_plume_cases(2000)[case], 2000) == 0
