@@ -3,7 +3,6 @@
 Run as `python -m benchmarks.blanks [blank-precision] [air-in-cho] [filter-checks]`; all by default.
 """
 
-import sys
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -166,10 +165,3 @@ def report_filter_checks(cycles: int = 200) -> None:
 
 
 REPORTS = {"blank-precision": report_precision, "air-in-cho": report_air_in_cho, "filter-checks": report_filter_checks}
-
-if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - REPORTS.keys():
-        sys.exit(f"{', '.join(unknown)}: not one of {', '.join(REPORTS)}.")
-    for chosen in sys.argv[1:] or REPORTS:
-        REPORTS[chosen]()
-        print(flush=True)

@@ -1,4 +1,4 @@
-"""How well a CE from the composition follows plumes: `python -m benchmarks.efficiency`. All air is simulated.
+"""How well a CE from the composition follows plumes. All air is simulated.
 
 The organics are steady, so whatever moves them is the error of the CE.
 """
@@ -126,7 +126,3 @@ def report_efficiency(transects: int = 30) -> None:
                 f"{np.sum(steps > 0.2)}",
                 flush=True,
             )
-
-
-if __name__ == "__main__":
-    report_efficiency()

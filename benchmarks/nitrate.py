@@ -1,6 +1,6 @@
 """How well nitrate is parted, and what a drift of the triangle's corners does, on seeded simulations of real air.
 
-Run as `python -m benchmarks.nitrate`. The tests in tests/validation take the same measures on smaller samples.
+`statistics.py` runs these. The tests in tests/validation take the same measures on smaller samples.
 """
 
 from dataclasses import replace
@@ -130,8 +130,3 @@ def report_drift() -> None:
                 alerts, outside = with_drift(air, drift, 7200, allowance, nuisances)
                 shares = ", ".join(f"{share:.2%} ({window})" for window, share in outside.items())
                 print(f"{name}, {drift:+.0%}, {case}: {alerts}; {shares}", flush=True)
-
-
-if __name__ == "__main__":
-    report_nitrate()
-    report_drift()
