@@ -1,6 +1,6 @@
 """What filter periods make of an instrument with understated errors, on seeded simulations with a known truth.
 
-Run as `python -m benchmarks.blanks [blank-precision] [air-in-cho] [filter-checks]`; all by default.
+`statistics.py` runs these.
 """
 
 from collections import Counter

@@ -97,7 +97,7 @@ def analyze(
     question = Question(average, window, events)
     settings = Settings() if config is None else load_settings(Path(config))
     corrections = corrected.replace(",", " ").split() if isinstance(corrected, str) else corrected
-    reading = _changed(settings.reading, unit=unit, corrected=corrections, timezone=timezone)
+    reading = _changed(settings.reading, unit=unit, corrected=corrections, timezone=timezone).for_mode(mode)
     settings = settings.model_copy(update={"processing": _changed(settings.processing, method=method)})
     read = read_frames(Path(data), reading) if isinstance(data, str | os.PathLike) else read_dataframe(data, reading)
     read = choose_rows(read, mode, instrument)

@@ -70,7 +70,7 @@ class Sources:
         if path not in self._files:
             if not path.exists():
                 raise InputError(f"'{path}' is neither a file nor a time range like 2026-02-03T14:00/14:05.")
-            self._files[path] = read = read_frames(path, self._reading).of_mode(self._mode)
+            self._files[path] = read = read_frames(path, self._reading.for_mode(self._mode)).of_mode(self._mode)
             for mode in read.modes:
                 if self._instrument and (name := mode_instrument(self._instrument, mode)) != self._instrument:
                     self.warnings.append(f"{path}: the bridge sends such rows as {name}. For that, give --mode {mode}.")

@@ -13,8 +13,8 @@ _LEAST_JUMPS = 3
 _WITHIN_MS = 900_000
 _WARNING = (
     "The air beam jumps back and forth severalfold, as when V and W runs take turns. One calibration can't serve both, "
-    "so one mode's results are wrong or missing. Export a column 'mode', or send each mode under a name of its own. "
-    "If there is only one mode, check the inlet and the detector."
+    "so one mode's results are wrong or missing. Name a column of modes in 'reading.columns.mode', or send each mode "
+    "under a name of its own. If there is only one mode, check the inlet and the detector."
 )
 
 

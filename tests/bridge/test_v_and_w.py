@@ -20,6 +20,7 @@ from tests.support.servers import Process, wait_for
 
 T0 = 1_771_002_000
 HEADER = "time,mode,airbeam,NO (Hz),NO2 (Hz)\n"
+MODES = '[reading.columns]\nmode = "mode"\n'
 SHARES = {"V": 1, "W": 0.05}
 # 1,359.8 Hz are 1 µg/m³ nitrate-equivalent at an IE of 1e-7. N+ adds 4%, and nitrate's RIE is 1.1.
 NITRATE = pytest.approx(2 * 1.04 / 1.1, rel=1e-3)
@@ -53,7 +54,7 @@ def spooled(folder, mode):
 
 def test_each_mode_keeps_its_values_through_an_outage_and_a_killed_bridge(tmp_path, path, mosquitto, influx, capsys):
     calibrate_both(tmp_path / "server")
-    options = "--config", write_settings(tmp_path, f"[broker]\nport = {mosquitto.port}"), "--instrument", "ams1"
+    options = "--config", write_settings(tmp_path, f"{MODES}[broker]\nport = {mosquitto.port}"), "--instrument", "ams1"
     mosquitto.stop()
     with Process(tmp_path, [sys.executable, "-m", "streamer", "bridge", path, *options]) as bridge:
         wait_for(lambda: spooled(tmp_path, "V") == spooled(tmp_path, "W") == 40)
@@ -81,15 +82,16 @@ def test_each_mode_keeps_its_values_through_an_outage_and_a_killed_bridge(tmp_pa
 )
 def test_analyze_takes_one_mode_with_its_calibration(tmp_path, path, capsys, options):
     calibrate_both(tmp_path)
-    command = "analyze", path, "--config", write_settings(tmp_path), "--format", "json", *options
+    command = "analyze", path, "--config", write_settings(tmp_path, MODES), "--format", "json", *options
     assert [(row["no3"], row["calibration"]) for row in run_command(capsys, *command).rows] == [(NITRATE, "W")] * 40
     assert run_command(capsys, *command, "--events").rows == []
 
 
 def test_no_command_mixes_the_modes_or_their_calibrations(tmp_path, path, capsys):
-    assert "V 40, W 40; sent and calibrated as <instrument>-V and" in run_command(capsys, "check", path).out
-    for command in (("analyze", path), ("calibrate", "--ammonium-nitrate", path, "--out", tmp_path)):
-        outcome = run_command(capsys, *command)
+    config = "--config", write_settings(tmp_path, MODES)
+    assert "V 40, W 40; sent and calibrated as <instrument>-V and" in run_command(capsys, "check", path, *config).out
+    for command in (("analyze", path), ("calibrate", "--ammonium-nitrate", path, "--instrument", "ams1")):
+        outcome = run_command(capsys, *command, *config)
         assert outcome.code == 2 and "--mode V" in outcome.err
     calibrate_both(tmp_path)
     (tmp_path / "calibrations" / "W.toml").unlink()
@@ -121,9 +123,11 @@ def test_calibrate_takes_one_mode(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("heading", "cells", "reading", "modes", "warning"),
     [
-        ("Mode", ["v", "W-mode", "", " V "], {}, ["V", "W", "V"], "it has no mode"),
+        ("Mode", ["v", "W-mode", "", " V "], {"columns": {"mode": "Mode"}}, ["V", "W", "V"], "it has no mode"),
         ("path", [1, "2.0"], {"modes": {"1": "V", "2": "W"}, "columns": {"mode": "path"}}, ["V", "W"], ""),
-        ("mode", ["MS", "PToF"], {}, [None, None], "neither V nor W"),
+        ("mode", ["MS", "PToF"], {}, [None, None], "is not used"),
+        ("mode", ["V", "W"], {}, [None, None], "'reading.columns.mode'"),
+        ("mode", ["V", "V"], {}, [None, None], ""),
         ("mode", ["V", "W"], {"ignore": ["mode"]}, [None, None], ""),
     ],
 )
@@ -136,10 +140,11 @@ def test_the_spellings_of_a_mode(path, heading, cells, reading, modes, warning):
 
 def test_an_unknown_mode_is_not_guessed_and_one_modes_rows_may_follow_the_others(path):
     path.write_text(HEADER + "".join(sorted(rows(range(80)).splitlines(True), key=lambda line: "W" in line)))
-    assert not any(frame.flags for frame in read_frames(path).frames)
+    reading = Reading.model_validate({"columns": {"mode": "mode"}})
+    assert not any(frame.flags for frame in read_frames(path, reading).frames)
     path.write_text(HEADER + rows(range(21)).replace("W", "X"))
     with pytest.raises(InputError, match=r"line 22: the mode 'X' .* 'reading.modes'"):
-        read_frames(path)
+        read_frames(path, reading)
 
 
 def test_analyze_names_a_rule_that_has_no_value_even_in_a_short_file(tmp_path, path, capsys):

@@ -88,7 +88,7 @@ def command(
         sheet=sheet,
         signal=signal,
     )
-    read = choose_rows(read_frames(file, reading), mode, instrument)
+    read = choose_rows(read_frames(file, reading.for_mode(mode)), mode, instrument)
     mode = mode or read.frames[0].mode
     dated = calibrations_in(settings.calibration_dir, instrument, mode) if config and not calibration else []
     chosen = load_calibration(calibration) if calibration else dated

@@ -15,13 +15,13 @@ _EXAMPLE = 'the setting \'reading.modes\', as in { 1 = "V", 2 = "W" }'
 class ModeColumn:
     """Reads each row's mode: V, W, or a name from `reading.modes`.
 
-    A column that is merely called "mode", and holds neither, is about something else and is passed over.
+    Modes change the names that rows are stored and calibrated under, so a setting must ask for them.
     """
 
     def __init__(self, cells: CellTable, reading: Reading, index: int) -> None:
         self._cells, self._index = cells, index
         self._names = {self._key(value): name for value, name in reading.modes.items()}
-        self._is_in_use = bool(reading.modes or reading.columns.mode) or any(map(self._name, cells.column(index)))
+        self._is_in_use = bool(reading.modes or reading.columns.mode)
 
     def _key(self, cell: Cell) -> str:
         return as_text(self._cells.numbers.read(cell)) if is_number(cell) else normalised(as_text(cell))
@@ -34,15 +34,17 @@ class ModeColumn:
     def read(self, row: Row) -> str | None:
         """The row's mode. An empty cell raises BadValueError, and an unknown value AmbiguousRowError."""
         cell, diagnostics = row.at(self._index), self._cells.diagnostics
-        if name := self._name(cell):
-            self._is_in_use = True
-            return name
+        name = self._name(cell)
         if not self._is_in_use:
-            diagnostics.warn_once(
-                f"The column {quoted(self._cells.header[self._index])} holds neither V nor W, so all rows are taken as "
-                f"one mode. If it tells them apart, say how in {_EXAMPLE}; if not, name it in 'reading.ignore'."
-            )
+            if name != "V":
+                column = self._cells.header[self._index]
+                diagnostics.warn_once(
+                    f"The column {quoted(column)} is not used, so all rows get one calibration. If it tells V runs "
+                    "from W runs, name it in 'reading.columns.mode'; if not, in 'reading.ignore'."
+                )
             return None
+        if name:
+            return name
         if is_missing(cell):
             raise BadValueError("it has no mode")
         raise AmbiguousRowError(

@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
@@ -63,7 +63,7 @@ class Columns(Table):
     temperature: str | None = None
     """Static air temperature, in K."""
     mode: str | None = None
-    """The ion path, V or W; see `modes`."""
+    """The ion path, V or W; see `modes`. Only once it is named are modes told apart."""
     signal: str | None = None
     """A spectrum's signals, where several columns could be."""
 
@@ -108,6 +108,10 @@ class Reading(Table):
     """Names for the values of the mode column other than V and W, as in { 1 = "V", 2 = "W" }."""
     columns: Columns = Columns()
     matrices: Matrices = Matrices()
+
+    def for_mode(self, mode: str | None) -> Self:
+        """Give these settings with modes told apart, if the rows of one are asked for."""
+        return self.model_copy(update={"modes": {mode: mode}}) if mode and not self.modes else self
 
     @field_validator("timezone")
     @classmethod
