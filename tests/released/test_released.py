@@ -3,6 +3,7 @@
 `results.csv` is what that release exported. A later one may add columns, and must give the same values in these,
 but for those that `corrections.py` names.
 The newest archive has the results as the daemon made them, which in format 2 is with two elemental methods.
+Format 2 also has a frame with its own CE, which is a binary frame of version 2.
 """
 
 import asyncio
@@ -26,7 +27,7 @@ def folder(request, tmp_path):
 
 
 def test_it_gives_the_same_results(folder):
-    assert [find_damage(path) for path in (folder / "data").glob("journal/*.sqlite")] == [None]
+    assert {find_damage(path) for path in (folder / "data").glob("journal/*.sqlite")} == {None}
     options = ["--instrument", "ams1", "--format", "csv", "--out", folder / "out"]
     done = streamer("export", "--config", folder / "streamer.toml", *options)
     assert done.returncode == 0 and "damaged" not in done.stderr
