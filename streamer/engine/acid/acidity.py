@@ -39,7 +39,9 @@ def acidity(windows: AirWindows, trusts_h2so4: NDArray[np.bool_], settings: Acid
         inorganic = air.so4_by_h2so4 - windows.lingering
         by_h2so4, beyond_share = ammonium_deficit(inorganic, most, balance), inorganic - settings.inorganic_share * so4
         # Where H2SO4+ is clearly there, it need only agree with the deficit, and not prove it a second time.
-        agrees = (beyond_share > CLEAR_SIGMAS * h2so4_noise) & (2 * by_h2so4 > deficit)
+        agrees = (beyond_share > CLEAR_SIGMAS * h2so4_noise) & (
+            by_h2so4 > np.maximum(deficit / 2, CLEAR_SIGMAS * sigma)
+        )
         is_confirmed = (beyond_share > 0) & (agrees | (by_h2so4 > settings.h2so4_sigmas * h2so4_sigma))
         other = np.minimum(np.maximum(_OTHER_SULFATE_PER_ORGANICS * air.org + air.chl, 0), settings.other_sulfate)
         is_beyond_others = ammonium_deficit(so4 - other, most, balance) > sigmas * sigma

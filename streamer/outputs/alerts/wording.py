@@ -63,11 +63,10 @@ def _support(details: dict[str, float]) -> str:
     """Say what a plume was recognised by. An alert that the first release stored has no such figures."""
     if "ammonium_sigmas" not in details:
         return ""
-    share, sigmas = max(details["excess_nh4_balance"], 0), _sigmas(details["ammonium_sigmas"])
-    ammonium = f" At its start the added sulfate had {share:.0%} of its ammonium (too little by {sigmas})"
+    ammonium = f" Supported by missing ammonium ({_sigmas(details['ammonium_sigmas'])})"
     if "h2so4_sigmas" in details:
-        return f"{ammonium}, confirmed by H2SO4+ ({_sigmas(details['h2so4_sigmas'])})."
-    return f"{ammonium}. H2SO4+ can't confirm that here, so it may be another salt."
+        return f"{ammonium} and H2SO4+ ({_sigmas(details['h2so4_sigmas'])})."
+    return f"{ammonium} alone: H2SO4+ can't confirm it, so it may be another salt."
 
 
 def _sigmas(sigmas: float) -> str:

@@ -177,7 +177,8 @@ def test_an_alert_says_what_supports_it():
     frames = series((60, mixture(neutral=1)), (5, mixture(neutral=2, acid=4)), errors=0.01)
     (plume,) = (event for event in run(frames, CORNERS).events if event.kind == "acid_plume")
     said = describe(replace(plume, details=plume.details | {"ammonium_sigmas": 12.4, "h2so4_sigmas": 250}), (), None)
-    assert said.endswith("had 20% of its ammonium (too little by 12σ), confirmed by H2SO4+ (over 99σ).")
+    assert said.endswith("Supported by missing ammonium (12σ) and H2SO4+ (over 99σ).")
+    assert plume.details["excess_nh4_balance"] == approx(0.2)
     assert plume.details["ammonium_sigmas"] > plume.details["h2so4_sigmas"] > 4
 
 

@@ -29,7 +29,7 @@ const STRIPS = {
     lines: ["nh4_balance"],
     least: [0.4, 1.1],
     most: [-0.2, 2],
-    guide: [0.65, "acidic"],
+    guide: [0.65, "0.65"],
   },
   time: { views: ["flight", "sulfate"] },
 };
