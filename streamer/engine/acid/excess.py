@@ -36,8 +36,17 @@ class Excess(NamedTuple):
 
     change: Composition
     so4: Array  # without what may linger from earlier air
+    so4_by_h2so4: Array  # likewise
     nh4: Array  # the most that this sulfate can have
+    lacking: Array  # the ammonium that it is then short of neutral
+    sigma: Array  # of that
     variances: Variances
+
+    @property
+    def most_other_so4(self) -> Array:
+        """The most sulfate that can be of other salts, which bring organics or chloride."""
+        companions: Array = np.maximum(self.change.org, 0) + np.maximum(self.change.chl, 0)
+        return _OTHER_SULFATE_PER_COMPANION * companions
 
 
 class Support(NamedTuple):
@@ -65,10 +74,12 @@ def _excess(windows: AirWindows, baselines: Baselines, settings: Acid, scale: Ar
     variances = Variances(*(windows.variances[:, :, None] + of_baseline[:, None]))
     parting = NitrateParting(variances.no3_inorg, windows.is_parted, settings.organic_nitrate_share)
     nh4 = most_excess_ammonium(change, Composition(*masses), parting)
-    return Excess(change, change.so4 - windows.lingering[:, None], nh4, variances)
+    so4, so4_by_h2so4 = (each - windows.lingering[:, None] for each in (change.so4, change.so4_by_h2so4))
+    sigma = deficit_sigma(variances.so4, variances.nh4, 1)
+    return Excess(change, so4, so4_by_h2so4, nh4, ammonium_deficit(so4, nh4, 1), sigma, variances)
 
 
-def _dilution(windows: AirWindows, baselines: Baselines, is_neutral: NDArray[np.bool_]) -> Array:
+def _thickening(windows: AirWindows, baselines: Baselines, is_neutral: NDArray[np.bool_]) -> Array:
     """Give the factor by which RECENT has thickened since, going by organics and nitrate, and 1 for the others.
 
     Haze that thickens just as acid arrives would otherwise lend that acid its ammonium.
@@ -110,52 +121,64 @@ def first_start(
     is_raised = steady >= _LEAST_SHARE_OF_FRAMES * least
     if not is_raised.any():
         return None
-    scale = _dilution(windows, baselines, least[RECENT] <= settings.min_sulfate)
-    change, so4, nh4, variances = _excess(windows, baselines, settings, scale)
-    balance, sigma = settings.balance, deficit_sigma(variances.so4, variances.nh4, 1)
-    before = Composition(*baselines.masses)
-    drift = _BALANCE_DRIFT * before.nh4
-    drift[RECENT] /= 2
-    lacking = ammonium_deficit(so4, nh4, 1)
-    passes = is_raised & (so4 >= least) & (lacking > np.maximum((settings.sigmas - 1) * sigma, drift))
+    scale = _thickening(windows, baselines, least[RECENT] <= settings.min_sulfate)
+    excess, before = _excess(windows, baselines, settings, scale), Composition(*baselines.masses)
+    passes = is_raised & (excess.so4 >= least) & _lacks_ammonium(excess, before, settings)
     passes[step_windows:, RECENT] = passes[:-1, EARLIER] = False
     if not passes.any():
         return None
-    passes &= ammonium_deficit(so4, nh4, balance) > _BELOW_BALANCE_SIGMAS * sigma
-    passes &= (steady >= _LEAST_SHARE_OF_WINDOW * so4) & (so4 > settings.sigmas * np.sqrt(variances.so4))
-
-    inorganic = change.so4_by_h2so4 - windows.lingering[:, None]
-    # The acid gives more H2SO4+ than ammonium sulfate does. Where that shows, it stands in for the last σ.
-    usual_yield = np.fmax(before.so4_by_h2so4 / np.maximum(before.so4, settings.min_sulfate), 1)
-    has_more_h2so4 = inorganic - usual_yield * so4 > _MORE_H2SO4_SIGMAS * np.sqrt(variances.so4_by_h2so4)
-    passes &= has_more_h2so4 | (lacking > settings.sigmas * sigma)
-    # Ammonium that falls is no support here: beside other salts, a dip of its noise would be all that it takes.
-    by_h2so4 = ammonium_deficit(inorganic, np.maximum(nh4, 0), balance)
-    h2so4_sigmas = by_h2so4 / deficit_sigma(variances.so4_by_h2so4, variances.nh4, balance)
-    # Other salts bring organics or chloride. Where too little of those has come, H2SO4+ has less to prove.
-    other = _OTHER_SULFATE_PER_COMPANION * (np.maximum(change.org, 0) + np.maximum(change.chl, 0))
-    is_alone = lacking - PER_SULFATE * other > CLEAR_SIGMAS * sigma
-    is_confirmed = h2so4_sigmas > np.where(is_alone, settings.h2so4_sigmas / 2, settings.h2so4_sigmas)
-    is_confirmed &= (inorganic > settings.inorganic_share * so4) & windows.has_h2so4
-    beyond_others = so4 - np.minimum(other, settings.other_sulfate)
-    suffices = ammonium_deficit(beyond_others, nh4, balance) > settings.sigmas * sigma
-    passes &= is_confirmed | (suffices & (beyond_others >= settings.min_sulfate) & ~trusts_h2so4)
+    passes &= steady >= _LEAST_SHARE_OF_WINDOW * excess.so4
+    passes &= excess.so4 > settings.sigmas * np.sqrt(excess.variances.so4)
+    h2so4_sigmas = _confirmation(excess, settings)
+    is_confirmed = ~np.isnan(h2so4_sigmas) & windows.has_h2so4
+    passes &= is_confirmed | (_is_more_than_other_salts(excess, settings) & ~trusts_h2so4)
     if not passes.any():
         return None
 
     offset = int(passes.any(axis=(0, 1)).argmax())
     baseline = int(passes[:, :, offset].any(axis=0).argmax())
-    strength = np.where(passes, lacking / sigma + 1e9 * is_confirmed, -np.inf)[:, baseline, offset]
-    at = int(strength.argmax()), baseline, offset
+    candidates = [(window, baseline, offset) for window in np.flatnonzero(passes[:, baseline, offset])]
+    at = max(candidates, key=lambda each: (is_confirmed[each], excess.lacking[each] / excess.sigma[each]))
     support = Support(
-        float(nh4[at] / (PER_SULFATE * so4[at])),
-        float(lacking[at] / sigma[at]),
+        float(excess.nh4[at] / (PER_SULFATE * excess.so4[at])),
+        float(excess.lacking[at] / excess.sigma[at]),
         float(h2so4_sigmas[at]) if is_confirmed[at] else np.nan,
     )
     # A step over acidic air needs less to start, but the same to go on, or that air's wandering would prolong it.
     is_step_in_acid = baseline == RECENT and least[RECENT, offset] > settings.min_sulfate
-    least_acid = (1 - balance) * float(least[baseline, offset]) * (2 if is_step_in_acid else 1)
+    least_acid = (1 - settings.balance) * float(least[baseline, offset]) * (2 if is_step_in_acid else 1)
     return Start(offset, baseline, max(least_acid, _LEAST_SHARE_OF_FRAMES * settings.min_sulfate), support)
+
+
+def _lacks_ammonium(excess: Excess, before: Composition, settings: Acid) -> NDArray[np.bool_]:
+    """Say where the excess is clearly not neutral, and is below the settings' balance."""
+    drift = _BALANCE_DRIFT * before.nh4
+    drift[RECENT] /= 2
+    # The acid gives more H2SO4+ than ammonium sulfate does. Where that shows, it stands in for the last σ.
+    usual_yield = np.fmax(before.so4_by_h2so4 / np.maximum(before.so4, settings.min_sulfate), 1)
+    more_h2so4 = excess.so4_by_h2so4 - usual_yield * excess.so4
+    sigmas = settings.sigmas - (more_h2so4 > _MORE_H2SO4_SIGMAS * np.sqrt(excess.variances.so4_by_h2so4))
+    is_below = ammonium_deficit(excess.so4, excess.nh4, settings.balance) > _BELOW_BALANCE_SIGMAS * excess.sigma
+    lacks: NDArray[np.bool_] = is_below & (excess.lacking > np.maximum(sigmas * excess.sigma, drift))
+    return lacks
+
+
+def _confirmation(excess: Excess, settings: Acid) -> Array:
+    """Give the σ by which the sulfate that H2SO4+ implies lacks ammonium, or NaN where that confirms nothing."""
+    # Ammonium that falls is no support here: beside other salts, a dip of its noise would be all that it takes.
+    deficit = ammonium_deficit(excess.so4_by_h2so4, np.maximum(excess.nh4, 0), settings.balance)
+    sigmas = deficit / deficit_sigma(excess.variances.so4_by_h2so4, excess.variances.nh4, settings.balance)
+    # Where too little has come with it for another salt, H2SO4+ has less to prove.
+    is_alone = excess.lacking - PER_SULFATE * excess.most_other_so4 > CLEAR_SIGMAS * excess.sigma
+    confirms = sigmas > np.where(is_alone, settings.h2so4_sigmas / 2, settings.h2so4_sigmas)
+    return np.where(confirms & (excess.so4_by_h2so4 > settings.inorganic_share * excess.so4), sigmas, np.nan)
+
+
+def _is_more_than_other_salts(excess: Excess, settings: Acid) -> NDArray[np.bool_]:
+    """Say where ammonium alone shows acid, beyond the other salts that its organics and chloride may have brought."""
+    so4 = excess.so4 - np.minimum(excess.most_other_so4, settings.other_sulfate)
+    deficit = ammonium_deficit(so4, excess.nh4, settings.balance)
+    return (deficit > settings.sigmas * excess.sigma) & (so4 >= settings.min_sulfate)
 
 
 def goes_on(windows: AirWindows, baseline: Baselines, least_acid: float, settings: Acid) -> NDArray[np.bool_]:
@@ -163,13 +186,14 @@ def goes_on(windows: AirWindows, baseline: Baselines, least_acid: float, setting
 
     It asks for sulfate without ammonium and not for sulfate, so neutral air that thins meanwhile ends nothing.
     """
-    change, so4, most, variances = _excess(windows, baseline, settings)
+    excess = _excess(windows, baseline, settings)
+    change, so4 = excess.change, excess.so4
     # The doubts that guard a start would cut a plume in two wherever ammonium nitrate wanders.
     air = Composition(*windows.masses[:, :, None])
     is_known = windows.is_parted | (2 * air.no3 > settings.organic_nitrate_share * air.org)
     likely = change.nh4 - PER_NITRATE * np.minimum(change.no3, change.no3_inorg)
-    nh4 = np.where(is_known, np.minimum(most, likely), most)
-    lacking, sigma = ammonium_deficit(so4, nh4, 1)[:, 0], deficit_sigma(variances.so4, variances.nh4, 1)[:, 0]
+    nh4 = np.where(is_known, np.minimum(excess.nh4, likely), excess.nh4)
+    lacking, sigma = ammonium_deficit(so4, nh4, 1)[:, 0], excess.sigma[:, 0]
     least = PER_SULFATE * least_acid
     has_acid = lacking > np.maximum(least, CLEAR_SIGMAS * sigma)
     has_acid &= ammonium_deficit(so4, nh4, 1 - _BALANCE_DRIFT)[:, 0] > 0
