@@ -22,6 +22,7 @@ CLEAR_SIGMAS = 3.0
 """What it takes to rule acid out, to see that the air has changed, or to keep a plume going."""
 
 _OTHER_SULFATE_PER_ORGANICS = 0.3  # organosulfates and MSA in air that is not in a plume
+_WANDER = 1.2  # steady air may have had this much more sulfate over a long window than it has now
 _STATE_OF_VERDICT = np.array([UNDETERMINED, ACIDIC, NEUTRAL])  # by 0, 1 and −1
 
 
@@ -32,7 +33,8 @@ def acidity(windows: AirWindows, trusts_h2so4: NDArray[np.bool_], settings: Acid
     h2so4_sigma = deficit_sigma(variances.so4_by_h2so4, variances.nh4, balance)
 
     parting = NitrateParting(variances.no3_inorg, windows.is_parted, settings.organic_nitrate_share)
-    so4, most = air.so4 - windows.lingering, most_sulfate_ammonium(air, parting)
+    so4 = sulfate_still_there(air.so4 - windows.lingering, variances.so4, _WANDER)
+    most = most_sulfate_ammonium(air, parting)
     deficit, h2so4_noise = ammonium_deficit(so4, most, balance), np.sqrt(variances.so4_by_h2so4)
     is_acidic = (deficit > sigmas * sigma) & (so4 > settings.min_sulfate)
     if is_acidic.any():
@@ -55,6 +57,14 @@ def acidity(windows: AirWindows, trusts_h2so4: NDArray[np.bool_], settings: Acid
     is_neutral |= trusts_h2so4 & is_other_salt & has_ammonium
     verdicts = is_acidic.astype(np.int64) - (is_neutral & ~is_acidic)
     return _STATE_OF_VERDICT.take(first_verdict(verdicts, deficit, sigma))
+
+
+def sulfate_still_there(so4: Array, variance: Array, factor: float = 1.0) -> Array:
+    """Limit each window's sulfate to what the shorter windows, along the first axis, allow.
+
+    Ammonium is too noisy to show soon that a plume has passed, and would leave its acid in the long windows.
+    """
+    return np.minimum(so4, factor * np.minimum.accumulate(so4 + CLEAR_SIGMAS * np.sqrt(variance)))
 
 
 def first_verdict(verdicts: NDArray[np.int64], values: Array, sigmas: Array) -> NDArray[np.int64]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from streamer.engine.acid.acidity import CLEAR_SIGMAS, first_verdict
+from streamer.engine.acid.acidity import CLEAR_SIGMAS, first_verdict, sulfate_still_there
 from streamer.engine.acid.air import AirWindows, Variances
 from streamer.engine.acid.baselines import EARLIER, RECENT, USUAL, Baselines
 from streamer.model.frame import Array
@@ -187,7 +187,7 @@ def goes_on(windows: AirWindows, baseline: Baselines, least_acid: float, setting
     It asks for sulfate without ammonium and not for sulfate, so neutral air that thins meanwhile ends nothing.
     """
     excess = _excess(windows, baseline, settings)
-    change, so4 = excess.change, excess.so4
+    change, so4 = excess.change, sulfate_still_there(excess.so4, excess.variances.so4)
     # The doubts that guard a start would cut a plume in two wherever ammonium nitrate wanders.
     air = Composition(*windows.masses[:, :, None])
     is_known = windows.is_parted | (2 * air.no3 > settings.organic_nitrate_share * air.org)

@@ -35,7 +35,8 @@ class H2so4Check:
         """Give each row's code of ACID_TESTS. `calibration` has the rows' numbers in the schedule."""
         air, variances = Composition(*windows.masses[:, -1]), Variances(*windows.variances[:, -1])
         neutralised = air.so4 - np.maximum(predicted_ammonium(air) - air.nh4, 0) / PER_SULFATE
-        neutralised -= _SIGMAS / PER_SULFATE * np.sqrt(variances.nh4)
+        sigma = np.sqrt(variances.nh4) / PER_SULFATE
+        likely, surely = neutralised - _SIGMAS / 2 * sigma, neutralised - _SIGMAS * sigma
         noise = _SIGMAS * np.sqrt(variances.so4_by_h2so4)
         most = air.so4_by_h2so4 + noise
 
@@ -45,10 +46,10 @@ class H2so4Check:
         largest_noise = _LARGEST_NOISE * np.maximum(air.so4, self._settings.min_sulfate)
         can_tell = windows.has_h2so4 & is_standard & has_enough & (is_shown | ~self._is_guess.take(calibration))
         can_tell &= variances.so4_by_h2so4 * windows.seconds[-1] < self._full_seconds * largest_noise * largest_noise
-        can_tell &= (most >= self._settings.inorganic_share * neutralised) | (neutralised <= 0)
+        can_tell &= (most >= self._settings.inorganic_share * likely) | (likely <= 0)
         codes = np.where(can_tell, FULL, WITHOUT_H2SO4)
         if not can_tell.all():
-            lacks_h2so4 = windows.has_h2so4 & (neutralised > 0) & (most < _CAPTURE_SHARE * neutralised)
+            lacks_h2so4 = windows.has_h2so4 & (surely > 0) & (most < _CAPTURE_SHARE * surely)
             codes[is_standard & (lacks_h2so4 | ~has_enough)] = SUSPECTED_CAPTURE
         codes[np.isnan(windows.variances[:, 0]).any(axis=0)] = UNTESTED
         return codes

@@ -63,11 +63,12 @@ def test_steady_acid_in_rows_of_12_s():
         assert streamer.analyze(STEADY_ACID, unit="ug/m3", events=True)["kind"].tolist() == ["acidic"]
 
 
-def test_the_state_ends_with_the_acid_though_long_windows_still_hold_it():
-    frames = with_ammonium_error(series((300, air(1)), (60, air(1, 5)), (200, air(1))), 0.1)
-    found = words(run(frames, CORNERS))
-    assert [second for second, word in enumerate(found) if word == "acidic"] == list(range(300, 360))
-    assert found[299] == found[-1] == "neutral"
+@pytest.mark.parametrize("sigma", [0.1, 0.4])
+def test_the_state_and_the_plume_end_with_the_acid_though_long_windows_still_hold_it(sigma):
+    frames = with_ammonium_error(series((300, air(0.6)), (60, air(0.6, 8)), (400, air(0.6))), sigma)
+    found = run(frames, CORNERS)
+    assert [second for second, word in enumerate(words(found)) if word == "acidic"] == list(range(300, 360))
+    assert spans(found) == [(301, 360, True)]
 
 
 def test_errors_that_the_air_belies_are_scaled_up():
