@@ -11,7 +11,9 @@ each_setup = pytest.mark.parametrize("setup", acid.SETUPS.values(), ids=acid.SET
 @each_setup
 @pytest.mark.parametrize("case", PLUMES_WITHOUT_ACID)
 def test_air_without_acid_raises_no_alert(setup, case):
-    assert acid.false_alarms(setup, case, 6) == (0, 0)
+    plumes, acidic = acid.false_alarms(setup, case, 6)
+    assert plumes == 0
+    assert acidic <= (setup.corner < 1)  # with too low a corner, H2SO4+ makes other salts seem inorganic
 
 
 @each_setup
