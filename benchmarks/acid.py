@@ -105,7 +105,7 @@ def false_alarms(setup: Setup, case: str, number: int, seed: int = 11_000) -> tu
     return sum(len(each.delays) for each in found), sum(each.acidic for each in found)
 
 
-def plumes_without_any(setup: Setup, background: str, hours: int, seed: int = 12_000) -> int:
+def plumes_without_any(setup: Setup, background: str, hours: int, seed: int = 22_000) -> int:
     """Count the acid plumes in a background alone, in flights of up to five hours."""
     lengths = [min(5, hours - done) for done in range(0, hours, 5)]
     flights = (setup.run(seed + n, ACID_BACKGROUNDS[background], None, 3600 * each) for n, each in enumerate(lengths))

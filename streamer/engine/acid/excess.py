@@ -24,6 +24,7 @@ from streamer.science.acid import (
 _SO4 = Composition._fields.index("so4")
 _BELOW_BALANCE_SIGMAS = 1.5
 _MORE_H2SO4_SIGMAS = 2.0
+_FAR_BACK = 1.5  # acidic air wanders further in a quarter of an hour, so it takes this much more
 _MOST_THICKENING = 1.3
 _BALANCE_DRIFT = 0.1  # the share of the baseline's ammonium that may go without any plume
 _OTHER_SULFATE_PER_COMPANION = 2.0  # MSA brings half its sulfate's mass in organic ions
@@ -98,7 +99,7 @@ def least_excess(baselines: Baselines, settings: Acid, in_acid: bool = False) ->
     is_acidic &= 2 * air.so4 > settings.min_sulfate
     is_acidic[RECENT] = np.where(np.isnan(air.so4[USUAL]), is_acidic[RECENT], is_acidic[USUAL]) | in_acid
     least = np.where(is_acidic, np.maximum((settings.rise_in_acid - 1) * air.so4, settings.min_slow_excess), 0)
-    least[EARLIER] = np.maximum(least[EARLIER], settings.min_slow_excess)
+    least[EARLIER] = np.maximum(least[EARLIER], settings.min_slow_excess * np.where(is_acidic[EARLIER], _FAR_BACK, 1))
     least[RECENT] /= 2
     return np.maximum(least, settings.min_sulfate)
 
