@@ -35,15 +35,18 @@ class BaselineRanges:
 
     def __init__(self, settings: Acid) -> None:
         self._slow_frame, longest = settings.slow_frame, max(settings.windows)
-        self._stretched = settings.baseline * np.array([[1.0], [BASELINES_BACK], [BASELINES_BACK - 1]])
+        backs = settings.baseline * np.array([1, BASELINES_BACK, BASELINES_BACK - 1])
+        self._stretched = np.array([longest, *backs])[:, None]
         self.step_seconds = longest / 3
         """The windows up to this length are compared with RECENT, which ends before them."""
-        self._plain_ms = np.rint(1000 * np.array([[longest], [longest + self.step_seconds], [self.step_seconds]]))
+        self._recent_ms = np.rint(1000 * np.array([[longest + self.step_seconds], [self.step_seconds]])).astype(
+            np.int64
+        )
 
     def of(self, rows: RecentRows, first: int) -> tuple[Indexes, Indexes]:
         """Give the first row of each baseline and the row after its last, as baselines × the rows from `first` on."""
-        usual_start, earlier_start, earlier_end = rows_back(rows, first, self._stretched, self._slow_frame)
-        usual_end, recent_start, recent_end = rows.window_starts(first, self._plain_ms.astype(np.int64))
+        usual_end, usual_start, earlier_start, earlier_end = rows_back(rows, first, self._stretched, self._slow_frame)
+        recent_start, recent_end = rows.window_starts(first, self._recent_ms)
         return np.array([usual_start, recent_start, earlier_start]), np.array([usual_end, recent_end, earlier_end])
 
 
