@@ -34,9 +34,8 @@ _FILTER_S, _STANDARD_S = 120, 180
 
 
 def true_calibration(instrument: Instrument) -> Calibration:
-    """Give a simulated instrument's calibration, with its true NO2/NO."""
-    calibration = parse_calibration(instrument.calibration_toml, Path("simulated.toml"))
-    return calibration.model_copy(update={"nitrate": Nitrate(no2_over_no=NO2_OVER_NO)})
+    """Give a simulated instrument's own calibration."""
+    return parse_calibration(instrument.calibration_toml, Path("simulated.toml"))
 
 
 def measured_nitrate(seed: int, nuisances: Nuisances = REAL_AIR) -> Derivation:
