@@ -8,7 +8,7 @@ from streamer.inputs.tables import FileFrames, read_frames
 from streamer.journal.logbook import logbook_path
 from streamer.model.calibration import Calibration
 from streamer.model.errors import InputError
-from streamer.model.frame import Frame
+from streamer.model.frame import Frame, mode_instrument
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings
 from streamer.model.settings.reading import Reading
@@ -19,17 +19,28 @@ from streamer.replay.ranges import no_frames
 from streamer.replay.store import Store
 
 _MAX_FRAMES = 20_000
+_FILTER_REACH_MS = 600_000  # a filter period that is further from a run is of other air
 
 
 class Sources:
     """Finds the frames of each standard. A time range is one of `file`, if there is one, and else of the journal."""
 
-    def __init__(self, settings: Settings | None, instrument: str | None, file: Path | None, reading: Reading) -> None:
+    def __init__(
+        self,
+        settings: Settings | None,
+        instrument: str | None,
+        file: Path | None,
+        reading: Reading,
+        mode: str | None = None,
+    ) -> None:
+        self._mode = mode
         self._settings, self._instrument, self._file, self._reading = settings, instrument, file, reading
         self._files: dict[Path, FileFrames] = {}
         self.warnings: list[str] = []
         self.starts_ms: list[int] = []
         """When each run began. A spectrum has no time."""
+        self.filtered: list[Frame] = []
+        """The filter frames of the ammonium nitrate run, which show the gas-phase CO2 of its air."""
 
     def frames(self, run: Run) -> list[Frame]:
         """Return a run's frames in time order. If some have the state `calibration`, only those."""
@@ -44,7 +55,12 @@ class Sources:
             raise InputError(f"{run.option}: its frames have the state {found[0].state}, not calibration or ambient.")
         if len(found) > _MAX_FRAMES:
             raise InputError(f"{run.option}: has over {_MAX_FRAMES:,} frames. Give the standard's own time range.")
-        if others := len(counted) - len(frames):
+        others = len(counted) - len(frames)
+        if run.name == "ammonium_nitrate":
+            near = range(frames[0].time_ms - _FILTER_REACH_MS, frames[-1].time_ms + _FILTER_REACH_MS)
+            self.filtered = [frame for frame in counted if frame.state == "filter" and frame.time_ms in near]
+            others -= len(self.filtered)
+        if others:
             self.warnings.append(f"{run.option}: {others:,} frames are left out, whose state is not {state}.")
         if not (isinstance(run.source, Path) and self._read(run.source).is_spectrum):
             self.starts_ms.append(frames[0].time_ms)
@@ -54,7 +70,10 @@ class Sources:
         if path not in self._files:
             if not path.exists():
                 raise InputError(f"'{path}' is neither a file nor a time range like 2026-02-03T14:00/14:05.")
-            self._files[path] = read_frames(path, self._reading)
+            self._files[path] = read = read_frames(path, self._reading.for_mode(self._mode)).of_mode(self._mode)
+            for mode in read.modes:
+                if self._instrument and (name := mode_instrument(self._instrument, mode)) != self._instrument:
+                    self.warnings.append(f"{path}: the bridge sends such rows as {name}. For that, give --mode {mode}.")
             self.warnings += self._files[path].warnings
         return self._files[path]
 

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from streamer.inputs.messages import BridgeStatus
 from streamer.inputs.mqtt import connect, describe_failure
 from streamer.inputs.topics import topic
-from streamer.model.calibration import UNCALIBRATED
+from streamer.model.calibration import UNCALIBRATED, UNCHOSEN_CE
 from streamer.model.errors import StreamerError
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings
@@ -24,6 +24,10 @@ from streamer.replay.calibrations import read_folder
 
 OLD_CALIBRATION_DAYS = 30
 LISTEN_S = 3.0  # a bridge reports every 2 s
+_CAPTURE = (
+    "is of a capture vaporizer: sulfate is not apportioned, organic nitrate needs a 'ratio_of_ratios' of its own, "
+    "and the elemental ratios are calibrated for the standard one"
+)
 
 
 class Finding(NamedTuple):
@@ -78,6 +82,9 @@ async def _check_broker(settings: Settings) -> list[Finding]:
             findings.append(Finding("WARN", "bridge", f"{name}: none is running"))
             continue
         status, at_ms = statuses[name]
+        if settings.instruments and (unnamed := [each for each in status.modes if each not in settings.instruments]):
+            verdict: Literal["WARN", "NO-GO"] = "WARN" if name in status.modes else "NO-GO"
+            findings.append(Finding(verdict, "bridge", f"{name}: 'instruments' lacks its {' and '.join(unnamed)}"))
         text = f"{name}: {status.problem or 'running'}; {status.spooled:,} frames in its spool"
         findings.append(Finding("NO-GO" if status.problem else "GO", "bridge", text))
         if status.clock_ms is not None:
@@ -133,11 +140,16 @@ def _check_calibrations(settings: Settings) -> Iterator[Finding]:
         caveats = {
             "has no 'valid_from', so its age is not known": used.valid_from is None,
             f"is over {OLD_CALIBRATION_DAYS} days old": used.valid_from is not None and days > OLD_CALIBRATION_DAYS,
-            "has only placeholders for the triangle": used.triangle.placeholder,
+            "has only placeholders for the triangle": used.triangle.placeholder and used.vaporizer == "standard",
+            _CAPTURE: used.vaporizer == "capture",
         }
         text = " and ".join(caveat for caveat, holds in caveats.items() if holds)
         age = f" ({days} days)" if used.valid_from else ""
         yield Finding("WARN" if text else "GO", "calibration", f"{owner}{used.id!r}{age} {text}".rstrip())
+        reading = settings.reading
+        if used.ce_is_unchosen and reading.unit not in ("ug/m3", "relative") and reading.columns.ce is None:
+            advice = "Set 'collection_efficiency', unless frames bring a CE or come in ug/m3."
+            yield Finding("WARN", "calibration", f"{owner}{used.id!r}: {UNCHOSEN_CE} {advice}")
 
 
 def _check_disk(settings: Settings) -> Finding:

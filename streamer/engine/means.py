@@ -1,7 +1,7 @@
 """The means of a window's sums, as products ask for them: by name."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar, TypeVarTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from streamer.science.uncertainty import DETECTION_SIGMAS, Measured, ratio
 
 _NAN_OR_ONE = np.array([np.nan, 1.0])  # by False and True
 
+Found = TypeVar("Found")
+Arguments = TypeVarTuple("Arguments")
+
 
 class Averages(NamedTuple):
     """Averages by duration, with a column for each average, so that each quantity lies together. NaN is missing."""
@@ -19,10 +22,12 @@ class Averages(NamedTuple):
     sums: Array
     covariance: Array  # by pair
     blank_variance: Array  # by sum: the variance that the latest blank gives for this much measuring
+    error_scales: Array  # by species: what the newest frame's stated errors were multiplied by
     complete: NDArray[np.bool_]  # by group: the covariances are measured in full, so they may rule a value out
     totals: Array  # the summed terms
     newest: Indexes  # the row of each average's newest frame
-    acidic: NDArray[np.bool_]
+    acid_test: NDArray[np.int64]
+    acidity: NDArray[np.int64]
     in_plume: NDArray[np.bool_]
 
     def only(self, chosen: NDArray[Any]) -> "Averages":
@@ -65,16 +70,22 @@ class Means:
     """The corrected means of every group of sums. Each array has a value for each average, and NaN is missing.
 
     Attributes:
-        acidic: Whether the acid test passed: in the newest frame of a rolling window, or any frame of a clock average.
+        acid_test: How the newest frame was tested for acid, as a code of ACID_TESTS.
+        acidity: What that found, as a code of ACIDITY_STATES. A clock average is acidic if any of its frames is.
         in_plume: Likewise, whether the frame was in an acid plume.
+        error_scales: By species, what the newest frame's stated errors were multiplied by. NaN if no filter has told.
         below_detection: Whether a released product has a denominator below its detection limit.
     """
 
     def __init__(self, index: MeansIndex, averages: Averages) -> None:
         self._index, self._groups = index, index.layout.groups
         self._sums, self._covariance = sums, covariance = averages.sums, averages.covariance
-        self.acidic, self.in_plume = averages.acidic, averages.in_plume
+        self.acid_test, self.acidity, self.in_plume = averages.acid_test, averages.acidity, averages.in_plume
 
+        self._seconds = averages.totals[index.layout.terms.seconds]
+        self._found: dict[object, Any] = {}
+
+        self.error_scales = averages.error_scales
         self._amounts = sums.take(index.amount_sums, axis=0)
         self._amount_errors = np.sqrt(np.maximum(covariance.take(index.amount_variances, axis=0), 0))
         self._amount_limits = DETECTION_SIGMAS * np.sqrt(averages.blank_variance.take(index.amount_sums, axis=0))
@@ -97,6 +108,19 @@ class Means:
             covariance.take(index.ratio_covariances, axis=0),
             variance[of_ratios],
         )
+
+    def once(self, step: Callable[["Means", *Arguments], Found], *arguments: *Arguments) -> Found:
+        """Give `step(self, *arguments)`, computed for the first product that asks. All must give the same arguments."""
+        if step not in self._found:
+            self._found[step] = step(self, *arguments)
+        found: Found = self._found[step]
+        return found
+
+    def last_alike(self, one: str, other: str, share: float) -> NDArray[np.bool_]:
+        """Say where each of two groups is valid for at least this share of the other's measuring time."""
+        first, second = self._seconds[self._groups[one].index], self._seconds[self._groups[other].index]
+        alike: NDArray[np.bool_] = np.minimum(first, second) >= share * np.maximum(first, second)
+        return alike
 
     def amount(self, group: str) -> Measured:
         """Give the mean and 1σ of a group that has a single sum."""

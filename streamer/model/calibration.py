@@ -2,11 +2,14 @@
 
 import re
 from datetime import UTC, date, datetime
+from math import hypot
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from streamer.model.choices import Vaporizer
+from streamer.model.fragmentation_entry import FragmentationEntries
 from streamer.model.frame import check_instrument
 from streamer.model.times import EARLIEST_MS, to_ms
 from streamer.model.toml_file import Table, parse_toml, read_text
@@ -14,6 +17,12 @@ from streamer.model.toml_file import Table, parse_toml, read_text
 CALIBRATION_FORMAT = 1
 DEFAULT_IONIZATION_EFFICIENCY = 1e-7
 CORNER_UNCERTAINTY = 0.05
+STANDARD_RATIO_OF_RATIOS = 2.75
+
+UNCHOSEN_CE = (
+    "No collection efficiency was chosen, so 1 is used. Ambient air on a standard vaporizer is near 0.5, and its "
+    "masses then come out at half."
+)
 
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -54,10 +63,15 @@ class Corner(Table):
     @property
     def errors(self) -> tuple[float, float]:
         """The 1σ of `f_hso3` and of `f_h2so4`, with the default for one that is absent."""
-        return (
-            CORNER_UNCERTAINTY * self.f_hso3 if self.f_hso3_err is None else self.f_hso3_err,
-            CORNER_UNCERTAINTY * self.f_h2so4 if self.f_h2so4_err is None else self.f_h2so4_err,
-        )
+        return self.errors_with(drift=0.0)
+
+    def errors_with(self, drift: float) -> tuple[float, float]:
+        """Give both 1σ with a relative allowance for drift. The default for an absent one holds 5% of drift already."""
+
+        def widened(value: float, error: float | None) -> float:
+            return max(CORNER_UNCERTAINTY, drift) * value if error is None else hypot(error, drift * value)
+
+        return widened(self.f_hso3, self.f_hso3_err), widened(self.f_h2so4, self.f_h2so4_err)
 
 
 _PLACEHOLDERS = {
@@ -111,12 +125,38 @@ class Triangle(Table):
 
 
 class MsaSignature(Table):
-    """MSA from its signature ion (Chen 2019)."""
+    """MSA from its signature ions (Chen 2019)."""
 
     share: Annotated[float, Field(gt=0, le=1)]
     """CH3SO2 over the whole signal of the MSA standard, organic and sulfate ions together."""
     rie: Positive = 1.3
     """RIE of the whole molecule. Not checked against a source."""
+    ch4so3_share: Annotated[float, Field(gt=0, le=1)] | None = None
+    """CH4SO3 over that same signal. If absent, there is no `msa_ch4so3`."""
+
+    @model_validator(mode="after")
+    def _within_the_whole(self) -> Self:
+        if self.share + (self.ch4so3_share or 0) > 1:
+            raise ValueError("'share' and 'ch4so3_share' are parts of one signal, so they can't add up to more than 1")
+        return self
+
+
+class Nitrate(Table):
+    """Organic and inorganic nitrate, from the ratio NO2+/NO+."""
+
+    no2_over_no: Annotated[float, Field(gt=0, le=5)] | None = None
+    """NO2+ over NO+ of pure ammonium nitrate. If absent, nitrate is not parted."""
+    ratio_of_ratios: Annotated[float, Field(gt=1, le=100)] | None = None
+    """That ratio over the one of organic nitrates. If absent: 2.75 (Day 2022), on a standard vaporizer only."""
+
+
+class SlowSulfate(Table):
+    """Sulfate that evaporates slowly. Switch from ammonium sulfate to the filter, and see what is left."""
+
+    share: Annotated[float, Field(ge=0, le=0.8)] = 0.0
+    """The share of the sulfate signal that is left just after the switch."""
+    seconds: Annotated[float, Field(ge=1, le=60)] = 15.0
+    """The time in which that falls to 1/e."""
 
 
 class Fragmentation(Table):
@@ -138,6 +178,8 @@ class Fragmentation(Table):
     """Nitrate N over NO + NO2. Not checked against a source."""
     nitrate_co2: Factor = 0.0
     """CO2 made on the vaporizer, over the nitrate signal."""
+    subtract: FragmentationEntries = ()
+    """Entries of your own. Each takes `factor` × the fitted signal of `source` off that of `ion`."""
 
 
 class Elemental(Table):
@@ -174,11 +216,17 @@ class Calibration(Table):
     """The N2 signal in Hz when the ionization efficiency was measured. If absent: no air-beam correction."""
     open_fraction: Annotated[float, Field(gt=0, le=1)] = 1.0
     """The share of a frame's duration with the beam open, for counting statistics."""
-    collection_efficiency: float | Literal["composition"] = 1.0
-    """A constant, or "composition" (Middlebrook 2012)."""
+    sensitivity_step: bool = False
+    """The sensitivity jumped before this calibration, as with a new filament: it is not interpolated up to this one."""
+    collection_efficiency: float | Literal["composition"] | None = None
+    """A constant, or "composition" (Middlebrook 2012). If absent: 1.0, with a warning that none was chosen."""
+    vaporizer: Vaporizer = "standard"
+    """Some methods hold only on the standard vaporizer."""
     rie: Rie = Rie()
     triangle: Triangle = Triangle.model_validate({})
     msa_signature: MsaSignature | None = None
+    nitrate: Nitrate = Nitrate()
+    slow_sulfate: SlowSulfate = SlowSulfate()
     fragmentation: Fragmentation = Fragmentation()
     elemental: Elemental = Elemental()
 
@@ -188,6 +236,15 @@ class Calibration(Table):
         version = given.get("format") if isinstance(given, dict) else None
         if isinstance(version, int) and version > CALIBRATION_FORMAT:
             raise ValueError(f"calibration format {version} is from a newer AMS Streamer; upgrade to read it")
+        return given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unasked_ce(cls, given: Any) -> Any:
+        """Before it wrote `vaporizer`, `calibrate` wrote a CE of 1 that nobody had chosen."""
+        is_early = isinstance(given, dict) and "vaporizer" not in given
+        if is_early and given.get("collection_efficiency") == 1 and "Made by AMS Streamer " in str(given.get("note")):
+            return given | {"collection_efficiency": None}
         return given
 
     @field_validator("id", mode="before")
@@ -206,9 +263,29 @@ class Calibration(Table):
     @field_validator("collection_efficiency", mode="before")
     @classmethod
     def _efficiency(cls, value: Any) -> Any:
-        if value != "composition" and not (type(value) in (int, float) and 0 < value <= 1):
+        if value not in (None, "composition") and not (type(value) in (int, float) and 0 < value <= 1):
             raise ValueError('must be a number above 0 and at most 1, or "composition"')
         return value
+
+    @property
+    def nitrate_ratios(self) -> tuple[float, float] | None:
+        """NO2+/NO+ of ammonium nitrate and of organic nitrates, or None if either is unknown."""
+        inorganic, ratio_of_ratios = self.nitrate.no2_over_no, self.nitrate.ratio_of_ratios
+        if inorganic is None or (ratio_of_ratios is None and self.vaporizer == "capture"):
+            return None
+        return inorganic, inorganic / (ratio_of_ratios or STANDARD_RATIO_OF_RATIOS)
+
+    @property
+    def constant_ce(self) -> float | None:
+        """The CE of frames that bring none, or None where it follows from their composition."""
+        if self.collection_efficiency == "composition":
+            return 1.0 if self.vaporizer == "capture" else None
+        return self.collection_efficiency or 1.0
+
+    @property
+    def ce_is_unchosen(self) -> bool:
+        """Whether the CE is 1 only for want of a choice. On a capture vaporizer that is about right."""
+        return self.collection_efficiency is None and self.vaporizer != "capture"
 
     @property
     def valid_from_ms(self) -> int:

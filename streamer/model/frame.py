@@ -54,6 +54,8 @@ class Frame:
     flow: float | None = None  # standard cm³/s; the calibration's serves where this is absent
     position: Position | None = None  # overrides the navigation feed
     flags: int = 0  # quality bits known before the engine: SIMULATED, SUSPECT_CLOCK, CONFLICT
+    mode: str | None = None  # of a file's row, such as V or W. It is not sent, but chooses the instrument's name
+    ce: float | None = None  # overrides the calibration's; signals in ug/m3 hold it already
 
 
 def check_instrument(name: str) -> str:
@@ -64,3 +66,8 @@ def check_instrument(name: str) -> str:
             "starting with a letter or digit."
         )
     return name
+
+
+def mode_instrument(instrument: str, mode: str) -> str:
+    """Return the name under which an instrument's runs in one mode are stored and calibrated, such as `ams1-W`."""
+    return check_instrument(instrument if instrument.endswith(f"-{mode}") else f"{instrument}-{mode}")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
+from streamer.engine.filters.periods import BLANK_SPAN_MS, REACH_MS, REACH_ROWS, SLOW_REACH_MS
 from streamer.inputs.streams import streams_for
 from streamer.journal.segments import Kind
 from streamer.model.settings.results import ResultSettings, StreamTiming
@@ -12,6 +13,7 @@ from streamer.model.streams import Stream
 from streamer.model.times import LATEST_MS, Span, common_span, merge_spans
 from streamer.replay.checkpoint import Checkpoint, InstrumentSpan
 from streamer.replay.reach import Reach
+from streamer.replay.recorded_settings import settings_periods
 from streamer.replay.store import Store
 
 LONGEST_FRAME_MS = 600_000
@@ -54,9 +56,18 @@ class ChangeTracker:
     def affected_by_frames(self, instrument: str, span: Span) -> Span:
         """Return the results that new frames in a span affect. Near a filter period they change its blank."""
         (start_ms, end_ms), reach = span, self.reach
-        near = (start_ms - reach.blank_making_ms, end_ms + reach.blank_making_ms)
-        changes_a_blank = bool(self._store.frames(instrument).filter_times(near))
-        return start_ms, min(end_ms + (reach.longest_ms if changes_a_blank else reach.horizon_ms), LATEST_MS)
+        frames = self._store.frames(instrument)
+        changes_a_blank = False
+        if times := frames.filter_times((start_ms - BLANK_SPAN_MS - 1, end_ms + reach.blank_making_ms)):
+            # Only slow rows reach as far as `blank_making_ms`. Two more rows decide which ones are settling.
+            is_near = times[0] < end_ms + reach.blank_making_ms - SLOW_REACH_MS + REACH_MS
+            changes_a_blank = is_near or frames.count((end_ms, times[0])) <= REACH_ROWS + 2
+        return start_ms, self._affected_until_ms(instrument, end_ms, with_blank=changes_a_blank)
+
+    def _affected_until_ms(self, instrument: str, end_ms: int, *, with_blank: bool) -> int:
+        reach = self.reach
+        end_ms += reach.longest_ms - reach.horizon_ms if with_blank else 0
+        return min(reach.affected_until_ms(self._store.frames(instrument), end_ms), LATEST_MS)
 
     def affected_by_samples(self, stream: Stream, span: Span, frame_ms: int, previous_ms: int | None = None) -> Span:
         """Return the results, of frames `frame_ms` long, that new samples in a span affect.
@@ -75,10 +86,21 @@ class ChangeTracker:
     def affected_by_entries(self, after: int, until: int) -> Iterator[InstrumentSpan]:
         """Give the results that the logbook's entries between two numbers affect."""
         changes = [(name, span) for number, name, span in self._store.amendments.changed if after < number <= until]
+        changes += self._interpolated_changes(after, until)
         everyone = self._store.instruments() if any(name is None for name, _ in changes) else []
         for name, (start_ms, end_ms) in changes:
             for instrument in [name] if name else everyone:
-                yield instrument, (start_ms, min(end_ms + self.reach.longest_ms, LATEST_MS))
+                yield instrument, (start_ms, self._affected_until_ms(instrument, end_ms, with_blank=True))
+
+    def _interpolated_changes(self, after: int, until: int) -> Iterator[InstrumentSpan]:
+        """The frames before a new or withdrawn calibration whose sensitivity is interpolated."""
+        store = self._store
+        for number, name, span in store.amendments.changed_if_interpolated:
+            if after < number <= until:
+                for instrument in [name] if name else store.instruments():
+                    for period, settings in settings_periods(store, instrument):
+                        if settings.processing.interpolate_sensitivity and (part := common_span(period, span)):
+                            yield instrument, part
 
     def affected_by_messages(self, after: int, until: int) -> Iterator[InstrumentSpan]:
         """Give the results that the journal's messages between two positions affect."""

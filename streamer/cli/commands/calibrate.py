@@ -1,8 +1,9 @@
 """`streamer calibrate`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -11,6 +12,7 @@ from streamer.cli.reading import (
     CorrectedOption,
     DateOrderOption,
     DecimalOption,
+    ModeOption,
     SheetOption,
     SignalOption,
     TimezoneOption,
@@ -18,13 +20,17 @@ from streamer.cli.reading import (
     with_options,
 )
 from streamer.cli.tables import FormatOption, print_table
+from streamer.model.choices import Vaporizer
 from streamer.model.errors import InputError
 
 
 def command(
     ammonium_nitrate: Annotated[
         str | None,
-        typer.Option(metavar="RUN", help="Gives ammonium's RIE; with a counter, ionization efficiency and air beam."),
+        typer.Option(
+            metavar="RUN",
+            help="Gives ammonium's RIE, NO2/NO and nitrate's CO2; with a counter, ionization efficiency and air beam.",
+        ),
     ] = None,
     ammonium_sulfate: Annotated[
         str | None, typer.Option(metavar="RUN", help="Gives the AS corner, and sulfate's RIE even without a counter.")
@@ -36,7 +42,10 @@ def command(
         str | None, typer.Option(metavar="RUN", help="Gives the OS corner, in place of an organosulfate.")
     ] = None,
     msa: Annotated[
-        str | None, typer.Option(metavar="RUN", help="Gives the MSA corner and signature; with a counter, their RIEs.")
+        str | None, typer.Option(metavar="RUN", help="Gives the MSA corner and signatures; with a counter, their RIEs.")
+    ] = None,
+    vaporizer: Annotated[
+        Vaporizer | None, typer.Option(help="Default: that of the calibration that it starts from, or standard.")
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The settings, for their journal and calibration folder.")
@@ -53,6 +62,13 @@ def command(
     valid_from: Annotated[
         str | None, typer.Option(metavar="TIME", help="Default: the start of the first run, or now for spectra.")
     ] = None,
+    ce: Annotated[
+        str | None,
+        typer.Option("--ce", metavar="CE", help="Ambient air's collection efficiency: a number, or composition."),
+    ] = None,
+    sensitivity_step: Annotated[
+        bool, typer.Option("--sensitivity-step", help="Never interpolate up to this one, as after a new filament.")
+    ] = False,
     note: Annotated[str, typer.Option(metavar="TEXT", help="A remark to keep in the file.")] = "",
     out: Annotated[
         Path | None,
@@ -65,6 +81,7 @@ def command(
     decimal: DecimalOption = None,
     sheet: SheetOption = None,
     signal: SignalOption = None,
+    mode: ModeOption = None,
     form: FormatOption = "table",
 ) -> None:
     """Write a new calibration from runs of standards, and show what changed.
@@ -83,7 +100,7 @@ def command(
     from streamer.calibrate.sources import Sources
     from streamer.configuration import load_settings
     from streamer.model.calibration import load_calibration
-    from streamer.model.frame import check_instrument
+    from streamer.model.frame import check_instrument, mode_instrument
     from streamer.model.times import iso, parse_time
 
     check_output_folder(out)
@@ -103,7 +120,7 @@ def command(
         raise InputError("--config needs --instrument NAME.")
     if file and all(isinstance(run.source, Path) for run in runs):
         raise InputError("--file serves time ranges, but no standard is given as one.")
-    instrument = instrument and check_instrument(instrument)
+    instrument = instrument and (mode_instrument(instrument, mode) if mode else check_instrument(instrument))
     settings = load_settings(config) if config else None
     reading = with_options(
         settings.reading if settings else None,
@@ -117,12 +134,15 @@ def command(
     )
     result = calibrate(
         runs,
-        Sources(settings, instrument, file, reading),
+        Sources(settings, instrument, file, reading, mode),
         out or (settings.calibration_dir if settings else Path()),
         instrument=instrument,
         before=load_calibration(calibration) if calibration else None,
         valid_from_ms=None if valid_from is None else parse_time(valid_from, "--valid-from"),
         note=note,
+        vaporizer=vaporizer,
+        ce=None if ce is None else _parse_ce(ce),
+        sensitivity_step=sensitivity_step,
     )
     print_table(result.changes, form)
     for warning in result.warnings:
@@ -132,3 +152,12 @@ def command(
         f"Look at {result.page}.",
         file=sys.stderr,
     )
+
+
+def _parse_ce(text: str) -> float | Literal["composition"]:
+    if text.lower() == "composition":
+        return "composition"
+    with suppress(ValueError):
+        if 0 < float(text) <= 1:
+            return float(text)
+    raise InputError(f"--ce: must be a number above 0 and at most 1, or composition, not {text[:40]!r}.")

@@ -4,9 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from streamer.engine.product import Product, ProductSet
-from streamer.engine.products.acidity import AcidityProduct
+from streamer.engine.products.acidity import AcidityProduct, AcidTestProduct
+from streamer.engine.products.added_back import AddedBackProduct
 from streamer.engine.products.elemental import ElementalProduct
-from streamer.engine.products.msa_signature import MsaSignatureProduct
+from streamer.engine.products.error_scales import ErrorScaleProduct
+from streamer.engine.products.msa_signature import MsaMolecularIonProduct, MsaSignatureProduct
+from streamer.engine.products.nitrate import NitrateProduct
 from streamer.engine.products.species import SpeciesProduct
 from streamer.engine.products.sulfate import SulfateProduct
 from streamer.engine.products.tracers import TracerProduct
@@ -23,6 +26,11 @@ PRODUCTS: list[ProductFactory] = [
     TracerProduct,
     SulfateProduct,
     AcidityProduct,
+    AcidTestProduct,
+    NitrateProduct,
+    AddedBackProduct,
+    MsaMolecularIonProduct,
+    ErrorScaleProduct,
 ]
 
 

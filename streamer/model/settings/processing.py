@@ -5,6 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, field_validator, model_validator
 
 from streamer.model.choices import Method
+from streamer.model.settings.acid import Acid
 from streamer.model.settings.connections import Secret
 from streamer.model.toml_file import Table
 from streamer.model.variables import FRAME_WINDOW
@@ -28,10 +29,23 @@ class Processing(Table):
     """Seconds after a change of state that join no average and no blank."""
     blank_hours: Annotated[float, Field(ge=0, le=48)] = 12.0
     """How long a filter period's blank stays in use."""
+    scale_errors: bool = True
+    """Raise the frames' errors to the scatter that the latest filter period shows."""
+    subtract_offsets: bool = True
+    """Take off the signal of ions that are clearly not zero through the latest filter period."""
+    relative_fit_error: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    """A share of each ion's signal that is added to its error in quadrature, as fit errors grow with peak height."""
     h_plus: bool = False
     """Add the organic H+ fragment to H/C (Canagaratna 2015), with the ambient methods."""
     low_airbeam: Annotated[float, Field(ge=0, le=1)] = 0.7
     """The air beam is low below this share of the calibration's."""
+    corner_drift: Annotated[float, Field(ge=0, le=0.5)] = 0.05
+    """The relative 1σ by which the triangle's corners may have drifted, beside their measured error."""
+    ce_window: Annotated[float, Field(gt=0, le=300)] | None = None
+    """Take a CE from the mean composition of so many seconds, which lags. If absent: it follows each frame's air."""
+    interpolate_sensitivity: bool = False
+    """Let the sensitivity change evenly in time from each calibration to the next, for signals in Hz."""
+    acid: Acid = Acid()
 
     @field_validator("windows")
     @classmethod

@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
@@ -44,6 +44,8 @@ class Columns(Table):
     """The air beam, in Hz."""
     flow: str | None = None
     """The inlet flow, in standard cm³/s."""
+    ce: str | None = None
+    """The collection efficiency, which overrides the calibration's."""
     open_time: str | None = None
     """Seconds that the open signal was measured for."""
     closed_time: str | None = None
@@ -60,6 +62,8 @@ class Columns(Table):
     """Static pressure, in hPa."""
     temperature: str | None = None
     """Static air temperature, in K."""
+    mode: str | None = None
+    """The ion path, V or W; see `modes`. Only once it is named are modes told apart."""
     signal: str | None = None
     """A spectrum's signals, where several columns could be."""
 
@@ -100,8 +104,14 @@ class Reading(Table):
     """Columns to leave out, such as a gas monitor's "CO2"."""
     states: dict[str, State] = Field(default_factory=dict)
     """What the values of the state column mean, as in { 0 = "ambient", 1 = "filter" }."""
+    modes: dict[str, Annotated[str, Field(pattern=r"^[A-Za-z0-9_]{1,16}$")]] = Field(default_factory=dict)
+    """Names for the values of the mode column other than V and W, as in { 1 = "V", 2 = "W" }."""
     columns: Columns = Columns()
     matrices: Matrices = Matrices()
+
+    def for_mode(self, mode: str | None) -> Self:
+        """Give these settings with modes told apart, if the rows of one are asked for."""
+        return self.model_copy(update={"modes": {mode: mode}}) if mode and not self.modes else self
 
     @field_validator("timezone")
     @classmethod

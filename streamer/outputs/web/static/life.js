@@ -4,7 +4,10 @@ import { byId, element, setList, setText } from "./dom.js";
 import { clock, day, duration, words } from "./format.js";
 import { flagged, state } from "./state.js";
 
+const { document } = globalThis;
+
 const STALE_AFTER_S = 5;
+const PAUSE_JITTER = 1.1;
 const FAR_FROM_CLOCK_S = 120;
 
 const LABELS = {
@@ -16,11 +19,12 @@ const LABELS = {
   failed_fit: "Failed fit",
   key_ion_absent: "Key ion absent",
   gas_co2_uncorrected: "Gas CO2 not removed",
+  capture_vaporizer: "Capture vaporizer",
   unit_mass: "Unit mass",
   conflict: "Conflicting frames",
 };
 
-/** The state, its word in the header, and for all but `live` the banner's headline and text. */
+/** The state, its word in the header, the banner's headline and text, and in a usual pause the data's age. */
 function judge(latest) {
   const kept = latest ? `The values shown are from ${day(latest.time)} ${clock(latest.time)} UTC.` : "";
   if (state.lost) return ["lost", "Offline", "Connection lost", `${state.lost} Reconnecting… ${kept}`];
@@ -29,14 +33,19 @@ function judge(latest) {
     return ["waiting", "Waiting", "No frames yet", `Publish one to ams/${state.instrument || "<instrument>"}/frame.`];
   }
   // Age goes by arrival, not by the frame's stamp: an instrument's clock may be anything.
-  const { data_age: reported, newest_ms: newest } = state.status.instruments[state.instrument] ?? {};
+  const { data_age: reported, newest_ms: newest, usual_pause: pause = 0 } =
+    state.status.instruments[state.instrument] ?? {};
   const age = (reported ?? Infinity) + (performance.now() - state.statusAt) / 1000;
   const length = (latest.until - latest.time) / 1000;
-  if (age > Math.max(STALE_AFTER_S, 3 + 2 * length)) {
+  const freshFor = Math.max(STALE_AFTER_S, 3 + 2 * length);
+  if (age > Math.max(freshFor, STALE_AFTER_S + PAUSE_JITTER * pause)) {
     return ["stale", "Old data", age < Infinity ? `No data for ${duration(age)}` : "No live data", kept];
   }
   const behind = (state.status.time_ms - newest) / 1000 - reported - length;
-  if (Math.abs(behind) <= FAR_FROM_CLOCK_S) return ["live", "Live"];
+  // In a usual pause all is well, but the values are not of this moment.
+  if (behind >= -FAR_FROM_CLOCK_S && behind <= FAR_FROM_CLOCK_S + pause) {
+    return ["live", "Live", undefined, undefined, age > freshFor ? `${duration(age)} ago` : undefined];
+  }
   const headline = `${duration(Math.abs(behind))} ${behind > 0 ? "behind" : "ahead of"} the clock`;
   return [
     "delayed",
@@ -66,10 +75,10 @@ function showProblems() {
 
 export function drawLife() {
   const latest = state.series?.latest;
-  const [life, word, headline, text] = judge(latest);
+  const [life, word, headline, text, age] = judge(latest);
   document.body.dataset.life = life;
   setText(byId("life-word"), word);
-  setText(byId("life-time"), latest ? `${clock(latest.time)} UTC` : "");
+  setText(byId("life-time"), age ?? (latest ? `${clock(latest.time)} UTC` : ""));
   const outage = byId("outage");
   outage.hidden = !headline;
   setText(outage.firstChild, headline ?? "");
