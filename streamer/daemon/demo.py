@@ -4,6 +4,7 @@ import asyncio
 import socket
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from streamer.daemon.core import Daemon
@@ -17,6 +18,7 @@ from streamer.simulator.publishing import publish_flight
 
 INSTRUMENT = "demo"
 
+_LONGEST_LAG_MS = 20_000
 _FLIGHT_S = 36_000
 
 
@@ -41,6 +43,15 @@ class _FlightClock:
         for frame in frames:
             self._time_ms = frame.time_ms
             yield frame
+
+
+async def _wait_for_daemon(daemon: Daemon, start_ms: int, next_ms: int) -> None:
+    """Hold the flight back while the daemon lags it, but not for good: alerts that lag its clock would be silent."""
+    for _ in range(500):
+        status = daemon.status().instruments.get(INSTRUMENT)
+        if next_ms - ((status and status.newest_ms) or start_ms) <= _LONGEST_LAG_MS:
+            return
+        await asyncio.sleep(0.02)
 
 
 async def run_demo(folder: Path, port: int | None, duration: float | None, speed: float) -> None:
@@ -72,7 +83,9 @@ async def run_demo(folder: Path, port: int | None, duration: float | None, speed
             flush=True,
         )
         frames = clock.following(flight.frames())
-        publishing = asyncio.create_task(publish_flight(frames, settings.broker, INSTRUMENT, speed=speed))
+        wait = partial(_wait_for_daemon, daemon, flight.start_ms)
+        sending = publish_flight(frames, settings.broker, INSTRUMENT, speed=speed, wait_for_receiver=wait)
+        publishing = asyncio.create_task(sending)
         publishing.add_done_callback(lambda _: stop.set())
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), duration)

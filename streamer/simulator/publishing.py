@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from typing import Literal
 
 import aiomqtt
@@ -25,10 +25,12 @@ async def publish_flight(
     speed: float | None,
     form: Literal["binary", "json"] = "binary",
     start_ms: int | None = None,
+    wait_for_receiver: Callable[[int], Awaitable[None]] | None = None,
 ) -> None:
     """Send each frame when its end comes, at `speed` times real time from now. None sends them all at once.
 
-    `start_ms` is the flight's time now; by default, that of its first frame.
+    `start_ms` is the flight's time now; by default, that of its first frame. `wait_for_receiver` is given the next
+    frame's time whenever all before it are sent, and may hold the flight back.
     Every binary frame carries its ion list, so a daemon may start listening at any time.
     """
     encode, name = encode_binary if form == "binary" else encode_json, topic(instrument, "frame")
@@ -41,6 +43,8 @@ async def publish_flight(
                 ends = began + ((frame.time_ms - first_ms) / 1000 + frame.duration) / speed if speed else began
                 if ends > time.monotonic() or len(due) == _IN_FLIGHT:
                     await _send(client, name, due)
+                    if wait_for_receiver:
+                        await wait_for_receiver(frame.time_ms)
                     await asyncio.sleep(ends - time.monotonic())
                 due.append(encode(frame))
             await _send(client, name, due)

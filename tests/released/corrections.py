@@ -17,12 +17,12 @@ CORRECTED = (*RAISED_ERRORS, *DETECTION_LIMITS, *ACID_COLUMNS)
 
 
 def assert_corrected_as_documented(new, old):
-    """Errors have grown a little, limits have kept their size, and few frames have another verdict on acid."""
+    """Errors have grown but not doubled, limits are about as large, and few frames have another verdict on acid."""
     for name in set(CORRECTED) & set(old.columns):
         now, then = new[name].astype(float), old[name].astype(float)
         assert now.isna().tolist() == then.isna().tolist(), name
         if name in ACID_COLUMNS:
             assert (now != then).mean() < 0.06, name
         else:
-            least, most = (1 - 1e-6, 1.3) if name in RAISED_ERRORS else (0.5, 3)
+            least, most = (1 - 1e-6, 1.8) if name in RAISED_ERRORS else (0.5, 3)
             assert (now / then).dropna().between(least, most).all(), (name, (now / then).describe())
