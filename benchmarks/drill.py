@@ -16,13 +16,14 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 
-from streamer.model.times import now_ms, parse_time
+from streamer.model.times import LATEST_MS, now_ms, parse_time
 from streamer.simulator.csv_file import write_csv
 from streamer.simulator.flight import Flight
 from tests.support.daemon import Daemon, Peer
@@ -117,16 +118,22 @@ class Rig(ExitStack):
         heard = Counter(alert["state"] for alert in self.listener.json() if alert["kind"] in EVENTS)
         return bool(stored) and stored[0]["count"] >= 4 * self.flight.n_frames and heard["start"] <= heard["end"]
 
+    def _points(self, window: str) -> Iterator[dict]:
+        """Read five minutes at a time: over a long range InfluxDB 1.6 can answer with values that were overwritten."""
+        step_ms, end_ms = 300_000, self.flight.start_ms + round(1000 * self.flight.duration)
+        edges = [0, *range(self.flight.start_ms + step_ms, end_ms, step_ms), LATEST_MS]
+        for start, end in pairwise(edges):
+            chosen = f"\"window\" = '{window}' AND time >= {start}ms AND time < {end}ms"
+            for point in self.daemon.query(f"SELECT * FROM ams WHERE {chosen}"):
+                yield current(point) | {"time": point["time"]}
+
     def finish(self) -> Outcome:
         wait_for(self.programs["InfluxDB"].ready)
         for _ in range(3):  # the status shows a backlog only every 2 s
             wait_for(self._is_done, 300, "the daemon to catch up")
             time.sleep(1.2)
         clean = self.daemon.stop() == 0 and "Traceback" not in self.daemon.log + self.programs["bridge"].log
-        points = {
-            window: pd.DataFrame([current(each) | {"time": each["time"]} for each in self.daemon.points(window=window)])
-            for window in self.daemon.settings.windows
-        }
+        points = {window: pd.DataFrame(self._points(window)) for window in self.daemon.settings.windows}
         (archive,) = self.daemon.settings.data_dir.rglob("*.csv")
         titles = [json.loads(request.body) for request in self.hook.requests]
         by_hook = [
