@@ -15,6 +15,7 @@ from streamer.engine.products import variable_set
 from streamer.inputs.messages import BridgeStatus, Receipt
 from streamer.inputs.messages.binary import LAYOUT, BinaryHeader
 from streamer.inputs.messages.json_form import JsonFrame
+from streamer.inputs.messages.refit import RefitEnd
 from streamer.model.alert import AlertMessage
 from streamer.model.calibration import Calibration
 from streamer.model.quality import MEANINGS, Absent
@@ -28,6 +29,7 @@ NOTICE = "<!-- Written by generate.py from the code: edit that, then run `make r
 SCHEMAS: dict[str, tuple[str, type[BaseModel]]] = {
     "frame": ("JSON frame", JsonFrame),
     "binary-header": ("Binary frame", BinaryHeader),
+    "refit-end": ("End of a refit", RefitEnd),
     "receipt": ("Receipt", Receipt),
     "status": ("Bridge status", BridgeStatus),
     "alert": ("Alert", AlertMessage),
@@ -128,7 +130,11 @@ def messages() -> Iterator[str]:
     """Give the parts of the page of topics and messages."""
     yield "Publish frames at QoS 1. An instrument's name has up to 64 letters, digits, `_`, `.` and `-`."
     topics = [
-        ("`ams/<instrument>/frame`", "The bridge, or any publisher", "A JSON or a binary frame"),
+        (
+            "`ams/<instrument>/frame`",
+            "The bridge, or any publisher",
+            "A JSON or a binary frame, or a message of a refit",
+        ),
         ("`ams/<instrument>/receipt`", "The daemon", "A receipt"),
         ("`ams/<instrument>/status`", "The bridge", "Its status"),
         ("`ams/<instrument>/alert`", "The daemon", "An alert. Its own, such as `low_disk`, are on `ams/_daemon/alert`"),
@@ -137,7 +143,12 @@ def messages() -> Iterator[str]:
     yield table(("Topic", "From", "Holds"), topics)
     yield (
         "A frame's identity is its instrument and start time, to the millisecond. Equal content counts once. Frames "
-        "that differ are all journalled and flagged `conflict`, and the first received is used."
+        "that differ are all journalled and flagged `conflict`, and the first received is used, unless it was stamped "
+        "[ahead of its arrival](../corrections.md#clocks)."
+    )
+    yield (
+        "Each frame of a [refit](../corrections.md#refits) follows the line `refit/1 <id> frame`, where the id is 8 "
+        "random hex digits in lower case. Its [end](#end-of-a-refit) follows the line `refit/1 <id> end`."
     )
     for name, (title, model) in SCHEMAS.items():
         yield from (f"## {title}", f"{paragraphs(model.__doc__)} [JSON Schema]({name}.schema.json).")

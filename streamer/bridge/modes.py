@@ -1,16 +1,20 @@
-"""The three ways to run the bridge: following, backfilling, and replaying for a rehearsal."""
+"""The ways to run the bridge: following, backfilling, sending a refit, and replaying for a rehearsal."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from streamer.bridge.export import FrameBatch
 from streamer.bridge.follower import ExportFollower, path_key
-from streamer.bridge.senders import Senders
+from streamer.bridge.outbox import unused_warning
+from streamer.bridge.refit import describe_refit
+from streamer.bridge.senders import RefitSenders, Senders
 from streamer.bridge.spool import Spool, SpoolInUseError, spool_path
 from streamer.model.errors import InputError, StreamerError
 from streamer.model.quality import Quality
@@ -23,6 +27,7 @@ log = logging.getLogger("streamer.bridge")
 POLL_S = 0.05
 MAX_SPOOLED_BACKLOG = 10_000  # frames in the spool, beyond which old rows wait in their files. New rows never do.
 LONGEST_PAUSE_S = 10.0
+_UNUSED_WARNING_S = 60.0
 
 Progress = Callable[[int, int], None]
 """Takes the frames that the daemon has, and an estimate of all."""
@@ -64,8 +69,12 @@ def follow(run: BridgeRun) -> None:
     with _sending(run, run.settings.data_dir, spool, publishes_status=True) as senders:
         log.info("Following %s as %s. Frames in the spool: %d.", run.path, run.instrument, senders.spooled)
         follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool)
+        unused, warned_at = 0, -math.inf
         while not run.stop.is_set():
             senders.check_alive()
+            if senders.unused > unused and time.monotonic() - warned_at > _UNUSED_WARNING_S:
+                log.warning("%s", unused_warning(senders.unused - unused))
+                unused, warned_at = senders.unused, time.monotonic()
             is_busy = follower.step(
                 lambda batch: _store(senders, batch), time.monotonic(), backlog=senders.spooled < MAX_SPOOLED_BACKLOG
             )
@@ -75,8 +84,15 @@ def follow(run: BridgeRun) -> None:
         log.info("Stopped. Frames sent: %d. Left in the spool: %d.", senders.stored, senders.spooled)
 
 
-def backfill(run: BridgeRun, progress: Progress) -> int:
-    """Send every row, and wait until the daemon has them all. Returns the number that this run sent."""
+class Sent(NamedTuple):
+    """The frames that one run has sent, and how many of those give no result."""
+
+    frames: int
+    unused: int
+
+
+def backfill(run: BridgeRun, progress: Progress) -> Sent:
+    """Send every row, and wait until the daemon has them all."""
     _must_exist(run.path)
     data_dir: Path | None = run.settings.data_dir
     try:
@@ -84,30 +100,52 @@ def backfill(run: BridgeRun, progress: Progress) -> int:
     except SpoolInUseError:
         data_dir, spool = None, Spool(None)  # beside the live bridge. The files are all the memory that it needs.
     with _sending(run, data_dir, spool, publishes_status=False) as senders:
-        follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool, once=True)
-        shown = 0.0
-        while True:
-            senders.check_alive()
-            now = time.monotonic()
-            is_busy = follower.step(
-                lambda batch: _store(senders, batch), now, backlog=senders.spooled < MAX_SPOOLED_BACKLOG
-            )
+        if not (follower := _send_every_row(run, senders, spool, progress)):
             done = senders.stored + senders.refused
-            if follower.is_idle and not senders.spooled:
-                break
-            if run.stop.is_set():
-                raise StreamerError(f"stopped after {done:,} frames. The same command goes on from there.")
-            if now - shown > 0.2:
-                shown = now
-                progress(done, round((done + senders.spooled) / max(follower.share_read, 1e-6)))
-            if not is_busy:
-                time.sleep(POLL_S)
+            raise StreamerError(f"stopped after {done:,} frames. The same command goes on from there.")
     stored, refused = senders.stored, senders.refused
-    progress(stored + refused, stored + refused)
+    if senders.unused:
+        log.warning("%s", unused_warning(senders.unused))
     follower.finish(time.monotonic())
     if refused:
         raise StreamerError(f"the daemon refused {refused:,} of {stored + refused:,} frames.")
-    return stored
+    return Sent(stored, senders.unused)
+
+
+def refit(run: BridgeRun, progress: Progress) -> list[str]:
+    """Send every row as one refit, and have the daemon use it. Returns what was done, in sentences."""
+    _must_exist(run.path)
+    with closing(RefitSenders(run.settings.broker, run.instrument)) as senders:
+        if not (follower := _send_every_row(run, senders, senders.spool, progress)):
+            raise StreamerError("stopped before the refit was whole, so nothing has changed. Run it again.")
+        try:
+            follower.finish(time.monotonic())
+        except StreamerError as error:
+            raise type(error)(f"{error}\nA refit must be whole, so nothing has changed.") from None
+        replies = senders.commit(run.path.resolve().name, run.stop.is_set)
+    return [describe_refit(name, reply) for name, reply in replies.items()]
+
+
+def _send_every_row(run: BridgeRun, senders: Senders, spool: Spool, progress: Progress) -> ExportFollower | None:
+    """Return the follower, which knows what could not be read, once the daemon has all. None if it was stopped."""
+    follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool, once=True)
+    shown = 0.0
+    while not run.stop.is_set():
+        senders.check_alive()
+        now = time.monotonic()
+        is_busy = follower.step(
+            lambda batch: _store(senders, batch), now, backlog=senders.spooled < MAX_SPOOLED_BACKLOG
+        )
+        done = senders.stored + senders.refused
+        if follower.is_idle and not senders.spooled:
+            progress(done, done)
+            return follower
+        if now - shown > 0.2:
+            shown = now
+            progress(done, round((done + senders.spooled) / max(follower.share_read, 1e-6)))
+        if not is_busy:
+            time.sleep(POLL_S)
+    return None
 
 
 def replay(run: BridgeRun, speed: float) -> int:

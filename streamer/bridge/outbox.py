@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cachetools import FIFOCache
 
 from streamer.bridge.spool import Spool
-from streamer.inputs.messages import Receipt, message_id
+from streamer.inputs.messages import Receipt, RefitReply, message_id
 
 log = logging.getLogger("streamer.bridge")
 
@@ -16,6 +16,16 @@ WINDOW = 100  # Mosquitto queues 1,000 messages for the daemon by default, and o
 MAX_FRESH = 50
 BATCH = 25  # of the backlog: a fresh row waits for no more than these to be published
 RESEND_S = 3.0
+
+
+def unused_warning(count: int) -> str:
+    """Say that the daemon has not used some frames, and what to do."""
+    rows = "1 row" if count == 1 else f"{count:,} rows"
+    return (
+        f"The daemon did not use {rows}, since other frames hold the same times. If this is a new fit, send it with "
+        "`bridge --once --replace`. If a clock was wrong, see `reprocess --shift`. "
+        "`streamer corrections` lists the refits and withdrawals in force."
+    )
 
 
 class _SentFrame(NamedTuple):
@@ -38,6 +48,11 @@ class Outbox:
         self._last_receipt_at = float("-inf")
         self.is_unanswered = False
         self.stored = self.refused = 0
+        self.unused = 0
+        """Those of `stored` that give no result."""
+        self.last_refusal: str | None = None
+        self.refits: FIFOCache[str, RefitReply] = FIFOCache(100)
+        """The daemon's answers, by the id that each refit was sent with."""
 
     def put_first(self, ids: Iterable[str]) -> None:
         """Send these frames before the backlog. May be called from another thread."""
@@ -96,16 +111,23 @@ class Outbox:
         A receipt may name other senders' messages too.
         """
         self._last_receipt_at, self.is_unanswered = now, False
-        self.stored += self._remove(receipt.stored)
+        # Another thread takes an empty spool as the sign that all is counted, so the counts go first.
+        self.refits.update({reply.sent_id: reply for reply in receipt.refits})
+        self.unused += self._count_spooled(receipt.unused)
         for refusal in receipt.refused:
-            if self._remove([refusal.id]):
-                self.refused += 1
+            if self._count_spooled([refusal.id]):
+                self.refused, self.last_refusal = self.refused + 1, refusal.reason
                 log.warning("The daemon refused a frame: %s", refusal.reason)
+                self._remove([refusal.id])
+        self.stored += self._remove(receipt.stored)
         if lacking := set(receipt.unknown_ions):
             self._lists_sent -= lacking
             self._unconfirmed = {
                 frame_id: sent for frame_id, sent in self._unconfirmed.items() if sent.needs_list not in lacking
             }
+
+    def _count_spooled(self, ids: list[str]) -> int:
+        return sum(self._spool.frame(each) is not None for each in {self._spool_ids.get(each, each) for each in ids})
 
     def _remove(self, ids: list[str]) -> int:
         frame_ids = [self._spool_ids.get(frame_id, frame_id) for frame_id in ids]

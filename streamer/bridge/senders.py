@@ -1,13 +1,18 @@
 """A spool and a sender for each name that a bridge sends under: the instrument's, and one for each of its modes."""
 
 import logging
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
+from streamer.bridge.refit import RefitSpool
 from streamer.bridge.sender import FrameSender
 from streamer.bridge.spool import Spool, mode_spool_folder
+from streamer.inputs.messages import RefitReply
+from streamer.model.entries import new_correction_id
+from streamer.model.errors import InputError, StreamerError
 from streamer.model.frame import Frame, mode_instrument
 from streamer.model.settings.connections import Broker
 
@@ -43,6 +48,9 @@ class Senders:
             self.close()
             raise
 
+    def _new_spool(self, path: Path | None) -> Spool:
+        return Spool(path)
+
     def _start(self, mode: str | None, name: str, spool: Spool) -> None:
         self._stack.enter_context(closing(spool))
         sender = FrameSender(self._broker, name, spool, publishes_status=self._publishes_status)
@@ -50,7 +58,7 @@ class Senders:
 
     def _open(self, mode: str) -> None:
         name = mode_instrument(self._instrument, mode)
-        self._start(mode, name, Spool(self._folder and self._folder / f"{mode}{_SUFFIX}"))
+        self._start(mode, name, self._new_spool(self._folder and self._folder / f"{mode}{_SUFFIX}"))
         names = sorted(mode_instrument(self._instrument, each) for each in self._by_mode if each)
         for _, sender in self._by_mode.values():
             sender.modes = names
@@ -102,6 +110,57 @@ class Senders:
         """The number of frames that the daemon has refused."""
         return sum(sender.outbox.refused for _, sender in self._by_mode.values())
 
+    @property
+    def unused(self) -> int:
+        """The number of confirmed frames that give no result."""
+        return sum(sender.outbox.unused for _, sender in self._by_mode.values())
+
     def close(self) -> None:
         """Disconnect, and close the spools."""
         self._stack.close()
+
+
+class RefitSenders(Senders):
+    """Sends one refit. Each mode's frames are a refit of that mode's name."""
+
+    def __init__(self, broker: Broker, instrument: str) -> None:
+        self._id = new_correction_id()
+        self.spool = RefitSpool(self._id)
+        super().__init__(broker, instrument, None, self.spool, publishes_status=False)
+
+    def _new_spool(self, path: Path | None) -> Spool:
+        return RefitSpool(self._id)
+
+    def check_alive(self) -> None:
+        """Raise StreamerError if a sender has died, or the refit can no longer become whole."""
+        super().check_alive()
+        if self.refused:
+            reason = next(filter(None, (sender.outbox.last_refusal for _, sender in self._by_mode.values())))
+            age = "" if self.stored else " A daemon before version 0.3 takes no refits."
+            raise StreamerError(f"the daemon refused the refit: {reason}{age}")
+
+    def commit(self, source: str, must_stop: Callable[[], bool]) -> dict[str, RefitReply]:
+        """Wait until the daemon has every frame, have it use them, and return its answers by instrument."""
+        if not self._is_emptied(must_stop):
+            raise StreamerError("stopped before the refit was whole, so nothing has changed. Send it again.")
+        ended = {
+            mode_instrument(self._instrument, mode) if mode else self._instrument: sender
+            for mode, (spool, sender) in self._by_mode.items()
+            if isinstance(spool, RefitSpool) and spool.add_end(source)
+        }
+        if not ended:
+            raise InputError("the refit has no frames, so nothing has changed.")
+        for sender in ended.values():
+            sender.notify()
+        if not self._is_emptied(must_stop):
+            raise StreamerError("stopped before the daemon answered. `streamer corrections` shows if it has the refit.")
+        if self.unused:
+            log.warning("%d of the refit's rows have the time of an earlier row, and are not used.", self.unused)
+        return {name: sender.outbox.refits[self._id] for name, sender in ended.items()}
+
+    def _is_emptied(self, must_stop: Callable[[], bool]) -> bool:
+        while self.spooled and not must_stop():
+            self.check_alive()
+            time.sleep(0.02)
+        self.check_alive()
+        return not self.spooled

@@ -102,7 +102,7 @@ class Spool:
 
         A file's rows that were spooled before are passed over, so a file that is renamed or saved again costs nothing.
         """
-        payloads = [encode_binary(frame, with_ions=False) for frame in frames]
+        payloads = self._encode(frames)
         added = []
         lists: dict[str, Ions] = {}
         with self._guarded():
@@ -122,6 +122,9 @@ class Spool:
                         self._db.execute(f"DELETE FROM {table} WHERE rowid < {newest} - {MAX_REMEMBERED}")
             self.count += len(added)
         return added
+
+    def _encode(self, frames: Sequence[Frame]) -> list[bytes]:
+        return [encode_binary(frame, with_ions=False) for frame in frames]
 
     def _insert(self, table: str, *values: object) -> bool:
         placeholders = ", ".join("?" * len(values))

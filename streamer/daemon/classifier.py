@@ -11,10 +11,11 @@ from streamer.daemon.problems import RateLimitedLog
 from streamer.inputs.messages import UnknownIonsError, decode_frame, ion_list_id
 from streamer.inputs.messages.decoding import is_binary
 from streamer.inputs.messages.ion_lists import Ions
+from streamer.inputs.messages.refit import RefitEnd, read_refit_message
 from streamer.inputs.subscriber import Delivery
 from streamer.inputs.udp import MAX_PACKET_BYTES
 from streamer.journal.database import JournalError
-from streamer.journal.segments import Kind, Message
+from streamer.journal.segments import Kind, Message, refit_name
 from streamer.model import limits
 from streamer.model.errors import InputError
 from streamer.model.frame import Frame, check_instrument
@@ -35,6 +36,9 @@ class Arrival:
     sample: tuple[Stream, Sample] | None = None
     unknown_ions: str | None = None
     repeated: bool = False  # the journal has it already
+    unused: bool = False  # the journal has it, but it gives no result
+    refit_id: str | None = None
+    refit_end: RefitEnd | None = None  # it is answered, and not journalled
 
 
 class MessageClassifier:
@@ -67,7 +71,11 @@ class MessageClassifier:
             check_instrument(instrument)
             if instrument not in self._last_list and len(self._last_list) >= limits.MAX_INSTRUMENTS:
                 raise InputError(f"the limit of {limits.MAX_INSTRUMENTS:,} instruments is reached.")
-            frame = decode_frame(delivery.payload, self._find_ions)
+            refit_id, payload = read_refit_message(delivery.payload) or (None, delivery.payload)
+            if isinstance(payload, RefitEnd):
+                end = Message(delivery.received_ms, Kind.FRAME, instrument, delivery.received_ms, delivery.payload)
+                return Arrival(delivery, end, refit_id=refit_id, refit_end=payload)
+            frame = decode_frame(payload, self._find_ions)
             list_id = self._list_id(instrument, frame.ions)
         except UnknownIonsError as error:
             return replace(refused(instrument, delivery, str(error)), unknown_ions=error.list_id)
@@ -76,18 +84,20 @@ class MessageClassifier:
         except Exception as error:  # a message that crashed the daemon would come again at every start
             return refused(instrument, delivery, _unreadable(error))
         flags = int(Quality.SUSPECT_CLOCK) if frame.time_ms > delivery.received_ms + self._tolerance_ms else 0
-        needs = list_id if is_binary(delivery.payload) else None
+        needs = list_id if is_binary(payload) else None
         message = Message(
             delivery.received_ms,
             Kind.FRAME,
-            instrument,
+            refit_name(instrument, refit_id) if refit_id else instrument,
             frame.time_ms,
-            delivery.payload,
+            payload,
             flags=flags,
             filtered=frame.state == "filter",
             ion_list=needs,
         )
-        return Arrival(delivery, message, replace(frame, flags=frame.flags | flags) if flags else frame)
+        return Arrival(
+            delivery, message, replace(frame, flags=frame.flags | flags) if flags else frame, refit_id=refit_id
+        )
 
     def _list_id(self, instrument: str, ions: Ions) -> str:
         last, list_id = self._last_list.get(instrument, (None, ""))

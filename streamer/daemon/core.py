@@ -52,7 +52,7 @@ class Daemon:
 
     def tasks(self) -> list[Coroutine[Any, Any, None]]:
         """Return the work of every part. Each runs for ever: if one ends, so must the daemon."""
-        inputs = (self.broker.subscriber, self.intake, self._watcher, self._housekeeper)
+        inputs = (self.broker.subscriber, self.intake, self.intake.refits, self._watcher, self._housekeeper)
         parts = (*inputs, self._processors, self._alerts, self.runner, self._health)
         return [*(part.run() for part in parts), self._tick(), self._keep_checkpoints()]
 

@@ -12,11 +12,12 @@ from streamer.daemon.instruments import InstrumentMonitor
 from streamer.daemon.live_processors import LiveProcessors
 from streamer.daemon.problems import RateLimitedLog
 from streamer.daemon.recorder import Recorded, Recorder
+from streamer.daemon.refit_answers import RefitAnswerer
 from streamer.inputs.messages import Receipt, Refusal, message_id
 from streamer.inputs.streams import streams_for
 from streamer.inputs.subscriber import Delivery, Inbox
 from streamer.inputs.topics import split_topic, topic
-from streamer.journal.segments import Kind
+from streamer.journal.segments import Kind, instrument_of
 from streamer.model.errors import StreamerError
 from streamer.outputs.alerts.dispatcher import AlertDispatcher
 from streamer.replay.pacing import Pacer
@@ -45,6 +46,7 @@ class Intake:
         self._processors, self._instruments, self._alerts = processors, instruments, alerts
         self._streams = {stream.topic: stream for stream in streams_for(store.settings)}
         self._classifier, self._recorder = MessageClassifier(store), Recorder(store)
+        self.refits = RefitAnswerer(store, self._send_receipt)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = RateLimitedLog("messages refused")
         self._writing_since: float | None = None
@@ -85,14 +87,16 @@ class Intake:
             self._busy = True
             with self._pacer.live_work():
                 arrivals = [arrival for delivery in deliveries for arrival in self._classify(delivery)]
-                if arrivals:
-                    await self._journal_all(arrivals)
+                to_store = [arrival for arrival in arrivals if not arrival.refit_end]
+                recorded = await self._journal_all(to_store) if to_store else []
                 if any(leaf == "alert" for _, leaf in (split_topic(delivery.topic) for delivery in deliveries)):
                     # Once acknowledged, an alert won't come back again to tell a restart that it was sent.
                     await self._alerts.save()
                 for delivery in deliveries:
                     delivery.acknowledge()
-                self._send_receipts(arrivals)
+                self._send_receipts(recorded)
+                for arrival in arrivals:
+                    self.refits.take(arrival)
             await asyncio.sleep(0)
 
     def _classify(self, delivery: Delivery) -> list[Arrival]:
@@ -125,7 +129,7 @@ class Intake:
         finally:
             self._writing_since = None
 
-    async def _journal_all(self, arrivals: list[Arrival]) -> None:
+    async def _journal_all(self, arrivals: list[Arrival]) -> list[Arrival]:
         recorded = await self._record(arrivals)
         if retried := recorded is None:
             self._show_unstored(arrivals)
@@ -138,12 +142,17 @@ class Intake:
             self._processors.reset()
             log.info("The journal can be written again.")
         assert recorded
+        for entry in recorded.set_aside:
+            self._processors.start_again(entry.instrument)
         for arrival in recorded.arrivals:
             # After a failed write, a repeat may be that very write's work.
             self._hand_on(arrival, again=retried)
         self.position = max(self.position, recorded.position)
+        return recorded.arrivals
 
     def _hand_on(self, arrival: Arrival, *, again: bool) -> None:
+        if arrival.refit_id:  # it says nothing of the present, and its results come once the refit is whole
+            return
         message = arrival.message
         self._instruments.count(message, arrival.repeated, arrival.delivery.retained)
         if arrival.frame and (again or not arrival.repeated):
@@ -158,7 +167,8 @@ class Intake:
     def _send_receipts(self, arrivals: list[Arrival]) -> None:
         receipts: dict[str, Receipt] = defaultdict(Receipt)
         for arrival in arrivals:
-            if (instrument := arrival.message.instrument) and not arrival.sample:
+            name = arrival.message.instrument
+            if (instrument := instrument_of(name) if arrival.refit_id else name) and not arrival.sample:
                 receipt = receipts[instrument]
                 if arrival.unknown_ions:
                     receipt.unknown_ions = sorted({*receipt.unknown_ions, arrival.unknown_ions})
@@ -166,8 +176,12 @@ class Intake:
                     receipt.refused.append(Refusal(id=message_id(arrival.delivery.payload), reason=reason))
                 else:
                     receipt.stored.append(message_id(arrival.delivery.payload))
+                    receipt.unused += receipt.stored[-1:] if arrival.unused else []
         for instrument, receipt in receipts.items():
-            self._broker.subscriber.send(topic(instrument, "receipt"), receipt.model_dump_json().encode())
+            self._send_receipt(instrument, receipt)
+
+    def _send_receipt(self, instrument: str, receipt: Receipt) -> None:
+        self._broker.subscriber.send(topic(instrument, "receipt"), receipt.model_dump_json().encode())
 
     async def _preview(self) -> None:
         """Keep the live view and its alerts going. The broker sends no more to a client that acknowledges nothing."""
@@ -182,7 +196,7 @@ class Intake:
     def _show_unstored(self, arrivals: list[Arrival]) -> None:
         """Only the newest. A late one would have the timeline built again from a journal that lacks the others."""
         for arrival in arrivals:
-            if frame := arrival.frame:
+            if (frame := arrival.frame) and not arrival.refit_id:
                 instrument, now_ms = arrival.message.instrument, arrival.delivery.received_ms
                 shown_ms = self._shown.get(instrument, -1)
                 if frame.time_ms > shown_ms or abs(frame.time_ms - now_ms) < abs(shown_ms - now_ms):

@@ -92,6 +92,11 @@ class LiveProcessors:
         else:
             self._sink.mark_pending(instrument, change.span)
 
+    def start_again(self, instrument: str) -> None:
+        """Have an instrument's live results start from its next frame, since those before it were misplaced."""
+        if processor := self._processors.get(instrument):
+            processor.start_again()
+
     def reset(self) -> None:
         """Have every timeline built again from the journal."""
         for processor in self._processors.values():

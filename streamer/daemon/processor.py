@@ -87,12 +87,16 @@ class InstrumentProcessor:
         """Queue a frame that the journal has. If too many wait, they are left to replays."""
         self._queue.add(frame)
         if self._queue.is_flooded:
-            for span in self._affected_by(list(self._queue)):
-                self.past_changed(Change(span))
-            self._queue = FrameQueue()
+            self.start_again()
             self._queue.add(frame)
-            self.reset()
         self._wake.set()
+
+    def start_again(self) -> None:
+        """Leave the frames that wait to replays, and have the next frame build a new timeline."""
+        for span in self._affected_by(list(self._queue)):
+            self.past_changed(Change(span))
+        self._queue = FrameQueue()
+        self.reset()
 
     def past_changed(self, change: Change) -> None:
         """Have the outputs, and the live results to come, follow a change to the journal or the logbook."""
@@ -125,7 +129,7 @@ class InstrumentProcessor:
 
     def _affected_by(self, frames: list[Frame]) -> list[Span]:
         amendments, reach_ms = self._replayer.store.amendments, self._tracker.reach.longest_ms
-        times = [amendments.apply(self._instrument, frame).time_ms for frame in frames]
+        times = [frame.time_ms for frame in amendments.apply(self._instrument, frames)]
         return merge_spans([(time_ms, time_ms + reach_ms) for time_ms in times])
 
     # Its own work.
@@ -175,7 +179,7 @@ class InstrumentProcessor:
 
     async def _take_frames(self) -> None:
         amendments, now_ms = self._replayer.store.amendments, self._clock()
-        amended = [amendments.apply(self._instrument, frame) for frame in self._frames_in_hand]
+        amended = amendments.apply(self._instrument, self._frames_in_hand)
         boundaries = [start_ms for (start_ms, _), _ in self._replayer.all_periods(self._instrument)]
         late: list[Frame] = []
         # Those nearest to now go first, since they decide where the head is.

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from streamer.model.errors import InputError, StreamerError
 
-JOURNAL_FORMAT = 1
-LOGBOOK_FORMAT = 2
+JOURNAL_FORMAT = 2
+LOGBOOK_FORMAT = 3
 """The versions of the files' layouts, kept as SQLite's `user_version`."""
 
 LOGBOOK_NAME = "logbook.sqlite"

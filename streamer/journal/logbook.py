@@ -2,8 +2,8 @@
 
 The daemon and the commands may all write to it at once.
 
-Format 2 has the tables of format 1, and adds the entries about settings, which a release of format 1 can't read. So a
-logbook stays at 1 until the first of those is added, and its version is raised in that same transaction.
+Every format has the same tables. Format 2 adds the entries about settings, and format 3 those about refits and
+withdrawn frames, which earlier releases can't read. A logbook's version is raised in the transaction that adds one.
 """
 
 import sqlite3
@@ -19,7 +19,7 @@ from pydantic import Field, TypeAdapter
 
 from streamer.journal.database import LOGBOOK_FORMAT, LOGBOOK_NAME, JournalError, create, open_database
 from streamer.model.alert import Alert
-from streamer.model.entries import Entry, Reprocessing, SettingsChange
+from streamer.model.entries import Entry, is_of_format_1
 from streamer.model.streams import Sample
 from streamer.model.times import Span, now_ms
 
@@ -89,7 +89,7 @@ class Logbook:
 
     def add(self, *entries: Entry) -> None:
         """Append entries, all or none."""
-        upgrade = any(isinstance(entry, SettingsChange | Reprocessing) for entry in entries)
+        upgrade = not all(map(is_of_format_1, entries))
         self._write(_entries(*entries), upgrade=upgrade)
 
     def entries(self, after: int = 0) -> list[tuple[int, Entry]]:

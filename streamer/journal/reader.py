@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamer.journal.database import JournalError, is_damage, open_database
-from streamer.journal.segments import Kind, Segment, journal_folder, list_segments
+from streamer.journal.segments import EVERY_POSITION, Kind, Segment, instrument_of, journal_folder, list_segments
 from streamer.model.times import Span
 
 _PAGE_BYTES = 4_000_000
 _IN_SPAN = "FROM messages WHERE kind = ? AND instrument = ? AND time_ms >= ? AND time_ms < ?"
+_AT_POSITIONS = "+number > ? AND +number <= ?"  # the sign keeps SQLite to the index by time
 
 # Steps from one instrument to the next in the index, so its cost does not grow with the file.
 _EXTENTS = """
@@ -34,8 +35,18 @@ class StoredMessage(NamedTuple):
 
     time_ms: int
     position: int
+    received_ms: int
     flags: int
     payload: bytes
+
+
+class FrameArrival(NamedTuple):
+    """When a stored frame came, and what it was stamped."""
+
+    position: int
+    received_ms: int
+    time_ms: int
+    flags: int
 
 
 class Journal:
@@ -67,12 +78,19 @@ class Journal:
             return []
 
     def extents(self, segment: Segment, kind: Kind = Kind.FRAME) -> dict[str, Span]:
-        """Return the span from each instrument's first time in a file to just after its last."""
+        """Return the span from each instrument's first time in a file to just after its last, refits included."""
+        found: dict[str, Span] = {}
+        for name, (first, end) in self._named_extents(segment, kind).items():
+            known_first, known_end = found.get(instrument_of(name), (first, end))
+            found[instrument_of(name)] = min(first, known_first), max(end, known_end)
+        return found
+
+    def _named_extents(self, segment: Segment, kind: Kind = Kind.FRAME) -> dict[str, Span]:
         return {name: (first, end) for name, first, end in self.query(segment, _EXTENTS, {"kind": int(kind)})}
 
     def _finished(self, segment: Segment, kind: Kind) -> dict[str, Span]:
         if (known := self._extents.get((segment, kind))) is None:
-            known = self.extents(segment, kind)
+            known = self._named_extents(segment, kind)
             if segment.path not in self.damage:  # it may yet be repaired
                 self._extents[segment, kind] = known
         return known
@@ -86,32 +104,59 @@ class Journal:
                 holding.append(segment)
         return holding + segments[-1:]
 
+    def _holding_at(self, instrument: str, span: Span, kind: Kind, positions: Span) -> list[tuple[Segment, Span]]:
+        """The files that may have such messages, each with the values for `_AT_POSITIONS`."""
+        first, end = positions
+        numbered = (
+            (each, each.number(first - 1), each.number(end - 1)) for each in self._holding(instrument, span, kind)
+        )
+        return [(segment, (low, high)) for segment, low, high in numbered if low < high]
+
     def instruments(self) -> list[str]:
-        """Return the names of the instruments that have frames, sorted."""
+        """Return the names of the instruments that have frames which are of no refit, sorted."""
         segments = self.segments()
         names = {name for segment in segments[:-1] for name in self._finished(segment, Kind.FRAME)}
-        return sorted(names.union(*map(self.extents, segments[-1:])))
+        return sorted(
+            name for name in names.union(*map(self._named_extents, segments[-1:])) if name == instrument_of(name)
+        )
 
-    def _ask(self, what: str, instrument: str, span: Span, kind: Kind) -> list[int]:
-        sql, values = f"SELECT {what} {_IN_SPAN}", (int(kind), instrument, *span)
-        answers = (self.query(segment, sql, values) for segment in self._holding(instrument, span, kind))
+    def _ask(self, what: str, instrument: str, span: Span, kind: Kind, positions: Span) -> list[int]:
+        sql, values = f"SELECT {what} {_IN_SPAN} AND {_AT_POSITIONS}", (int(kind), instrument, *span)
+        holding = self._holding_at(instrument, span, kind, positions)
+        answers = (self.query(segment, sql, (*values, *numbers)) for segment, numbers in holding)
         return [value for rows in answers for (value,) in rows if value is not None]
 
-    def first_time(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int | None:
+    def first_time(
+        self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION
+    ) -> int | None:
         """Return the earliest time of the messages in a span."""
-        return min(self._ask("min(time_ms)", instrument, span, kind), default=None)
+        return min(self._ask("min(time_ms)", instrument, span, kind, positions), default=None)
 
-    def last_time(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int | None:
+    def last_time(
+        self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION
+    ) -> int | None:
         """Return the latest time of the messages in a span."""
-        return max(self._ask("max(time_ms)", instrument, span, kind), default=None)
+        return max(self._ask("max(time_ms)", instrument, span, kind, positions), default=None)
 
-    def count(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> int:
+    def count(self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION) -> int:
         """Return the number of messages in a span."""
-        return sum(self._ask("count(*)", instrument, span, kind))
+        return sum(self._ask("count(*)", instrument, span, kind, positions))
 
-    def times(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> list[int]:
+    def times(
+        self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION
+    ) -> list[int]:
         """Return the times of the messages in a span, in order."""
-        return sorted(self._ask("DISTINCT time_ms", instrument, span, kind))
+        return sorted(self._ask("DISTINCT time_ms", instrument, span, kind, positions))
+
+    def frame_arrivals(self, instrument: str, span: Span, positions: Span = EVERY_POSITION) -> Iterator[FrameArrival]:
+        """Give the arrival of each frame in a span, conflicts included, in the order of the journal."""
+        return heapq.merge(*(self._arrivals(instrument, span, kind, positions) for kind in (Kind.FRAME, Kind.CONFLICT)))
+
+    def _arrivals(self, instrument: str, span: Span, kind: Kind, positions: Span) -> Iterator[FrameArrival]:
+        sql = f"SELECT number, received_ms, time_ms, flags {_IN_SPAN} AND {_AT_POSITIONS} ORDER BY +number"
+        for segment, numbers in self._holding_at(instrument, span, kind, positions):
+            for number, *rest in self.query(segment, sql, (int(kind), instrument, *span, *numbers)):
+                yield FrameArrival(segment.position(number), *rest)
 
     def received_times(self, instrument: str, span: Span, most: int) -> list[tuple[int, int]]:
         """Return when the newest frames in a span were received, each with its own time, in the order of arrival."""
@@ -120,29 +165,39 @@ class Journal:
         segments = self._holding(instrument, span, Kind.FRAME)
         return sorted(row for each in segments for row in self.query(each, sql, values))[-most:]
 
-    def filter_times(self, instrument: str, span: Span) -> list[int]:
+    def filter_times(
+        self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION
+    ) -> list[int]:
         """Return the times of the frames that came with the state `filter`."""
-        sql = "SELECT time_ms FROM messages WHERE filtered AND instrument = ? AND time_ms >= ? AND time_ms < ?"
-        segments = self._holding(instrument, span, Kind.FRAME)
-        return sorted(time_ms for each in segments for (time_ms,) in self.query(each, sql, (instrument, *span)))
-
-    def read(self, instrument: str, span: Span, kind: Kind = Kind.FRAME) -> Iterator[StoredMessage]:
-        """Give the messages in a span in time order. Of those with one time, the first received comes first."""
-        return heapq.merge(
-            *(self._read(each, instrument, span, kind) for each in self._holding(instrument, span, kind))
+        sql = (
+            "SELECT time_ms FROM messages WHERE filtered AND +kind = ? AND instrument = ? "
+            f"AND time_ms >= ? AND time_ms < ? AND {_AT_POSITIONS}"
         )
+        holding, values = self._holding_at(instrument, span, kind, positions), (int(kind), instrument, *span)
+        return sorted(time_ms for each, numbers in holding for (time_ms,) in self.query(each, sql, (*values, *numbers)))
 
-    def _read(self, segment: Segment, instrument: str, span: Span, kind: Kind) -> Iterator[StoredMessage]:
+    def read(
+        self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION
+    ) -> Iterator[StoredMessage]:
+        """Give the messages in a span in time order. Of those with one time, the first received comes first."""
+        holding = self._holding_at(instrument, span, kind, positions)
+        return heapq.merge(*(self._read(each, instrument, span, kind, numbers) for each, numbers in holding))
+
+    def _read(
+        self, segment: Segment, instrument: str, span: Span, kind: Kind, numbers: Span
+    ) -> Iterator[StoredMessage]:
         start_ms, end_ms = span
         sql = (
-            f"SELECT time_ms, number, flags, crc, payload {_IN_SPAN} AND (time_ms > ? OR number > ?) "
-            "ORDER BY time_ms, number LIMIT ?"
+            f"SELECT time_ms, number, received_ms, flags, crc, payload {_IN_SPAN} AND {_AT_POSITIONS} "
+            "AND (time_ms > ? OR number > ?) ORDER BY time_ms, number LIMIT ?"
         )
         time_ms, number, limit = start_ms, 0, 8
-        while rows := self.query(segment, sql, (int(kind), instrument, time_ms, end_ms, time_ms, number, limit)):
-            for time_ms, number, flags, crc, payload in rows:
+        while rows := self.query(
+            segment, sql, (int(kind), instrument, time_ms, end_ms, *numbers, time_ms, number, limit)
+        ):
+            for time_ms, number, received_ms, flags, crc, payload in rows:
                 if isinstance(payload, bytes) and zlib.crc32(payload) == crc:
-                    yield StoredMessage(time_ms, segment.position(number), flags, payload)
+                    yield StoredMessage(time_ms, segment.position(number), received_ms, flags, payload)
                 else:
                     self.damage[segment.path] = f"message {number} fails its checksum"
             if len(rows) < limit:
@@ -165,7 +220,10 @@ class Journal:
         return 0
 
     def arrivals(self, after: int, until: int) -> Iterator[tuple[Kind, str, Span]]:
-        """Give the times that the messages between two positions are about, minute by minute."""
+        """Give the times that the messages between two positions are about, minute by minute.
+
+        A refit's frames are left out, since they change nothing until the logbook has the refit.
+        """
         for segment in self.segments():
             low, high = segment.number(after), segment.number(until)
             if low < high:
@@ -176,7 +234,8 @@ class Journal:
                     "WHERE number > ? AND number <= ? AND kind != ? GROUP BY kind, instrument, time_ms / 60000"
                 )
                 for kind, instrument, first, end in self.query(segment, sql, (low, high, int(Kind.REJECTED))):
-                    yield Kind(kind), instrument, (first, end)
+                    if instrument == instrument_of(instrument):
+                        yield Kind(kind), instrument, (first, end)
 
     def rejected(self, most: int) -> list[tuple[int, str, str, bytes]]:
         """Return the latest refused messages, oldest first: arrival, instrument, reason and the payload's start."""

@@ -28,6 +28,12 @@ PAGE_SIZE = 16_384
 
 _NAME = re.compile(r"\d{8}T\d{6}Z\.sqlite")
 _NUMBER_BITS = 31
+_REFIT_MARK = "#"  # which no instrument's name has
+
+NEXT_POSITION = 2**63 - 2
+"""Stands for the position of a message that has yet to come."""
+
+EVERY_POSITION = (0, NEXT_POSITION + 1)
 
 
 class Kind(IntEnum):
@@ -66,6 +72,16 @@ class Segment(NamedTuple):
     def number(self, position: int) -> int:
         """Return the last of this file's message numbers that is at or before a position."""
         return min(max(position - self.position(0), 0), 1 << _NUMBER_BITS)
+
+
+def refit_name(instrument: str, refit_id: str) -> str:
+    """Return the name under which a refit's frames are stored. They count only once the logbook has the refit."""
+    return f"{instrument}{_REFIT_MARK}{refit_id}"
+
+
+def instrument_of(name: str) -> str:
+    """Return the instrument whose frames are stored under a name, which may be a refit's."""
+    return name.partition(_REFIT_MARK)[0]
 
 
 def journal_folder(data_dir: Path) -> Path:

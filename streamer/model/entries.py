@@ -1,5 +1,6 @@
 """What people and the program write in the logbook, beside the frames. Entries are only ever added."""
 
+import secrets
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -77,6 +78,59 @@ class Shift(_Period):
 
     kind: Literal["shift"] = "shift"
     by_ms: int
+    positions: Span | None = None  # in the journal: only the frames that came then, and none of a refit
+
+
+def new_correction_id() -> str:
+    """Return an id for a refit or another correction of frames."""
+    return secrets.token_hex(4)
+
+
+class _FrameCorrection(_Period):
+    """A decision about the frames that the instrument stamped in a period, and that have some journal positions."""
+
+    id: str = Field(default_factory=new_correction_id)
+    made_ms: int
+    positions: Span
+    frames: int  # how many it brings, or leaves out
+
+
+class Refit(_FrameCorrection):
+    """A new fit has come whole. Its frames supersede all others in its period."""
+
+    kind: Literal["refit"] = "refit"
+    source: Line  # such as its file's name
+    digest: str  # stands for its content
+    superseded: int  # frames
+    warnings: list[str]
+
+    @property
+    def label(self) -> str:
+        """Its id, with its source if it names one."""
+        return f"{self.id} ({self.source})" if self.source else self.id
+
+
+class FrameWithdrawal(_FrameCorrection):
+    """Frames that were sent by mistake no longer count."""
+
+    kind: Literal["withdrawn frames"] = "withdrawn frames"
+
+
+class SetAside(_FrameCorrection):
+    """Frames were stamped ahead, and others have since come on time. They count again once a shift moves them."""
+
+    kind: Literal["set aside"] = "set aside"
+
+
+FrameCorrection = Refit | FrameWithdrawal | SetAside
+
+
+class TakeBack(_Entry):
+    """The correction with this id is as if it had never been made."""
+
+    kind: Literal["take back"] = "take back"
+    instrument: Instrument
+    id: str
 
 
 class CalibrationCopy(_Entry):
@@ -130,5 +184,12 @@ class Reprocessing(_Entry):
 
 Entry = (
     Note | FlightMark | Mark | Shift | CalibrationCopy | Withdrawal | NavigationImport | Repair
-    | SettingsChange | Reprocessing
+    | SettingsChange | Reprocessing | FrameCorrection | TakeBack
 )  # fmt: skip
+
+
+def is_of_format_1(entry: Entry) -> bool:
+    """Tell whether every release reads an entry rightly."""
+    if isinstance(entry, Shift):
+        return entry.positions is None
+    return not isinstance(entry, SettingsChange | Reprocessing | FrameCorrection | TakeBack)

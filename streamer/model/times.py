@@ -66,6 +66,12 @@ def merge_spans(spans: list[Span], slack_ms: int = 0) -> list[Span]:
     return merged
 
 
+def moved_span(span: Span, by_ms: int) -> Span:
+    """The span that is so many milliseconds later."""
+    start, end = span
+    return start + by_ms, end + by_ms
+
+
 def without_span(spans: list[Span], gone: Span) -> list[Span]:
     """The parts of the spans that lie outside `gone`."""
     gone_start, gone_end = gone

@@ -1,8 +1,8 @@
-"""What the logbook says about the frames: their calibrations, settings, marked states and time shifts."""
+"""What the logbook says about the frames: their calibrations, settings, marked states and placement."""
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -12,19 +12,24 @@ from streamer.model.choices import MarkState
 from streamer.model.entries import (
     CalibrationCopy,
     Entry,
+    FrameWithdrawal,
     Mark,
     NavigationImport,
+    Refit,
     Repair,
     Reprocessing,
+    SetAside,
     SettingsChange,
     Shift,
+    TakeBack,
     Withdrawal,
 )
 from streamer.model.frame import Frame
 from streamer.model.schedule import Schedule
 from streamer.model.settings.results import ResultSettings
 from streamer.model.streams import NAVIGATION
-from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span
+from streamer.model.times import EARLIEST_MS, LATEST_MS, Span
+from streamer.replay.placement import Placement
 
 T = TypeVar("T")
 
@@ -69,7 +74,7 @@ class Amendments:
         self._settings: dict[str, Periods[ResultSettings | None]] = defaultdict(lambda: Periods(None))
         self._imported = Periods(False)
         self._marks: dict[str, Periods[MarkState | None]] = defaultdict(lambda: Periods(None))
-        self._shifts: dict[str, Periods[int]] = defaultdict(lambda: Periods(0))
+        self._placements: dict[str, Placement] = {}
         self.changed: list[tuple[int, str | None, Span]] = []
         """Each entry's number, with an instrument (None for all) and the frames that it changes there."""
         self.changed_if_interpolated: list[tuple[int, str | None, Span]] = []
@@ -85,14 +90,13 @@ class Amendments:
             case Mark():
                 self._marks[entry.instrument].set(entry.span, entry.state)
                 yield entry.instrument, entry.span
-            case Shift():
-                shifts = self._shifts[entry.instrument]
-                for by_ms in {entry.by_ms, *(old for span, old in shifts if common_span(span, entry.span))}:
-                    yield entry.instrument, (entry.start_ms + by_ms, entry.end_ms + by_ms)
-                shifts.set(entry.span, entry.by_ms)
+            case Shift() | Refit() | FrameWithdrawal() | SetAside() | TakeBack():
+                placement = self._placements.setdefault(entry.instrument, Placement(entry.instrument))
+                yield from ((entry.instrument, span) for span in placement.take(entry))
             case Repair():
-                for _, by_ms in self.shifts(entry.instrument):
-                    yield entry.instrument, (entry.start_ms + by_ms, entry.end_ms + by_ms)
+                yield from (
+                    (entry.instrument, span) for span in self.placement(entry.instrument).result_spans(entry.span)
+                )
             case NavigationImport():
                 self._imported.set((entry.start_ms, entry.end_ms), True)
                 yield None, (max(entry.start_ms - 3_600_000, EARLIEST_MS), entry.end_ms + 3_600_000)
@@ -149,14 +153,13 @@ class Amendments:
         """Return the marks in force, in time order and without overlap."""
         return [(span, state) for span, state in self._marks.get(instrument, ()) if state]
 
-    def shifts(self, instrument: str) -> list[tuple[Span, int]]:
-        """Return all of the instrument's own time, in pieces that each move by so many ms. Unmoved ones come first."""
-        pieces = list(self._shifts.get(instrument) or Periods(0))
-        return [(span, by_ms) for moved in (False, True) for span, by_ms in pieces if bool(by_ms) == moved]
+    def placement(self, instrument: str) -> Placement:
+        """Return which of an instrument's frames count, and where."""
+        return self._placements.get(instrument) or Placement(instrument)
 
-    def shift_entries(self, instrument: str) -> list[Shift]:
-        """Return every shift that was ever made of an instrument's frames, also those since replaced."""
-        return [entry for _, entry in self.entries if isinstance(entry, Shift) and entry.instrument == instrument]
+    def refitted(self) -> list[str]:
+        """Return the instruments that have ever had a refit."""
+        return [name for name, placement in self._placements.items() if len(placement.journal_names()) > 1]
 
     def imports(self, stream: str) -> Periods[bool]:
         """Return whether a stream's samples come from an imported file, for every time."""
@@ -166,10 +169,15 @@ class Amendments:
         """Return the settings that an instrument's results keep, for every time. None stands for the latest."""
         return self._settings.get(instrument) or Periods(None)
 
-    def apply(self, instrument: str, frame: Frame) -> Frame:
-        """Return a frame as the engine is to see it: shifted, and with its marked state."""
-        if instrument in self._shifts and (by_ms := self._shifts[instrument].at(frame.time_ms)):
-            frame = replace(frame, time_ms=frame.time_ms + by_ms)
+    def marked(self, instrument: str, frame: Frame) -> Frame:
+        """Return a frame, which is at its result's time, with the state that a mark gives it."""
         if instrument in self._marks and (state := self._marks[instrument].at(frame.time_ms)):
-            frame = replace(frame, state=state)
+            return replace(frame, state=state)
         return frame
+
+    def apply(self, instrument: str, frames: Iterable[Frame]) -> list[Frame]:
+        """Return those of some new frames that count, as the engine is to see them: shifted, and marked."""
+        if placement := self._placements.get(instrument):
+            placed = ((frame, placement.part_holding(frame.time_ms)) for frame in frames)
+            frames = (replace(frame, time_ms=frame.time_ms + part.by_ms) for frame, part in placed if part)
+        return [self.marked(instrument, frame) for frame in frames]

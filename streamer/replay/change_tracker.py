@@ -110,10 +110,8 @@ class ChangeTracker:
             (samples if kind == Kind.SAMPLE else frames)[name].append(span)
         for instrument, spans in frames.items():
             for stamped in merge_spans(spans, slack_ms=60_000):
-                for piece, by_ms in self._store.amendments.shifts(instrument):
-                    if part := common_span(stamped, piece):
-                        start_ms, end_ms = part
-                        yield instrument, self.affected_by_frames(instrument, (start_ms + by_ms, end_ms + by_ms))
+                for span in self._store.amendments.placement(instrument).result_spans(stamped):
+                    yield instrument, self.affected_by_frames(instrument, span)
         joined = [
             self.affected_by_samples(stream, span, LONGEST_FRAME_MS)
             for stream in streams_for(self._store.settings)

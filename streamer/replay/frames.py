@@ -1,95 +1,38 @@
-"""The journal's frames, decoded, with their marks and shifts applied."""
+"""An instrument's frames as the engine sees them: those that count, at their results' times, with their marks."""
 
 import heapq
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import replace
-from functools import lru_cache
-from itertools import groupby, islice
+from itertools import groupby
 from operator import attrgetter
 
-from streamer.inputs.messages import ion_list_id
-from streamer.inputs.messages.decoding import decode_stored_frame
-from streamer.inputs.messages.ion_lists import Ions, unpack_ions
-from streamer.journal.reader import Journal, StoredMessage
-from streamer.journal.segments import Kind
-from streamer.model.errors import InputError
+from streamer.journal.segments import Kind, refit_name
+from streamer.model.entries import FrameCorrection, Refit, SetAside
 from streamer.model.frame import Frame
-from streamer.model.times import ALL_TIME, Span, common_span
+from streamer.model.times import ALL_TIME, Span, common_span, merge_spans
 from streamer.replay.amendments import Amendments
-from streamer.replay.precedence import MOST_COMPARED, frame_that_counts, without_repeats
+from streamer.replay.placement import Part, landing_in
+from streamer.replay.precedence import frame_that_counts
+from streamer.replay.stored_frames import StoredFrames, kinds_in
 
 _TIME = attrgetter("time_ms")
 
 
-class StoredFrames:
-    """Decodes the journal's messages. Times here are the instrument's own."""
-
-    def __init__(self, journal: Journal) -> None:
-        self.journal = journal
-        self._known_list = lru_cache(maxsize=128)(self._load_list)
-
-    def _load_list(self, list_id: str) -> Ions:
-        for packed in self.journal.ion_list(list_id):
-            with suppress(InputError):
-                if ion_list_id(ions := unpack_ions(packed)) == list_id:
-                    return ions
-        raise KeyError(list_id)
-
-    def find_ions(self, list_id: str) -> Ions | None:
-        """Return the ion list with an id, if the journal has it."""
-        try:
-            return self._known_list(list_id)
-        except KeyError:
-            return None
-
-    def read(self, instrument: str, span: Span) -> Iterator[Frame]:
-        """Give the frame that counts at each time, in time order."""
-        return map(frame_that_counts, self.rivals(instrument, span))
-
-    def rivals(self, instrument: str, span: Span) -> Iterator[list[Frame]]:
-        """Give the different frames of each time in the order of their arrival, time after time."""
-        contested = set(self.journal.times(instrument, span, Kind.CONFLICT))
-        for time_ms, messages in groupby(self.journal.read(instrument, span), _TIME):
-            frames = without_repeats(self._decode(messages))
-            if frames and time_ms in contested:
-                later = self.journal.read(instrument, (time_ms, time_ms + 1), Kind.CONFLICT)
-                frames += self._decode(islice(later, MOST_COMPARED - 1))
-            if frames:
-                yield frames
-
-    def _decode(self, messages: Iterable[StoredMessage]) -> Iterator[Frame]:
-        """What can't be read is left out, and reported as damage."""
-        for stored in messages:
-            try:
-                frame = decode_stored_frame(stored.payload, self.find_ions)
-            except InputError as error:
-                self.journal.damage[self.journal.folder] = f"a stored frame can't be read: {error}"
-                continue
-            if frame.time_ms != stored.time_ms:  # the checksum covers the payload, not the index
-                self.journal.damage[self.journal.folder] = "a stored frame is filed under another time"
-                continue
-            yield replace(frame, flags=frame.flags | stored.flags) if stored.flags else frame
-
-
 class Frames:
-    """One instrument's frames as the engine sees them. Times here are those of the results."""
+    """One instrument's frames, as the logbook amends them. Times here are those of the results."""
 
     def __init__(self, stored: StoredFrames, amendments: Amendments, instrument: str) -> None:
         self._stored, self._journal = stored, stored.journal
         self._amendments, self._instrument = amendments, instrument
+        self._placement = amendments.placement(instrument)
 
-    def _sources(self, span: Span) -> list[tuple[Span, int]]:
-        """The spans of the instrument's own time that land in a span, each with its shift."""
-        start, end = common_span(span, ALL_TIME) or (0, 0)
-        pieces = self._amendments.shifts(self._instrument)
-        return [(part, by) for piece, by in pieces if (part := common_span(piece, (start - by, end - by)))]
+    def _parts(self, span: Span) -> list[Part]:
+        return landing_in(self._placement.counting, span)
 
     def read(self, span: Span) -> Iterator[Frame]:
         """Give the frames in time order. Where a shift puts two at one time, the unmoved one ranks first."""
         pieces = [
-            (self._amendments.apply(self._instrument, frame) for frame in self._stored.read(self._instrument, source))
-            for source, _ in self._sources(span)
+            (self._amendments.marked(self._instrument, frame) for frame in self._stored.read(part))
+            for part in self._parts(span)
         ]
         if len(pieces) == 1:
             yield from pieces[0]
@@ -99,65 +42,104 @@ class Frames:
 
     def first_time(self, span: Span = ALL_TIME) -> int | None:
         """Return the time of the first frame in a span."""
-        found = ((self._journal.first_time(self._instrument, source), by) for source, by in self._sources(span))
+        found = ((self._first_stamp(part), part.by_ms) for part in self._parts(span))
         return min((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
 
     def last_time(self, span: Span = ALL_TIME) -> int | None:
         """Return the time of the last frame in a span."""
-        found = ((self._journal.last_time(self._instrument, source), by) for source, by in self._sources(span))
+        found = ((self._last_stamp(part), part.by_ms) for part in self._parts(span))
         return max((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
+
+    def _first_stamp(self, part: Part) -> int | None:
+        found = (self._journal.first_time(part.name, part.stamps, kind, part.positions) for kind in kinds_in(part))
+        return min((time_ms for time_ms in found if time_ms is not None), default=None)
+
+    def _last_stamp(self, part: Part) -> int | None:
+        found = (self._journal.last_time(part.name, part.stamps, kind, part.positions) for kind in kinds_in(part))
+        return max((time_ms for time_ms in found if time_ms is not None), default=None)
 
     def count(self, span: Span = ALL_TIME) -> int:
         """Return the number of stored frames in a span."""
-        return sum(self._journal.count(self._instrument, source) for source, _ in self._sources(span))
+        return sum(map(self._count, self._parts(span)))
+
+    def _count(self, part: Part) -> int:
+        if Kind.CONFLICT in kinds_in(part):
+            return len(self._times([part]))
+        return self._journal.count(part.name, part.stamps, Kind.FRAME, part.positions)
 
     def times(self, span: Span) -> list[int]:
         """Return the times of the frames in a span, in order."""
-        sources = self._sources(span)
-        return sorted(
-            {time_ms + by for source, by in sources for time_ms in self._journal.times(self._instrument, source)}
-        )
+        return sorted(self._times(self._parts(span)))
+
+    def _times(self, parts: Iterable[Part]) -> set[int]:
+        return {
+            time_ms + part.by_ms
+            for part in parts
+            for kind in kinds_in(part)
+            for time_ms in self._journal.times(part.name, part.stamps, kind, part.positions)
+        }
 
     def vacated_times(self, span: Span) -> list[int]:
-        """Return the times in a span at which a frame once stood, and which a shift has left empty.
+        """Return the times in a span at which a frame once stood, and which a correction has left empty.
 
         Only these may be retracted from an output. Where frames are merely gone from the journal, as after
         retention or damage, the output's copy may be the only one.
         """
-        (start_ms, end_ms), former = span, set[int]()
-        for shift in self._amendments.shift_entries(self._instrument):
-            for by_ms in (0, shift.by_ms):
-                if source := common_span(shift.span, (start_ms - by_ms, end_ms - by_ms)):
-                    former.update(time_ms + by_ms for time_ms in self._journal.times(self._instrument, source))
+        former = self._times(landing_in(self._placement.former, span))
         return sorted(former.difference(self.times((min(former), max(former) + 1)))) if former else []
 
     def former_times(self, time_ms: int) -> set[int]:
         """Return the other times at which the frame that is now at a time may have stood, before some shift."""
-        moves = {0, *(shift.by_ms for shift in self._amendments.shift_entries(self._instrument))}
-        sources = self._sources((time_ms, time_ms + 1))
-        stamps = [stamp for source, _ in sources for stamp in self._journal.times(self._instrument, source)]
+        moves = {0, *(shift.by_ms for shift in self._placement.shifts)}
+        stamps = [time_ms - part.by_ms for part in self._parts((time_ms, time_ms + 1)) if self._times([part])]
         return {stamp + by_ms for stamp in stamps for by_ms in moves} - {time_ms}
 
     def stamped_spans(self, span: Span) -> list[Span]:
-        """Return where the frames in a span lie by the instrument's own clock. No shift changes this."""
-        found = []
-        for source, _ in self._sources(span):
-            first = self._journal.first_time(self._instrument, source)
-            last = self._journal.last_time(self._instrument, source)
-            if first is not None and last is not None:
-                found.append((first, last + 1))
-        return sorted(found)
+        """Return where the frames in a span lie by the instrument's own clock, with those that refits superseded.
+
+        No shift or refit makes these lose their overlap with what they were before it.
+        """
+        superseded = (part for cause, part in self._placement.left_out if isinstance(cause, Refit))
+        parts = landing_in([*self._placement.counting, *superseded], span)
+        edges = ((self._first_stamp(part), self._last_stamp(part)) for part in parts)
+        return merge_spans([(first, last + 1) for first, last in edges if first is not None and last is not None])
+
+    def stored_count(self, stamps: Iterable[Span]) -> int:
+        """Return how many frames with these stamps the journal has, used or not. Only a loss makes it fall."""
+        return sum(self._journal.count(name, span) for span in stamps for name in self._placement.journal_names())
+
+    def count_stored_in(self, stamps: Span, positions: Span) -> int:
+        """Return at how many times the journal has frames with these stamps and positions that may yet count."""
+        placement = self._placement
+        parts = [*placement.counting, *(part for cause, part in placement.left_out if isinstance(cause, SetAside))]
+        return len(self._times(inner for part in parts for inner in part.inside(stamps, positions)))
+
+    def refits(self, span: Span) -> list[tuple[Span, Refit]]:
+        """Return the pieces of a span in which a refit's frames count, in time order, each with that refit."""
+        refits = {refit_name(self._instrument, each.id): each for each in self._placement.in_force()}
+        used = (part for part in self._parts(span) if part.name in refits and self._first_stamp(part) is not None)
+        pieces = ((part.span, refits[part.name]) for part in sorted(used, key=lambda part: part.span))
+        return [(piece, refit) for piece, refit in pieces if isinstance(refit, Refit)]
+
+    def left_out_by(self, correction: FrameCorrection, span: Span = ALL_TIME) -> list[Span]:
+        """Return where in a span a withdrawal, or a setting aside, keeps frames from counting."""
+        parts = landing_in((part for cause, part in self._placement.left_out if cause == correction), span)
+        return merge_spans([part.span for part in parts if self._first_stamp(part) is not None])
 
     def filter_times(self, span: Span) -> list[int]:
         """Return the times of the frames whose state is `filter`, their own or by a mark."""
-        sources = self._sources(span)
-        times = [time + by for source, by in sources for time in self._journal.filter_times(self._instrument, source)]
+        times = [
+            time_ms + part.by_ms
+            for part in self._parts(span)
+            for kind in kinds_in(part)
+            for time_ms in self._journal.filter_times(part.name, part.stamps, kind, part.positions)
+        ]
         for marked, state in self._amendments.marks(self._instrument):
-            if part := common_span(marked, span):
-                start_ms, end_ms = part
+            if overlap := common_span(marked, span):
+                start_ms, end_ms = overlap
                 times = [time_ms for time_ms in times if not start_ms <= time_ms < end_ms]
-                times += self.times(part) if state == "filter" else []
-        return sorted(times)
+                times += self.times(overlap) if state == "filter" else []
+        return sorted(set(times))
 
     def ranges(self, gap_ms: int, span: Span = ALL_TIME) -> Iterator[Span]:
         """Give the span of each run of frames that are at most `gap_ms` apart."""

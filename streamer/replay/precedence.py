@@ -1,8 +1,9 @@
 """Which of several frames with one time counts. The daemon, replays, `analyze` and `calibrate` all ask here."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import islice
 
 from streamer.inputs.messages import same_content
 from streamer.model.frame import Frame
@@ -12,18 +13,18 @@ MOST_COMPARED = 21
 """A frame is compared with at most this many others, so that a stuck clock costs no more with each frame."""
 
 
-def is_repeat(frame: Frame, earlier: Sequence[Frame]) -> bool:
-    """Tell whether a frame has the content of an earlier one with its time. Such frames count once."""
-    return any(same_content(other, frame) for other in earlier[:MOST_COMPARED])
+def repeated_by(frame: Frame, earlier: Mapping[int, Frame]) -> int | None:
+    """Return the key of the earlier frame with its time that has a frame's content, if any. Such frames count once."""
+    return next((key for key, other in islice(earlier.items(), MOST_COMPARED) if same_content(other, frame)), None)
 
 
 def without_repeats(frames: Iterable[Frame]) -> list[Frame]:
     """Return the different ones among frames with one time, in the order given."""
-    different: list[Frame] = []
-    for frame in frames:
-        if not is_repeat(frame, different):
-            different.append(frame)
-    return different
+    different: dict[int, Frame] = {}
+    for index, frame in enumerate(frames):
+        if repeated_by(frame, different) is None:
+            different[index] = frame
+    return list(different.values())
 
 
 def frame_that_counts(rivals: Sequence[Frame]) -> Frame:

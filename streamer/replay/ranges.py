@@ -10,12 +10,12 @@ _GAP_MS = 600_000
 _MOST_NAMED = 20
 
 
-def parse_span(start: str | None, end: str | None) -> Span:
-    """Read the span of `--from` and `--to`. Raises InputError."""
-    start_ms = EARLIEST_MS if start is None else parse_time(start, "--from")
-    end_ms = LATEST_MS if end is None else parse_time(end, "--to")
+def parse_span(start: str | None, end: str | None, prefix: str = "--") -> Span:
+    """Read the span of `--from` and `--to`, or of such options with another prefix. Raises InputError."""
+    start_ms = EARLIEST_MS if start is None else parse_time(start, f"{prefix}from")
+    end_ms = LATEST_MS if end is None else parse_time(end, f"{prefix}to")
     if start_ms >= end_ms:
-        raise InputError(f"--to ({iso(end_ms)}) must be after --from ({iso(start_ms)}).")
+        raise InputError(f"{prefix}to ({iso(end_ms)}) must be after {prefix}from ({iso(start_ms)}).")
     return start_ms, end_ms
 
 

@@ -14,7 +14,8 @@ from streamer.model.settings import Settings
 from streamer.model.streams import Sample, Stream
 from streamer.model.times import Span, common_span
 from streamer.replay.amendments import Amendments
-from streamer.replay.frames import Frames, StoredFrames
+from streamer.replay.frames import Frames
+from streamer.replay.stored_frames import StoredFrames
 
 
 class Store:
@@ -30,7 +31,7 @@ class Store:
             raise InputError(f"{settings.data_dir}: holds no journal. Has the daemon run with this 'data_dir'?")
         refuse_newer_format(settings.data_dir)
         self.logbook = Logbook(settings.data_dir)
-        self.stored_frames = StoredFrames(self.journal)
+        self.stored_frames = StoredFrames(self.journal, settings.alerts.clock_tolerance)
         self.amendments = Amendments(self.logbook.entries())
 
     def __enter__(self) -> Self:
@@ -55,7 +56,7 @@ class Store:
 
     def instruments(self) -> list[str]:
         """Return the names of the instruments that have frames."""
-        return self.journal.instruments()
+        return sorted({*self.journal.instruments(), *self.amendments.refitted()})
 
     def frames(self, instrument: str) -> Frames:
         """Return an instrument's frames, as the logbook now amends them."""

@@ -6,15 +6,16 @@ from pathlib import Path
 from streamer.inputs.navigation.files import read_navigation
 from streamer.model.calibration import parse_calibration
 from streamer.model.choices import MarkState
-from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, Shift, Withdrawal
+from streamer.model.entries import CalibrationCopy, Entry, Mark, NavigationImport, TakeBack, Withdrawal
 from streamer.model.errors import InputError
-from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span, iso
+from streamer.model.times import ALL_TIME, EARLIEST_MS, LATEST_MS, Span, common_span, iso
 from streamer.model.toml_file import read_text
 from streamer.replay import calibrations
 from streamer.replay.calibrations import CalibrationFile
 from streamer.replay.ranges import no_frames
 from streamer.replay.recorded_settings import apply_settings
 from streamer.replay.store import Store
+from streamer.reprocess.frame_choice import FrameChoice
 
 
 @dataclass(frozen=True)
@@ -22,20 +23,30 @@ class Changes:
     """What `reprocess` is asked to do. Options that can't go together raise InputError."""
 
     instrument: str
-    span: Span  # by the instrument's own clock for a shift, else by the results'
+    span: Span  # by the instrument's own clock for a shift or a withdrawal of frames, else by the results'
     calibrations: list[Path] = field(default_factory=list)
     withdrawals: list[str] = field(default_factory=list)
     shift: float | None = None
     mark: MarkState | None = None
     unmark: bool = False
     navigation: Path | None = None
+    withdraw_frames: bool = False
+    received: Span = ALL_TIME  # a shift or a withdrawal is only of the frames that arrived then
+    take_back: list[str] = field(default_factory=list)  # ids of refits and the like
 
     def __post_init__(self) -> None:
         start_ms, end_ms = self.span
         ranged = {"--shift": self.shift is not None, "--mark": self.mark is not None, "--unmark": self.unmark}
+        ranged["--withdraw-frames"] = self.withdraw_frames
         given = [option for option, is_given in ranged.items() if is_given]
         if len(given) > 1:
             raise InputError(f"Give {' and '.join(given)} in separate commands.")
+        if given and self.take_back:
+            raise InputError(f"Give {given[0]} and --take-back in separate commands.")
+        if self.received != ALL_TIME and not self.goes_by_stamps:
+            raise InputError("--received-from and --received-to choose the frames of --shift or --withdraw-frames.")
+        if self.withdraw_frames and (start_ms == EARLIEST_MS or end_ms == LATEST_MS):
+            raise InputError("--withdraw-frames needs both --from and --to.")
         if given and (start_ms == EARLIEST_MS or end_ms == LATEST_MS) and not self._undoes:
             raise InputError(f"{given[0]} needs both --from and --to, or it would hold for frames yet to come.")
         by_ms = 1000 * (self.shift or 0)
@@ -49,6 +60,16 @@ class Changes:
         return start_ms + by_ms, end_ms + by_ms
 
     @property
+    def goes_by_stamps(self) -> bool:
+        """Whether the range is in the instrument's own times."""
+        return self.shift is not None or self.withdraw_frames
+
+    @property
+    def only_takes_back(self) -> bool:
+        """Whether nothing is asked but to take corrections back. Then only what they affect is redone."""
+        return bool(self.take_back) and self == Changes(self.instrument, ALL_TIME, take_back=self.take_back)
+
+    @property
     def _undoes(self) -> bool:
         return self.unmark or self.shift == 0
 
@@ -59,15 +80,20 @@ class CheckedChanges:
     def __init__(self, store: Store, changes: Changes) -> None:
         self._store, self._changes = store, changes
         instrument, span = changes.instrument, changes.span
-        shifting = changes.shift is not None
-        if not (store.journal.count(instrument, span) if shifting else store.frames(instrument).count(span)):
+        frames = store.frames(instrument)
+        if not (frames.stored_count([span]) if changes.goes_by_stamps or changes.take_back else frames.count(span)):
             error = no_frames(store, instrument, span)
-            if shifting and any(by_ms for _, by_ms in store.amendments.shifts(instrument)):
-                error = InputError(f"{error}\nThose are shifted times, but --shift takes the instrument's own.")
+            if changes.goes_by_stamps and any(by_ms for _, by_ms in store.amendments.placement(instrument).moves()):
+                option = "--withdraw-frames" if changes.withdraw_frames else "--shift"
+                error = InputError(f"{error}\nThose are shifted times, but {option} takes the instrument's own.")
             raise error
         self._in_folder, self.warnings = calibrations.read_folder(store.settings.calibration_dir)
+        self.remarks: list[str] = []
+        """What is done, to be said once it is recorded."""
+        self.spans = [span]
+        """The results to redo, beside those that the changes affect."""
         self._given = [self._read_calibration(path) for path in changes.calibrations]
-        self._entries: list[Entry] = [*map(self._withdrawal, changes.withdrawals), *self._period()]
+        self._entries: list[Entry] = [*map(self._withdrawal, changes.withdrawals), *self._period(), *self._take_backs()]
         self._fixes, problems = read_navigation(changes.navigation) if changes.navigation else ([], [])
         self.warnings += problems
         if self._fixes and not store.frames(instrument).count(self._navigation_span):
@@ -103,15 +129,28 @@ class CheckedChanges:
 
     def _period(self) -> list[Entry]:
         changes, (start_ms, end_ms) = self._changes, self._changes.span
-        if changes.shift is not None:
+        if changes.goes_by_stamps:
+            choice = FrameChoice(self._store, changes.instrument, changes.span, changes.received)
             marks = self._store.amendments.marks(changes.instrument)
-            if any(common_span(marked, changes.span) for marked, _ in marks):
+            if changes.shift is not None and any(common_span(marked, changes.span) for marked, _ in marks):
                 self.warnings.append("The range has marks. They stay at their times, and don't move with the frames.")
-            by_ms = round(1000 * changes.shift)
-            return [Shift(instrument=changes.instrument, start_ms=start_ms, end_ms=end_ms, by_ms=by_ms)]
+            entries = choice.withdrawal() if changes.shift is None else [choice.shift(round(1000 * changes.shift))]
+            self.warnings += choice.warnings
+            self.remarks += choice.remarks
+            return list(entries)
         if changes.mark or changes.unmark:
             return [Mark(instrument=changes.instrument, start_ms=start_ms, end_ms=end_ms, state=changes.mark)]
         return []
+
+    def _take_backs(self) -> list[Entry]:
+        changes, placement = self._changes, self._store.amendments.placement(self._changes.instrument)
+        ids = list(dict.fromkeys(each.strip().lower() for each in changes.take_back))
+        for unknown in (each for each in ids if each not in placement.corrections):
+            known = ", ".join(f"{each.id} ({each.kind})" for each in placement.in_force()) or "none"
+            raise InputError(f"--take-back: {changes.instrument} has no correction {unknown!r}. In force: {known}.")
+        spans = [span for each in ids for span in placement.result_spans(placement.corrections[each].span)]
+        self.spans = spans if changes.only_takes_back else self.spans + spans
+        return [TakeBack(instrument=changes.instrument, id=each) for each in ids if each not in placement.taken_back]
 
     def record(self) -> bool:
         """Write them in the logbook, and tell whether the range had other settings. Twice has the effect of once."""
@@ -130,7 +169,7 @@ class CheckedChanges:
             store.logbook.put_fixes(self._fixes, entry)
         store.refresh()
         self.warnings += [self._why_unused(each) for each in self._given if not self._is_used(each)]
-        return apply_settings(store, changes.instrument, changes.result_span)
+        return not changes.only_takes_back and apply_settings(store, changes.instrument, changes.result_span)
 
     def _is_used(self, file: CalibrationFile) -> bool:
         """Whether it serves frames in the range, or their sensitivity is interpolated towards it."""

@@ -35,8 +35,10 @@ async def reprocess(context: CommandContext, changes: Changes) -> None:
         known = store.amendments.last
         if checked.record():
             context.say("The range had been made with other settings. It now gets those of the settings file.")
+        for remark in checked.remarks:
+            context.say(remark)
         affected = ChangeTracker(store).affected_by_entries(known, store.amendments.last)
-        await _Rewrite(context, outputs).run([(changes.instrument, changes.span), *affected])
+        await _Rewrite(context, outputs).run([*((changes.instrument, span) for span in checked.spans), *affected])
     context.warnings.extend(checked.warnings + damage_warnings(store))
 
 

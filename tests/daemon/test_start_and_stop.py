@@ -76,7 +76,7 @@ async def test_a_newer_format_is_refused_untouched(tmp_path, pattern):
         await daemon.deliver([message()])
     (path,) = (tmp_path / "data").glob(pattern)
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version=3")
+        database.execute("PRAGMA user_version=99")
     before = {each: each.read_bytes() for each in (tmp_path / "data").rglob("*.sqlite*")}
     with pytest.raises(InputError, match="newer AMS Streamer"):
         await daemon.start()

@@ -26,6 +26,7 @@ from streamer.model.errors import InputError
 
 if TYPE_CHECKING:
     from streamer.bridge.modes import BridgeRun
+    from streamer.bridge.modes import Progress as ProgressReport
 
 
 def command(
@@ -41,6 +42,13 @@ def command(
     signal_column: SignalOption = None,
     once: Annotated[bool, typer.Option("--once", help="Exit when the daemon has every row.")] = False,
     again: Annotated[bool, typer.Option("--again", help="Send the rows that were sent before, too.")] = False,
+    replace: Annotated[
+        bool,
+        typer.Option(
+            "--replace",
+            help="With --once, for a refit: the rows supersede every frame from their first to their last time.",
+        ),
+    ] = False,
     replay: Annotated[
         float | None,
         typer.Option(
@@ -57,6 +65,8 @@ def command(
 
     if replay is not None and not 0 < replay <= 1000:
         raise InputError("--replay: the speed must be above 0, and at most 1000.")
+    if replace and (not once or replay is not None):
+        raise InputError("--replace needs --once, and no --replay: a refit is used only when it is whole.")
     settings = load_settings(config)
     reading = with_options(
         settings.reading,
@@ -72,9 +82,15 @@ def command(
     with _logging(), _stopped_by_signals(run):
         if replay is not None:
             print(f"Replayed {_frames(modes.replay(run, replay))}.")
+        elif replace:
+            with _progress_bar() as progress:
+                done = modes.refit(run, progress)
+            print(*done, sep="\n")
         elif once:
-            sent = _backfill(run)
-            print(f"Sent {_frames(sent)}." if sent else "No new rows. To send the earlier ones again, give --again.")
+            with _progress_bar() as progress:
+                sent, unused = modes.backfill(run, progress)
+            summary = f"Sent {_frames(sent)}" + (f"; {unused:,} not used without --replace." if unused else ".")
+            print(summary if sent else "No new rows. To send the earlier ones again, give --again.")
         else:
             modes.follow(run)
 
@@ -117,14 +133,13 @@ def _logging() -> Iterator[None]:
         log.setLevel(logging.NOTSET)
 
 
-def _backfill(run: "BridgeRun") -> int:
+@contextmanager
+def _progress_bar() -> Iterator["ProgressReport"]:
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    from streamer.bridge.modes import backfill
 
     console = Console(stderr=True)
     columns = "Frames", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=None)
-        return backfill(run, lambda done, total: bar.update(task, completed=done, total=total or None))
+        yield lambda done, total: bar.update(task, completed=done, total=total or None)

@@ -28,13 +28,28 @@ def command(
             "--shift",
             metavar="S",
             help="Add S seconds to the times that the instrument stamped in the range. "
-            "It replaces earlier shifts there, so 0 undoes them.",
+            "It replaces earlier shifts there, so 0 undoes them. Where the misplaced frames collide with others that "
+            "came on time, those stay.",
         ),
     ] = None,
     mark: Annotated[MarkState | None, typer.Option("--mark", help="Give the range's frames this state.")] = None,
     unmark: Annotated[bool, typer.Option("--unmark", help="Give the range's frames their own state back.")] = False,
     navigation: Annotated[
         Path | None, typer.Option("--navigation", metavar="FILE", help="Take positions from this ICARTT or IWG1 file.")
+    ] = None,
+    withdraw_frames: Annotated[
+        bool, typer.Option("--withdraw-frames", help="Stop using the frames that the instrument stamped in the range.")
+    ] = False,
+    received_from: Annotated[
+        str | None,
+        typer.Option("--received-from", metavar="TIME", help="Shift or withdraw only frames that arrived from then."),
+    ] = None,
+    received_to: Annotated[
+        str | None, typer.Option("--received-to", metavar="TIME", help="Likewise, only those that arrived before then.")
+    ] = None,
+    take_back: Annotated[
+        list[str] | None,
+        typer.Option("--take-back", metavar="ID", help="Undo a refit or a withdrawal that `corrections` lists."),
     ] = None,
 ) -> None:
     """Redo a range, by default all: correct or refill InfluxDB, and write the archives' next revision.
@@ -54,7 +69,17 @@ def command(
     from streamer.reprocess.procedure import reprocess
 
     changes = Changes(
-        instrument, parse_span(start, end), calibration or [], withdraw or [], shift, mark, unmark, navigation
+        instrument,
+        parse_span(start, end),
+        calibrations=calibration or [],
+        withdrawals=withdraw or [],
+        shift=shift,
+        mark=mark,
+        unmark=unmark,
+        navigation=navigation,
+        withdraw_frames=withdraw_frames,
+        received=parse_span(received_from, received_to, "--received-"),
+        take_back=take_back or [],
     )
     with Store(load_settings(config)) as store:
         context = CommandContext(store, progress_bar, lambda text: typer.echo(text, err=True))

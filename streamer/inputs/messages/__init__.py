@@ -4,11 +4,12 @@ from streamer.inputs.messages.binary import UnknownIonsError, encode_binary
 from streamer.inputs.messages.decoding import decode_frame, same_content
 from streamer.inputs.messages.ion_lists import ion_list_id
 from streamer.inputs.messages.json_form import encode_json
-from streamer.inputs.messages.replies import BridgeStatus, Receipt, Refusal, message_id
+from streamer.inputs.messages.replies import BridgeStatus, Receipt, RefitReply, Refusal, message_id
 
 __all__ = [
     "BridgeStatus",
     "Receipt",
+    "RefitReply",
     "Refusal",
     "UnknownIonsError",
     "decode_frame",

@@ -31,6 +31,27 @@ class Refusal(BaseModel):
     """Why, in words."""
 
 
+class RefitReply(BaseModel):
+    """A refit is in use."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    sent_id: str
+    """The id that it was sent with."""
+    id: str
+    """The id that it goes by: that of an earlier one, if that has the same content."""
+    frames: int
+    """Its frames."""
+    superseded: int
+    """The frames that it has taken the place of."""
+    start: str
+    """Of the stamps that it covers, in ISO 8601."""
+    end: str
+    """Exclusive."""
+    warnings: list[str]
+    """Signs of a mistake, in sentences."""
+
+
 class Receipt(_ReplyModel):
     """From the daemon, on `ams/<instrument>/receipt`. A message's id is the first 16 hex digits of its SHA-256."""
 
@@ -40,6 +61,10 @@ class Receipt(_ReplyModel):
     """Messages that are refused for good."""
     unknown_ions: list[str] = Field(default_factory=list)
     """Ion lists that the daemon lacks. Frames that named them must be sent again, the first with its list."""
+    unused: list[str] = Field(default_factory=list)
+    """Those of `stored` that give no result: another frame or a refit has their time, or they are withdrawn."""
+    refits: list[RefitReply] = Field(default_factory=list)
+    """Answers to refits' ends."""
 
 
 class BridgeStatus(_ReplyModel):

@@ -26,7 +26,7 @@ class Findings(NamedTuple):
     simulated: bool
     final_until_ms: int = -1  # they have the last word on the alerts that reach no further than this
     vacated: frozenset[int] = frozenset()  # the times that frames have moved away from
-    moved: tuple[Event, ...] = ()  # those of the events that had an alert at the time that they were shifted from
+    corrected: tuple[Event, ...] = ()  # those of the events that come of a correction, and are no news
 
     @classmethod
     def of_live(cls, instrument: str, update: Update) -> Self:
@@ -62,8 +62,10 @@ async def findings_of_replay(
     if last is None:
         return Findings(instrument, since_ms, max(vacated) + 1, [], False, vacated=vacated) if vacated else None
     _, until_ms = last.span
-    moved = await asyncio.to_thread(lambda: tuple(each for each in events if _had_an_alert(store, instrument, each)))
-    found = Findings(instrument, since_ms, until_ms, events, _is_simulated(last), vacated=vacated, moved=moved)
+    corrected = await asyncio.to_thread(
+        lambda: tuple(each for each in events if _is_corrected(store, instrument, each))
+    )
+    found = Findings(instrument, since_ms, until_ms, events, _is_simulated(last), vacated=vacated, corrected=corrected)
     if max(vacated, default=-1) < until_ms:
         return found
     # The frames that followed have moved away, so an event that reached into them now ends earlier.
@@ -71,7 +73,10 @@ async def findings_of_replay(
     return found._replace(until_ms=max(vacated) + 1, final_until_ms=max(vacated) + frame_ms + 1)
 
 
-def _had_an_alert(store: Store, instrument: str, event: Event) -> bool:
+def _is_corrected(store: Store, instrument: str, event: Event) -> bool:
+    """Whether its frames were replaced afterwards, or it had an alert at the time that it was shifted from."""
+    if store.amendments.placement(instrument).was_replaced_at(event.start_ms):
+        return True
     length_ms = event.last_ms - event.start_ms
     spans = ((start_ms, start_ms + length_ms) for start_ms in store.frames(instrument).former_times(event.start_ms))
     return any(alert.kind == event.kind for span in spans for alert in store.logbook.alerts(instrument, span))

@@ -54,7 +54,7 @@ class AlertReviewer:
             if old is None:
                 times = {"stamp_ms": event.start_ms, "start_ms": event.start_ms, "last_ms": event.last_ms}
                 blank = Alert(id=new_id, instrument=found.instrument, kind=event.kind, text="", late=True, **times)
-                facts = {"simulated": found.simulated, "muted": event in found.moved}
+                facts = {"simulated": found.simulated, "muted": event in found.corrected}
                 yield self.with_event(blank.model_copy(update=facts), event)
                 continue
             unmatched.remove(old)

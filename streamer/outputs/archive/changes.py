@@ -10,11 +10,15 @@ from streamer.model.entries import (
     CalibrationCopy,
     Entry,
     FlightMark,
+    FrameWithdrawal,
     Mark,
     NavigationImport,
+    Refit,
     Repair,
     Reprocessing,
+    SetAside,
     Shift,
+    TakeBack,
     Withdrawal,
 )
 from streamer.model.settings import Settings
@@ -58,7 +62,7 @@ def changes_since(replayer: Replayer, instrument: str, record: Record, span: Spa
         found.append(NEW_SETTINGS)
     if record.version != __version__:
         found.append(f"Computed again by version {__version__}.")
-    if sum(store.journal.count(instrument, span) for span in record.stamped) < record.frames:
+    if store.frames(instrument).stored_count(record.stamped) < record.frames:
         found.append(LOST_FRAMES)
     return list(dict.fromkeys(found))
 
@@ -69,8 +73,8 @@ def _touches(tracker: ChangeTracker, instrument: str, before: Span, now: Span, n
     if isinstance(entry, FlightMark):
         start_ms, end_ms = before
         return entry.instrument == instrument and start_ms < entry.time_ms < end_ms
-    # A shift can bring frames to a flight. Whatever else concerns only its newer frames revises nothing.
-    targets = (before, now) if isinstance(entry, Shift) else (before,)
+    # These can bring frames to a flight. Whatever else concerns only its newer frames revises nothing.
+    targets = (before, now) if isinstance(entry, Shift | Refit | TakeBack) else (before,)
     affected = [span for name, span in tracker.affected_by_entries(number - 1, number) if name == instrument]
     return any(common_span(span, target) for span in affected for target in targets)
 
@@ -83,6 +87,14 @@ def _describe(entry: Entry) -> str:
             return f"Calibration {entry.calibration} withdrawn."
         case Shift():
             return f"Times from {iso(entry.start_ms)} to {iso(entry.end_ms)} shifted by {entry.by_ms / 1000:+.13g} s."
+        case Refit():
+            return f"Refit {entry.label} from {iso(entry.start_ms)} to {iso(entry.end_ms)}."
+        case FrameWithdrawal():
+            return f"Frames from {iso(entry.start_ms)} to {iso(entry.end_ms)} withdrawn ({entry.id})."
+        case SetAside():
+            return f"Frames stamped ahead from {iso(entry.start_ms)} to {iso(entry.end_ms)} set aside ({entry.id})."
+        case TakeBack():
+            return f"Correction {entry.id} taken back."
         case Mark():
             what = f"Marked {entry.state}" if entry.state else "Marks removed"
             return f"{what} from {iso(entry.start_ms)} to {iso(entry.end_ms)}."

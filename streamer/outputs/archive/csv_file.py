@@ -28,7 +28,14 @@ def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
     released = [variable.name for variable in series.variables.released if variable.name != "state"]
     added = [variable.name for variable in series.variables.added]
     released_cells = ",".join(["%.10g"] * len(released) + ["%.14g", "%.9f"])
-    added_cells = ",%.10g" * len(added) + "\r\n"
+    added_cells = ",%.10g" * len(added)
+    step_ms = series.request.step_ms or 1
+    refits = series.store.frames(series.request.instrument).refits(series.request.span)
+
+    def refit_cell(time_ms: int) -> str:
+        ids = (refit.id for (start_ms, end_ms), refit in refits if start_ms - step_ms < time_ms < end_ms)
+        # With the word, a spreadsheet can't take an id for a number.
+        return "," + " ".join(f"refit {each}" for each in dict.fromkeys(ids)) if refits else ""
 
     @cache
     def about_cells(calibration: str, flags: int, method: Method) -> str:
@@ -48,7 +55,8 @@ def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
     # Excel takes UTF-8 only after a byte-order mark, which other readers stumble on. Nearly all files need none.
     encoding = "ascii" if "".join(series.calibrations).isascii() else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as file:
-        csv.writer(file).writerow(["time", "state", *released, "time_igor", "time_spreadsheet", *_ABOUT, *added])
+        header = ["time", "state", *released, "time_igor", "time_spreadsheet", *_ABOUT, *added]
+        csv.writer(file).writerow([*header, "refit"] if refits else header)
         for results, _ in series.blocks():
             time, values = results.time_ms, results.values
             clocks = time / 1000 + _IGOR_SECONDS_AT_1970, time / DAY_MS + _SPREADSHEET_DAYS_AT_1970
@@ -62,7 +70,7 @@ def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
                 strict=True,
             )
             file.writelines(
-                f"{iso(time_ms)},{RESULT_STATES[int(state)]},{numbers},{about}{more}"
+                f"{iso(time_ms)},{RESULT_STATES[int(state)]},{numbers},{about}{more}{refit_cell(time_ms)}\r\n"
                 for time_ms, state, numbers, about, more in rows
             )
 

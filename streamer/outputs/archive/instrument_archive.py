@@ -1,5 +1,7 @@
 """One instrument's archive folder, and the rule for when files are replaced and when they get a new revision."""
 
+from itertools import product
+
 from streamer import __version__
 from streamer.model.errors import StreamerError
 from streamer.model.times import DAY_MS, Span, common_span, merge_spans
@@ -51,7 +53,7 @@ class InstrumentArchive:
         }
         records, unclaimed = self._match(flights)
         for record in unclaimed:
-            if any(_overlap(record.stamped, stamped) for stamped in flights.values()):
+            if any(_overlap(record.stamped, stamped) for stamped in flights.values()) or self._is_emptied(record, near):
                 self._retire(record)
             record.complete = True  # no more frames can come to it
         failures = []
@@ -68,13 +70,23 @@ class InstrumentArchive:
 
     def _match(self, flights: dict[FlightPeriod, list[Span]]) -> tuple[dict[FlightPeriod, Record], list[Record]]:
         """Each flight's record, found by the frames that they share; and the records that are left."""
-        left, matched = self.catalogue.current, {}
-        for flight in sorted(flights, key=lambda flight: flight.unmarked):
-            if sharing := [record for record in left if _overlap(record.stamped, flights[flight])]:
+        left, matched = self.catalogue.current, dict[FlightPeriod, Record]()
+        # Two flights share stamps where a clock was set back. The one that has stayed in its place keeps its files.
+        for in_place, flight in product((True, False), sorted(flights, key=lambda flight: flight.unmarked)):
+            candidates = [record for record in left if not in_place or common_span(record.span, flight.span)]
+            sharing = [record for record in candidates if _overlap(record.stamped, flights[flight])]
+            if sharing and flight not in matched:
                 date = date_of(flight.start_ms)
                 matched[flight] = min(sharing, key=lambda record: (record.date != date, record.unmarked, record.launch))
                 left.remove(matched[flight])
         return matched, left
+
+    def _is_emptied(self, record: Record, near: list[Span]) -> bool:
+        """Whether its frames were withdrawn, or were those of a refit that is taken back."""
+        frames = self._store.frames(self._instrument)
+        if not _overlap([record.span], near) or frames.stamped_spans(record.span):
+            return False
+        return self._store.amendments.placement(self._instrument).was_replaced_at(record.span[0])
 
     def _has_moved(self, flight: FlightPeriod, record: Record | None) -> bool:
         if record is None:
@@ -85,7 +97,7 @@ class InstrumentArchive:
         return LOST_FRAMES not in changes_since(self._replayer, self._instrument, record, flight.span)
 
     def _retire(self, record: Record) -> None:
-        """Its frames are now part of another flight."""
+        """Its frames are now part of another flight, or no longer count."""
         if record.complete and changes_since(self._replayer, self._instrument, record, record.span):
             record.superseded = True
         else:
@@ -97,7 +109,7 @@ class InstrumentArchive:
             self._instrument, flight.span, archive.average, archive.volume, archive.ions, "report" in archive.formats
         )
         # Counted first: a frame that comes later is pending anyway, but one counted and not written would seem lost.
-        frames = sum(store.journal.count(self._instrument, span) for span in stamped)
+        frames = store.frames(self._instrument).stored_count(stamped)
         with computed(self._replayer, request, self._folder, progress) as series:
             if not series.rows:
                 return

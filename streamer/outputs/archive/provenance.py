@@ -6,7 +6,7 @@ from itertools import groupby
 from streamer import __version__
 from streamer.engine.sensitivity import why_held
 from streamer.model.calibration import UNCALIBRATED, UNCHOSEN_CE, Calibration
-from streamer.model.entries import NavigationImport
+from streamer.model.entries import FrameWithdrawal, NavigationImport, Refit
 from streamer.model.quality import MEANINGS, Quality
 from streamer.model.settings.archive import Archive, Format
 from streamer.model.settings.results import ResultSettings
@@ -32,6 +32,7 @@ LABELS = {
 
 _ALSO_NAMED = (Quality.SUSPECT_CLOCK, Quality.GAS_CO2_UNCORRECTED, Quality.KEY_ION_ABSENT, Quality.UNIT_MASS)
 _MOST_BLANK_NOTES = 50
+_SET_ASIDE = "that a fast clock had stamped are left out, for those that came on time"
 _OPTIONAL = {"instrument_info", "associated_data"}
 _SOURCES = {
     "improved-ambient": " (Canagaratna 2015)",
@@ -180,8 +181,16 @@ def _adjustments(series: ArchiveSeries) -> list[str]:
     amendments, instrument, span = series.store.amendments, series.request.instrument, series.request.span
     found = [
         f"times {_from_to(part)} were shifted by {by_ms / 1000:+.13g} s"
-        for (start, end), by_ms in amendments.shifts(instrument)
+        for (start, end), by_ms in amendments.placement(instrument).moves()
         if by_ms and (part := common_span((start + by_ms, end + by_ms), span))
+    ]
+    frames = series.store.frames(instrument)
+    found += [f"the frames {_from_to(part)} are those of refit {refit.label}" for part, refit in frames.refits(span)]
+    found += [
+        f"frames {_from_to(part)} {'were withdrawn' if isinstance(each, FrameWithdrawal) else _SET_ASIDE}"
+        for each in amendments.placement(instrument).in_force()
+        if not isinstance(each, Refit)
+        for part in frames.left_out_by(each, span)
     ]
     found += [
         f"marked {state} {_from_to(part)}"

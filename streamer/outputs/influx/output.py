@@ -13,6 +13,7 @@ from streamer.model.settings.connections import InfluxDB
 from streamer.model.status import OutputStatus
 from streamer.model.times import Span, merge_spans
 from streamer.outputs.context import CommandContext, DaemonContext
+from streamer.outputs.errors import OutdatedReplayError
 from streamer.outputs.influx.client import InfluxClient
 from streamer.outputs.influx.lines import (
     LINES_A_REQUEST,
@@ -23,6 +24,7 @@ from streamer.outputs.influx.lines import (
     void_lines,
 )
 from streamer.outputs.influx.other_points import OtherPoints
+from streamer.outputs.influx.stale_fields import StaleFields
 from streamer.outputs.output import LiveUpdate, Output
 from streamer.replay.checkpoint import InstrumentSpan
 from streamer.replay.pacing import Pacer
@@ -99,7 +101,7 @@ class InfluxOutput(Output):
         return True
 
     async def _before_writing(self, instrument: str, update: Update) -> None:
-        """Writing only merges fields. The daemon leaves the old ones, since `quality` says which are stale."""
+        """Writing only merges fields. Where old ones are left, `quality` says which are stale."""
 
     def _replayed_lines(self, instrument: str, update: Update) -> list[bytes]:
         windows = self._pacer.giving_way(update.results.items())
@@ -127,6 +129,17 @@ class LiveInfluxOutput(InfluxOutput):
     def __init__(self, context: DaemonContext, settings: InfluxDB) -> None:
         super().__init__(context.store, settings, context.pacer)
         self._other_points = OtherPoints(context, self._client, self.checkpoint_name)
+        self._stale_fields = StaleFields(context.store, self.checkpoint_name)
+
+    async def replace(self, instrument: str, span: Span, results: AsyncIterator[Update]) -> None:
+        """Write a span's results, and delete first the points that a refit leaves with stale fields."""
+        if await asyncio.to_thread(self._stale_fields.take_new_entries):
+            raise OutdatedReplayError  # these results may have been read before the refit
+        await super().replace(instrument, span, results)
+        await asyncio.to_thread(self._stale_fields.mark_done, instrument, span)
+
+    async def _before_writing(self, instrument: str, update: Update) -> None:
+        await self._delete(instrument, self._stale_fields.among(instrument, update.results["frame"].time_ms.tolist()))
 
     async def write(self, updates: Sequence[LiveUpdate]) -> None:
         """Write live results, and note the calibration whose triangle is to be drawn."""

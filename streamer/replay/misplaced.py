@@ -1,0 +1,139 @@
+"""Telling the frames of a wrong clock from the right ones that have the same stamps, by how they arrived."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from streamer.journal.reader import FrameArrival
+from streamer.journal.segments import Kind
+from streamer.model.entries import FrameWithdrawal, SetAside
+from streamer.model.frame import Frame
+from streamer.model.quality import Quality
+from streamer.model.times import DAY_MS, Span, common_span
+from streamer.replay.placement import Part
+from streamer.replay.store import Store
+
+ON_TIME_MS = 120_000
+"""A frame came on time if it was not stamped ahead, and arrived no longer than this after its end."""
+
+_RUN_GAP_MS = 600_000
+
+
+def came_on_time(frame: Frame, received_ms: int, arrival_flags: int) -> bool:
+    """Tell whether a frame's stamp fits its arrival."""
+    lag_ms = received_ms - frame.time_ms - 1000 * frame.duration
+    return not arrival_flags & Quality.SUSPECT_CLOCK and lag_ms <= ON_TIME_MS
+
+
+def find_outranked(store: Store, instrument: str, on_time: Sequence[tuple[int, Frame]], now_ms: int) -> SetAside | None:
+    """Return the frames that were stamped ahead and must give way to some that came on time, each with its position.
+
+    Once the two collide, the clock has been set back, so the rest of that run of frames is misplaced as well.
+    """
+    half_ms = max(round(500 * frame.duration) for _, frame in on_time)
+    times = [frame.time_ms for _, frame in on_time]
+    near = _stamped_ahead(store, instrument, (min(times) - half_ms, max(times) + 3 * half_ms + 1))
+    # Frames that claim to be longer than the step between them overlap their own neighbours.
+    step_ms = min(
+        (later.time_ms - one.time_ms for one, later in pairwise(near) if later.time_ms > one.time_ms), default=DAY_MS
+    )
+    for ahead in near:
+        for position, frame in on_time:
+            if ahead.position < position and 2 * abs(ahead.time_ms - frame.time_ms) <= min(
+                1000 * frame.duration, step_ms
+            ):
+                return _rest_of_run(store, instrument, ahead, position, now_ms)
+    return None
+
+
+def _stamped_ahead(store: Store, instrument: str, stamps: Span) -> list[FrameArrival]:
+    """Those that stand where a new frame would, in the order of their stamps."""
+    own = (part for part in store.amendments.placement(instrument).counting if part.name == instrument)
+    parts = [inner for part in own if not part.singled_out for inner in part.inside(stamps)]
+    found = (each for part in parts for each in store.journal.frame_arrivals(instrument, part.stamps, part.positions))
+    return sorted((each for each in found if each.flags & Quality.SUSPECT_CLOCK), key=lambda each: each.time_ms)
+
+
+def _rest_of_run(store: Store, instrument: str, first: FrameArrival, before: int, now_ms: int) -> SetAside:
+    run = [first]
+    while later := [
+        each
+        for each in _stamped_ahead(store, instrument, (run[-1].time_ms + 1, run[-1].time_ms + _RUN_GAP_MS))
+        if each.position < before
+    ]:
+        run += later
+    return SetAside(
+        instrument=instrument,
+        start_ms=first.time_ms,
+        end_ms=run[-1].time_ms + 1,
+        positions=(0, max(each.position for each in run) + 1),
+        frames=len(run),
+        made_ms=now_ms,
+    )
+
+
+class Delivery(NamedTuple):
+    """Frames that came one after another, with rising stamps."""
+
+    first: FrameArrival
+    last: FrameArrival
+    frames: int
+    lag_ms: int  # of the quickest: its arrival less its stamp
+
+    @property
+    def stamps(self) -> Span:
+        """From its first stamp to just after its last."""
+        return self.first.time_ms, self.last.time_ms + 1
+
+
+def deliveries(store: Store, instrument: str, stamps: Span) -> Iterator[Delivery]:
+    """Divide the frames with some stamps wherever one is stamped no later than the one that came before it."""
+    in_force = store.amendments.placement(instrument).in_force()
+    withdrawn = [Part(instrument, each.span, each.positions) for each in in_force if isinstance(each, FrameWithdrawal)]
+    run: Delivery | None = None
+    for each in store.journal.frame_arrivals(instrument, stamps):
+        if any(part.holds(each.time_ms, each.position) for part in withdrawn):
+            continue
+        lag_ms = each.received_ms - each.time_ms
+        if run and each.time_ms > run.last.time_ms:
+            run = Delivery(run.first, each, run.frames + 1, min(run.lag_ms, lag_ms))
+            continue
+        yield from [run] if run else []
+        run = Delivery(each, each, 1, lag_ms)
+    yield from [run] if run else []
+
+
+def collide(store: Store, instrument: str, one: Delivery, other: Delivery) -> bool:
+    """Tell whether two deliveries claim the same time. A backlog that fills the gap in another does not."""
+
+    def has_frames_within(own: Delivery, stamps: Span) -> bool:
+        positions = own.first.position, own.last.position + 1
+        return any(store.journal.count(instrument, stamps, kind, positions) for kind in (Kind.FRAME, Kind.CONFLICT))
+
+    shared = common_span(one.stamps, other.stamps)
+    return bool(shared and has_frames_within(one, shared) and has_frames_within(other, shared))
+
+
+def misplaced_positions(store: Store, instrument: str, found: Sequence[Delivery], by_ms: int) -> Span | None:
+    """Return the positions of the frames that a shift is meant for, where they collide with frames that came on time.
+
+    They are those whose arrival fits the shifted stamps, and not their own. None where that singles out no frames.
+    """
+    tolerance_ms = 1000 * store.settings.alerts.clock_tolerance
+    fitting = [each for each in found if abs(each.lag_ms - by_ms) < abs(each.lag_ms)]
+    wrong = [each for each in fitting if abs(each.lag_ms - by_ms) <= ON_TIME_MS or each.lag_ms < 0]
+    right = [
+        each
+        for each in found
+        if -tolerance_ms <= each.lag_ms <= ON_TIME_MS and abs(each.lag_ms) <= abs(each.lag_ms - by_ms)
+    ]
+    if abs(by_ms) <= tolerance_ms or not wrong:
+        return None
+    first, last = wrong[0].first.position, wrong[-1].last.position
+    if any(first < each.first.position < last for each in right):
+        return None
+    if not any(collide(store, instrument, one, other) for one in wrong for other in right):
+        return None
+    before = max((each.last.position for each in right if each.last.position < first), default=-1)
+    after = min((each.first.position for each in right if each.first.position > last), default=store.journal.end() + 1)
+    return before + 1, after

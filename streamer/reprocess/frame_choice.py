@@ -1,0 +1,77 @@
+"""Which frames a shift or a withdrawal is meant for, where several sets of frames have the same stamps."""
+
+import heapq
+from itertools import combinations
+
+from streamer.model.entries import FrameWithdrawal, Shift
+from streamer.model.errors import InputError
+from streamer.model.times import ALL_TIME, Span, iso, now_ms
+from streamer.replay.misplaced import Delivery, collide, deliveries, misplaced_positions
+from streamer.replay.store import Store
+
+_MOST_LISTED = 10
+_HOW_TO_CHOOSE = "Choose by when they arrived, with --received-from and --received-to."
+
+
+class FrameChoice:
+    """The frames with some stamps that arrived in some period. What can't be done raises InputError."""
+
+    def __init__(self, store: Store, instrument: str, stamps: Span, received: Span) -> None:
+        self._store, self._instrument, self._stamps = store, instrument, stamps
+        self._deliveries = list(deliveries(store, instrument, stamps))
+        self._positions = None if received == ALL_TIME else self._positions_of(received)
+        self.warnings: list[str] = []
+        self.remarks: list[str] = []
+
+    def _positions_of(self, received: Span) -> Span:
+        (start_ms, end_ms), arrivals = received, self._store.journal.frame_arrivals(self._instrument, self._stamps)
+        if not (positions := [each.position for each in arrivals if start_ms <= each.received_ms < end_ms]):
+            raise InputError(f"None of the range's frames arrived in that period. It has:{_listed(self._largest())}")
+        return min(positions), max(positions) + 1
+
+    def _largest(self) -> list[Delivery]:
+        return sorted(heapq.nlargest(_MOST_LISTED, self._deliveries, key=lambda each: each.frames))
+
+    def _colliding(self) -> list[Delivery]:
+        pairs = (pair for pair in combinations(self._largest(), 2) if collide(self._store, self._instrument, *pair))
+        return sorted({each for pair in pairs for each in pair})
+
+    def shift(self, by_ms: int) -> Shift:
+        """Return the shift. Unless frames were chosen, it spares those that came on time and collide with the rest."""
+        (start_ms, end_ms), positions = self._stamps, self._positions
+        if positions is None and by_ms:
+            if positions := misplaced_positions(self._store, self._instrument, self._deliveries, by_ms):
+                first, end = positions
+                moved = [each for each in self._deliveries if first <= each.first.position < end]
+                total = sum(each.frames for each in self._deliveries)
+                spared = total - sum(each.frames for each in moved)
+                self.remarks.append(f"{total - spared:,} misplaced frames move. {spared:,} others in the range stay.")
+            elif colliding := self._colliding():
+                self.warnings.append(
+                    f"Several sets of frames have these stamps, and all of them move:{_listed(colliding)}\n"
+                    f"To move one, undo this with --shift 0. {_HOW_TO_CHOOSE}"
+                )
+        return Shift(instrument=self._instrument, start_ms=start_ms, end_ms=end_ms, by_ms=by_ms, positions=positions)
+
+    def withdrawal(self) -> list[FrameWithdrawal]:
+        """Return the entry that withdraws the frames; none if an earlier one has done so."""
+        store, instrument, (start_ms, end_ms) = self._store, self._instrument, self._stamps
+        if self._positions is None and (colliding := self._colliding()):
+            raise InputError(f"Several sets of frames have these stamps:{_listed(colliding)}\n{_HOW_TO_CHOOSE}")
+        positions = self._positions or (0, store.journal.end() + 1)
+        if not (count := store.frames(instrument).count_stored_in(self._stamps, positions)):
+            self.remarks.append("These frames were out of use already.")
+            return []
+        entry = FrameWithdrawal(
+            instrument=instrument, start_ms=start_ms, end_ms=end_ms, positions=positions, frames=count, made_ms=now_ms()
+        )
+        self.remarks.append(f"{count:,} frames are withdrawn. To undo that, give --take-back {entry.id}.")
+        return [entry]
+
+
+def _listed(found: list[Delivery]) -> str:
+    return "".join(
+        f"\n  {each.frames:,} frames stamped {iso(each.first.time_ms)} to {iso(each.last.time_ms)}, "
+        f"received {iso(each.first.received_ms)} to {iso(each.last.received_ms + 1)}"
+        for each in found
+    )

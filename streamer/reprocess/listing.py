@@ -1,0 +1,51 @@
+"""An instrument's refits, withdrawals and shifts, as the rows of a table."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from streamer.model.entries import FrameCorrection, FrameWithdrawal, Refit
+from streamer.model.times import iso, merge_spans
+from streamer.replay.store import Store
+
+
+class CorrectionRow(NamedTuple):
+    """One correction. Its range is in the instrument's stamps."""
+
+    id: str | None
+    kind: str
+    state: str
+    start: str
+    end: str
+    frames: int | None
+    made: str | None
+    detail: str
+
+
+def correction_rows(store: Store, instrument: str) -> Iterator[CorrectionRow]:
+    """Give every refit, withdrawal and setting aside in the order of their making, and then the shifts in force."""
+    placement = store.amendments.placement(instrument)
+    for each in placement.corrections.values():
+        state, detail = _state(store, each), _detail(each)
+        times = iso(each.start_ms), iso(each.end_ms)
+        yield CorrectionRow(each.id, each.kind, state, *times, each.frames, iso(each.made_ms // 1000 * 1000), detail)
+    for (start_ms, end_ms), by_ms in placement.moves():
+        if by_ms:
+            detail = f"{by_ms / 1000:+.13g} s"
+            yield CorrectionRow(None, "shift", "in force", iso(start_ms), iso(end_ms), None, None, detail)
+
+
+def _state(store: Store, correction: FrameCorrection) -> str:
+    placement, frames = store.amendments.placement(correction.instrument), store.frames(correction.instrument)
+    if correction.id in placement.taken_back:
+        return "taken back"
+    if isinstance(correction, Refit):
+        spans = merge_spans([part.span for part in placement.parts_of(correction)])
+        is_used = any(refit == correction for span in spans for _, refit in frames.refits(span))
+        return "in force" if is_used else "superseded"
+    return "in force" if frames.left_out_by(correction) else "no longer needed"
+
+
+def _detail(correction: FrameCorrection) -> str:
+    if isinstance(correction, Refit):
+        return " ".join(filter(None, [correction.source, *correction.warnings]))
+    return "" if isinstance(correction, FrameWithdrawal) else "Stamped ahead. They count again once they are shifted."
