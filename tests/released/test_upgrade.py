@@ -67,7 +67,7 @@ def assert_refused_untouched(daemon, command, path):
 def test_the_first_start_records_the_settings_and_raises_the_logbooks_format_alone(folder, mosquitto, influx):
     before = entries(folder / LOGBOOK)
     with Daemon(folder, mosquitto, influx, tables=ARCHIVE) as daemon:
-        assert version(folder / LOGBOOK) == 2
+        assert version(folder / LOGBOOK) == 3
         upgraded = entries(folder / LOGBOOK)
         assert len(upgraded) > len(before)
         assert upgraded[: len(before)] == before
@@ -75,7 +75,7 @@ def test_the_first_start_records_the_settings_and_raises_the_logbooks_format_alo
         assert daemon.stop() == 0
         assert daemon.start().stop() == 0
     assert entries(folder / LOGBOOK) == upgraded
-    assert [version(path) for path in folder.glob("data/journal/*.sqlite")] == [1, 1]
+    assert [version(path) for path in sorted(folder.glob("data/journal/*.sqlite"))] == [1, 2]
 
 
 def test_export_and_backup_leave_the_format_at_1(folder, tmp_path):
@@ -109,7 +109,7 @@ def test_an_upgrade_that_is_killed_loses_nothing_and_completes_at_the_next_start
     assert (version(as_left), tables(as_left)) == (1, before)
 
     with daemon:
-        assert version(logbook) == 2
+        assert version(logbook) == 3
         events, sulfate = get(daemon, "/api/events"), page_values(daemon, "so4", START, START + 600_000)
         assert daemon.stop() == 0
     assert select(logbook, "PRAGMA integrity_check") == [("ok",)]
@@ -139,7 +139,7 @@ def test_the_first_release_refuses_an_upgraded_folder_untouched(folder, tmp_path
     release = FirstRelease(tmp_path)
     with Daemon(folder, mosquitto, tables=ARCHIVE) as daemon:
         assert daemon.stop() == 0
-    assert version(folder / LOGBOOK) == 2
+    assert version(folder / LOGBOOK) == 3
     for command in (("run",), ("reprocess", "--instrument", "ams1")):
         assert_refused_untouched(daemon, release.command(*command, "--config", daemon.config), folder / LOGBOOK)
     release.assert_it_ran()
