@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -15,12 +15,13 @@ from streamer.model.frame import Frame
 from streamer.model.times import ALL_TIME, DAY_MS, EARLIEST_MS, LATEST_MS, Span, common_span, iso, merge_spans
 from streamer.model.variables import FRAME_WINDOW, SPECIES
 from streamer.replay.amendments import Amendments
-from streamer.replay.flights import flight_gap_ms
 from streamer.replay.frames import Frames
 from streamer.replay.placement import Part
 from streamer.replay.store import Store
 
 _SAMPLED_FRAMES = 100
+_SUSPECT_GAP_MS = 600_000
+_MOST_GAPS_NAMED = 5
 _SUSPECT_FACTOR = 7.0  # so that a factor of ten is caught in a sample of noisy frames
 
 
@@ -102,7 +103,7 @@ class _Trial:
             yield self._covers_nothing()
             return
         yield from self._of_masses()
-        yield from self._of_gaps()
+        yield from islice(self._of_gaps(), _MOST_GAPS_NAMED)
         if any(map(self._old.filter_times, self._spans)) and not any(map(self._new.filter_times, self._spans)):
             yield (
                 "The earlier frames had filter periods, and the refit has none, so those count as ambient air. "
@@ -151,10 +152,10 @@ class _Trial:
 
     def _of_gaps(self) -> Iterator[str]:
         for span in self._spans:
-            for (_, start_ms), (end_ms, _) in pairwise(self._new.ranges(flight_gap_ms(self._store), span)):
+            for (_, start_ms), (end_ms, _) in pairwise(self._new.ranges(_SUSPECT_GAP_MS, span)):
                 last = next(self._new.read((start_ms - 1, start_ms)), None)
                 if lost := self._old.count((start_ms + round(1000 * last.duration) if last else start_ms, end_ms)):
                     yield (
                         f"It has no rows from {iso(start_ms - 1)} to {iso(end_ms)}, yet supersedes {lost:,} frames "
-                        "there. To keep those, take it back and send each flight by itself."
+                        "there. Is a file missing? To keep those frames, take it back and send each part by itself."
                     )
