@@ -8,7 +8,7 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import campaign, engine, latency, throughput
+from benchmarks import campaign, engine, latency, refit, throughput
 
 MEASURES = {
     "throughput": throughput.measure,
@@ -19,6 +19,7 @@ MEASURES = {
     "memory": campaign.memory,
     "instruments": campaign.instruments,
     "slow-influxdb": campaign.slow_influxdb,
+    "refit": refit.measure,
 }
 
 
