@@ -1,7 +1,7 @@
 """Telling the frames of a wrong clock from the right ones that have the same stamps, by how they arrived."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 from streamer.journal.reader import FrameArrival
@@ -34,15 +34,12 @@ def find_outranked(store: Store, instrument: str, on_time: Sequence[tuple[int, F
     times = [frame.time_ms for _, frame in on_time]
     near = _stamped_ahead(store, instrument, (min(times) - half_ms, max(times) + 3 * half_ms + 1))
     # Frames that claim to be longer than the step between them overlap their own neighbours.
-    step_ms = min(
-        (later.time_ms - one.time_ms for one, later in pairwise(near) if later.time_ms > one.time_ms), default=DAY_MS
-    )
-    for ahead in near:
-        for position, frame in on_time:
-            if ahead.position < position and 2 * abs(ahead.time_ms - frame.time_ms) <= min(
-                1000 * frame.duration, step_ms
-            ):
-                return _rest_of_run(store, instrument, ahead, position, now_ms)
+    steps = (later.time_ms - one.time_ms for one, later in pairwise(near))
+    step_ms = min(filter(None, steps), default=DAY_MS)
+    for ahead, (position, frame) in product(near, on_time):
+        overlaps = 2 * abs(ahead.time_ms - frame.time_ms) <= min(1000 * frame.duration, step_ms)
+        if overlaps and ahead.position < position:
+            return _rest_of_run(store, instrument, ahead, position, now_ms)
     return None
 
 
@@ -72,7 +69,7 @@ def _rest_of_run(store: Store, instrument: str, first: FrameArrival, before: int
     )
 
 
-class Delivery(NamedTuple):
+class ArrivalRun(NamedTuple):
     """Frames that came one after another, with rising stamps."""
 
     first: FrameArrival
@@ -86,27 +83,29 @@ class Delivery(NamedTuple):
         return self.first.time_ms, self.last.time_ms + 1
 
 
-def deliveries(store: Store, instrument: str, stamps: Span) -> Iterator[Delivery]:
+def arrival_runs(store: Store, instrument: str, stamps: Span) -> Iterator[ArrivalRun]:
     """Divide the frames with some stamps wherever one is stamped no later than the one that came before it."""
     in_force = store.amendments.placement(instrument).in_force()
     withdrawn = [Part(instrument, each.span, each.positions) for each in in_force if isinstance(each, FrameWithdrawal)]
-    run: Delivery | None = None
+    run: ArrivalRun | None = None
     for each in store.journal.frame_arrivals(instrument, stamps):
         if any(part.holds(each.time_ms, each.position) for part in withdrawn):
             continue
         lag_ms = each.received_ms - each.time_ms
         if run and each.time_ms > run.last.time_ms:
-            run = Delivery(run.first, each, run.frames + 1, min(run.lag_ms, lag_ms))
+            run = ArrivalRun(run.first, each, run.frames + 1, min(run.lag_ms, lag_ms))
             continue
-        yield from [run] if run else []
-        run = Delivery(each, each, 1, lag_ms)
-    yield from [run] if run else []
+        if run:
+            yield run
+        run = ArrivalRun(each, each, 1, lag_ms)
+    if run:
+        yield run
 
 
-def collide(store: Store, instrument: str, one: Delivery, other: Delivery) -> bool:
-    """Tell whether two deliveries claim the same time. A backlog that fills the gap in another does not."""
+def collide(store: Store, instrument: str, one: ArrivalRun, other: ArrivalRun) -> bool:
+    """Tell whether two runs claim the same time. A backlog that fills the gap in another does not."""
 
-    def has_frames_within(own: Delivery, stamps: Span) -> bool:
+    def has_frames_within(own: ArrivalRun, stamps: Span) -> bool:
         positions = own.first.position, own.last.position + 1
         return any(store.journal.count(instrument, stamps, kind, positions) for kind in (Kind.FRAME, Kind.CONFLICT))
 
@@ -114,7 +113,7 @@ def collide(store: Store, instrument: str, one: Delivery, other: Delivery) -> bo
     return bool(shared and has_frames_within(one, shared) and has_frames_within(other, shared))
 
 
-def misplaced_positions(store: Store, instrument: str, found: Sequence[Delivery], by_ms: int) -> Span | None:
+def misplaced_positions(store: Store, instrument: str, found: Sequence[ArrivalRun], by_ms: int) -> Span | None:
     """Return the positions of the frames that a shift is meant for, where they collide with frames that came on time.
 
     They are those whose arrival fits the shifted stamps, and not their own. None where that singles out no frames.

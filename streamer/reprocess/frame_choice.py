@@ -6,7 +6,7 @@ from itertools import combinations
 from streamer.model.entries import FrameWithdrawal, Shift
 from streamer.model.errors import InputError
 from streamer.model.times import ALL_TIME, Span, iso, now_ms
-from streamer.replay.misplaced import Delivery, collide, deliveries, misplaced_positions
+from streamer.replay.misplaced import ArrivalRun, arrival_runs, collide, misplaced_positions
 from streamer.replay.store import Store
 
 _MOST_LISTED = 10
@@ -18,7 +18,7 @@ class FrameChoice:
 
     def __init__(self, store: Store, instrument: str, stamps: Span, received: Span) -> None:
         self._store, self._instrument, self._stamps = store, instrument, stamps
-        self._deliveries = list(deliveries(store, instrument, stamps))
+        self._runs = list(arrival_runs(store, instrument, stamps))
         self._positions = None if received == ALL_TIME else self._positions_of(received)
         self.warnings: list[str] = []
         self.remarks: list[str] = []
@@ -29,10 +29,10 @@ class FrameChoice:
             raise InputError(f"None of the range's frames arrived in that period. It has:{_listed(self._largest())}")
         return min(positions), max(positions) + 1
 
-    def _largest(self) -> list[Delivery]:
-        return sorted(heapq.nlargest(_MOST_LISTED, self._deliveries, key=lambda each: each.frames))
+    def _largest(self) -> list[ArrivalRun]:
+        return sorted(heapq.nlargest(_MOST_LISTED, self._runs, key=lambda each: each.frames))
 
-    def _colliding(self) -> list[Delivery]:
+    def _colliding(self) -> list[ArrivalRun]:
         pairs = (pair for pair in combinations(self._largest(), 2) if collide(self._store, self._instrument, *pair))
         return sorted({each for pair in pairs for each in pair})
 
@@ -40,10 +40,10 @@ class FrameChoice:
         """Return the shift. Unless frames were chosen, it spares those that came on time and collide with the rest."""
         (start_ms, end_ms), positions = self._stamps, self._positions
         if positions is None and by_ms:
-            if positions := misplaced_positions(self._store, self._instrument, self._deliveries, by_ms):
+            if positions := misplaced_positions(self._store, self._instrument, self._runs, by_ms):
                 first, end = positions
-                moved = [each for each in self._deliveries if first <= each.first.position < end]
-                total = sum(each.frames for each in self._deliveries)
+                moved = [each for each in self._runs if first <= each.first.position < end]
+                total = sum(each.frames for each in self._runs)
                 spared = total - sum(each.frames for each in moved)
                 self.remarks.append(f"{total - spared:,} misplaced frames move. {spared:,} others in the range stay.")
             elif colliding := self._colliding():
@@ -69,7 +69,7 @@ class FrameChoice:
         return [entry]
 
 
-def _listed(found: list[Delivery]) -> str:
+def _listed(found: list[ArrivalRun]) -> str:
     return "".join(
         f"\n  {each.frames:,} frames stamped {iso(each.first.time_ms)} to {iso(each.last.time_ms)}, "
         f"received {iso(each.first.received_ms)} to {iso(each.last.received_ms + 1)}"
