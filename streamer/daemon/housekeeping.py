@@ -15,6 +15,7 @@ from streamer.journal.segments import Segment
 from streamer.journal.writer import is_sealed, seal
 from streamer.model.errors import StreamerError
 from streamer.model.times import now_ms
+from streamer.outputs.archive.drafts import remove_archive_drafts_if_idle
 from streamer.replay.retention import expired
 from streamer.replay.store import Store
 
@@ -44,6 +45,7 @@ class Housekeeper:
     async def run(self) -> None:
         """Check suspect files and remove expired ones, for ever."""
         retention_due = 0.0
+        await asyncio.to_thread(remove_archive_drafts_if_idle, self._store.settings)
         while True:
             await asyncio.sleep(ROUND_S)
             for segment in self._suspects():

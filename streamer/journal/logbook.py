@@ -106,6 +106,15 @@ class Logbook:
         """Store a value as JSON under a key."""
         self._write(_state(key, value))
 
+    def get_all(self, prefix: str) -> dict[str, Any]:
+        """Return what is stored under the keys that start with a prefix."""
+        rows = self._read("SELECT key, value FROM state WHERE substr(key, 1, ?) = ?", len(prefix), prefix)
+        return {key: orjson.loads(value) for key, value in rows}
+
+    def put_all(self, values: dict[str, Any]) -> None:
+        """Store values under their keys, all or none."""
+        self._write(*(_state(key, value) for key, value in values.items()))
+
     def put_alerts(self, alerts: Iterable[Alert], outbox: Any = None) -> None:
         """Store alerts, each in place of the one with its id, and in the same commit what is yet to be announced."""
         rows = [

@@ -18,7 +18,7 @@ def write_settings(folder, text="", calibration=None):
     return folder / "streamer.toml"
 
 
-def journal_frames(config, frames, instrument="ams1"):
+def journal_frames(config, frames, instrument="ams1", kind=Kind.FRAME):
     """Add frames to the journal of a settings file, as one run of the daemon, and record its calibrations."""
     settings = load_settings(config)
     lists, messages = {}, []
@@ -26,9 +26,7 @@ def journal_frames(config, frames, instrument="ams1"):
         list_id = ion_list_id(frame.ions)
         lists[list_id] = frame.ions
         payload, filtered = encode_binary(frame, with_ions=False), frame.state == "filter"
-        messages.append(
-            Message(frame.time_ms, Kind.FRAME, instrument, frame.time_ms, payload, 0, filtered, None, list_id)
-        )
+        messages.append(Message(frame.time_ms, kind, instrument, frame.time_ms, payload, 0, filtered, None, list_id))
     with Store(settings, create=True) as store:
         calibrations.record(store, calibrations.read_folder(settings.calibration_dir)[0])
     writer = JournalWriter(settings.data_dir)

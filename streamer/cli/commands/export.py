@@ -33,11 +33,32 @@ def command(
         typer.Option("--volume", help="Masses per standard or ambient m³. Default: as in the settings."),
     ] = None,
     ions: Annotated[bool, typer.Option("--ions", help="Add the ion and error matrices to a netCDF file.")] = False,
+    revision: Annotated[
+        str | None,
+        typer.Option(
+            "--revision",
+            metavar="NAME",
+            help="Hand the files in as RA, RB... (field data) or R0, R1... (final). Their names are then taken.",
+        ),
+    ] = None,
+    comment: Annotated[
+        str | None, typer.Option("--comment", metavar="TEXT", help="What this revision changes, for the header.")
+    ] = None,
+    variables: Annotated[
+        str | None,
+        typer.Option(
+            "--variables",
+            metavar="NAMES",
+            help="Only these, such as so4,o_to_c, each with its precision and detection limit. Default: all.",
+        ),
+    ] = None,
 ) -> None:
     """Write calibrated time series from the journal, whether or not the daemon runs. Prints the files' paths."""
     from streamer.cli.progress import progress_bar
-    from streamer.configuration import load_settings
+    from streamer.configuration import load_settings, variables_for
     from streamer.outputs.archive.export import export
+    from streamer.outputs.archive.hand_in import HandIn
+    from streamer.outputs.archive.selection import select_variables
     from streamer.outputs.archive.series import Request
     from streamer.replay import calibrations
     from streamer.replay.ranges import no_frames, parse_span
@@ -49,17 +70,23 @@ def command(
         raise InputError("--ions needs --format netcdf.")
     if form == "report" and (average or volume):
         raise InputError("A report chooses its own averages and is per standard m³: leave out --average and --volume.")
+    if form == "report" and variables is not None:
+        raise InputError("A report chooses its own variables: leave out --variables.")
+    if comment is not None and revision is None:
+        raise InputError("--comment says what a revision changes, so it needs --revision.")
     check_output_folder(out)
     span, settings = parse_span(start, end), load_settings(config)
+    chosen = None if variables is None else select_variables(variables, variables_for(settings), form)
     with Store(settings) as store:
+        hand_in = None if revision is None else HandIn(store, revision, comment, warn)
         files, problems = calibrations.read_folder(settings.calibration_dir)
         for problem in (*problems, *calibrations.record(store, files)[1]):
             warn(problem)
         if not (total := store.frames(instrument).count(span)):
             raise no_frames(store, instrument, span)
-        request = Request(instrument, span, average, volume or settings.archive.volume, ions)
+        request = Request(instrument, span, average, volume or settings.archive.volume, ions, variables=chosen)
         with progress_bar("Frames", total) as progress:
-            outcome = export(store, request, form, out, progress)
+            outcome = export(store, request, form, out, progress, hand_in)
     for warning in outcome.warnings:
         warn(warning)
     print(*outcome.written, sep="\n")

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from streamer.model.toml_file import FilePath, Table
 
 Format = Literal["csv", "icartt", "netcdf", "report"]
+Stage = Literal["field", "final"]
 Volume = Literal["standard", "ambient"]
 
 
@@ -49,6 +50,8 @@ class Archive(Table):
     """Where they go, in a folder for each instrument. If absent: `archive` in `data_dir`."""
     formats: Annotated[tuple[Format, ...], Field(min_length=1)] = ("icartt", "netcdf", "csv", "report")
     """The files of each flight."""
+    stage: Stage = "final"
+    """Revisions are called RA, RB… for "field" data, and R0, R1… for "final" data. Files keep the names they have."""
     period: Literal["flight", "day"] = "flight"
     """A set of files for each flight, or for each UTC day."""
     gap: Annotated[float, Field(ge=1, le=43_200)] = 3600.0

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
 from streamer.journal.logbook import Logbook
 from streamer.model.times import Span
@@ -30,6 +30,24 @@ class Record(BaseModel):
     ends_ms: int  # when the flight is taken to have ended, unless more frames come
     complete: bool
     superseded: bool = False
+    revisions: list[str] = Field(default_factory=list)  # the name of each note's revision
+    inputs: int = 0  # how many frames and samples its results rest on; 0 if that was not recorded
+
+    @model_validator(mode="after")
+    def _number_revisions(self) -> Self:
+        """Records of version 0.2.0 and before have no names, and count from R0."""
+        self.revisions = self.revisions or [f"R{number}" for number in range(len(self.notes))]
+        return self
+
+    @property
+    def history(self) -> dict[str, str]:
+        """Each revision's note, by its name, from the first to this one."""
+        return dict(zip(self.revisions, self.notes, strict=True))
+
+    @property
+    def rows_digest(self) -> str:
+        """The part of `digest` that stands for the rows. The rest stands for the report's notes."""
+        return self.digest.partition(" ")[0]
 
 
 class Catalogue(BaseModel):

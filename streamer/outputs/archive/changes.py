@@ -39,7 +39,7 @@ def recipe(settings: Settings, periods: Sequence[SettingsPeriod]) -> str:
             parts.append(used.processing.model_dump_json(exclude={"windows"}, exclude_defaults=True))
             parts.append(used.navigation.model_dump_json(include={"inlet_delay", "max_gap"}, exclude_defaults=True))
         previous = results
-    unrelated = {"enabled", "directory", "formats", "interval"}
+    unrelated = {"enabled", "directory", "formats", "interval", "stage"}
     parts.append(settings.archive.model_dump_json(exclude=unrelated, exclude_defaults=True))
     return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 

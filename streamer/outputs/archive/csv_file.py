@@ -23,12 +23,14 @@ _VOLUMES = {"standard": "standard (273.15 K and 1013.25 hPa)", "ambient": "ambie
 _ABOUT = ("calibration", "caution", "volume", "method", *(f"{name}_accuracy" for name in _ACCURACIES), "software")
 
 
-def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
+def write_csv(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     """Write a row for each of the series'. The first release's columns keep their places, and others follow them."""
-    released = [variable.name for variable in series.variables.released if variable.name != "state"]
-    added = [variable.name for variable in series.variables.added]
+    released = [variable.name for variable in series.written.released if variable.name != "state"]
+    added = [variable.name for variable in series.written.added]
     released_cells = ",".join(["%.10g"] * len(released) + ["%.14g", "%.9f"])
-    added_cells = ",%.10g" * len(added) + "\r\n"
+    added_cells = ",%.10g" * len(added)
+    named = {"revision": edition.revision, "revision_comment": edition.notes[edition.revision]} if edition.named else {}
+    ending = f",{_line([*map(spreadsheet_safe, named.values())])}\r\n" if named else "\r\n"
 
     @cache
     def about_cells(calibration: str, flags: int, method: Method) -> str:
@@ -41,14 +43,13 @@ def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
             method,
             *map(stated.get, _ACCURACIES),
         ]
-        line = io.StringIO()
-        csv.writer(line).writerow([*cells, SOFTWARE])
-        return line.getvalue().removesuffix("\r\n")
+        return _line([*cells, SOFTWARE])
 
     # Excel takes UTF-8 only after a byte-order mark, which other readers stumble on. Nearly all files need none.
-    encoding = "ascii" if "".join(series.calibrations).isascii() else "utf-8-sig"
+    encoding = "ascii" if "".join([*series.calibrations, ending]).isascii() else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as file:
-        csv.writer(file).writerow(["time", "state", *released, "time_igor", "time_spreadsheet", *_ABOUT, *added])
+        names = ["time", "state", *released, "time_igor", "time_spreadsheet", *_ABOUT, *added, *named]
+        csv.writer(file).writerow(names)
         for results, _ in series.blocks():
             time, values = results.time_ms, results.values
             clocks = time / 1000 + _IGOR_SECONDS_AT_1970, time / DAY_MS + _SPREADSHEET_DAYS_AT_1970
@@ -62,9 +63,15 @@ def write_csv(series: ArchiveSeries, _edition: Edition, path: Path) -> None:
                 strict=True,
             )
             file.writelines(
-                f"{iso(time_ms)},{RESULT_STATES[int(state)]},{numbers},{about}{more}"
+                f"{iso(time_ms)},{RESULT_STATES[int(state)]},{numbers},{about}{more}{ending}"
                 for time_ms, state, numbers, about, more in rows
             )
+
+
+def _line(cells: list[object]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(cells)
+    return line.getvalue().removesuffix("\r\n")
 
 
 def _filled(cells: str, table: Array) -> list[str]:

@@ -8,8 +8,8 @@ from plotly.subplots import make_subplots
 
 from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
-from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
+from streamer.outputs.archive.series import apportionment_fails
 
 _PARTS = {"so4_as": "#8c2d04", "so4_os": "#009e73", "so4_msa": "#56b4e9"}
 # The species have the colours that the field gives them.
@@ -32,7 +32,7 @@ def time_series(averages: Results, step_ms: int, plumes: list[Event]) -> Any:
     panels = {title: lines for title, lines in _PANELS.items() if any(np.isfinite(averages[n]).any() for n in lines)}
     if not panels:
         return None
-    too_acidic = averages["quality"].astype(np.int64) & Quality.TOO_ACIDIC > 0
+    too_acidic = apportionment_fails(averages)
     figure = make_subplots(rows=len(panels), shared_xaxes=True, vertical_spacing=0.025)
     for row, (title, lines) in enumerate(panels.items(), 1):
         figure.update_yaxes(title_text=title, row=row)

@@ -9,18 +9,22 @@ from streamer.model.quality import Absent, Quality
 from streamer.model.times import DAY_MS, to_datetime
 from streamer.model.variables import MASS, Variable, VariableSet
 from streamer.outputs.archive.provenance import INSTRUMENT, Edition, cautions, statements
-from streamer.outputs.archive.series import ArchiveSeries
-from streamer.outputs.archive.text import in_ascii, spreadsheet_safe
+from streamer.outputs.archive.series import ArchiveSeries, apportionment_fails
+from streamer.outputs.archive.text import escaped_ascii, in_ascii, spreadsheet_safe
 
 _UNITS = {MASS: "ug m-3", "": "none", "σ": "none", "s": "seconds"}
 _TIMES = {"Time_Start": "start", "Time_Stop": "end", "Time_Mid": "middle"}
+_APPORTIONED = ("so4_as", "so4_os", "so4_msa", "msa")
 
-# NASA's Atmospheric Composition Variable Standard Names. It has none for the other columns.
+# NASA's Atmospheric Composition Variable Standard Names. The other columns have none. OSc is in the vocabulary, but a
+# name must end in a way of reporting, and none of those that are listed fits it.
 _SPECIES_NAMES = {
     "org": "OrganicAerosol", "so4": "Sulfate", "no3": "Nitrate", "nh4": "Ammonium", "chl": "Chloride",
     "oc": "OrganicCarbon", "msa": "MSA", "msa_signature": "MSA", "msa_ch4so3": "MSA",
 }  # fmt: skip
 _OTHER_NAMES = {
+    "nh4_balance": "AerComp_AmmBalance_InSitu_VacuumAerodynamic_PM1_MassFrac",
+    "om_to_oc": "AerComp_OAtoOC_InSitu_VacuumAerodynamic_PM1_MassFrac",
     "lat": "Platform_Latitude_InSitu_None",
     "lon": "Platform_Longitude_InSitu_None",
     "alt": "Platform_AltitudeMSL_InSitu_None",
@@ -30,17 +34,22 @@ _OTHER_NAMES = {
 
 
 def write_icartt(series: ArchiveSeries, edition: Edition, path: Path) -> None:
-    """Write a series as an ICARTT file, in which measurements of other than ambient air are missing."""
+    """Write a series as an ICARTT file, in which measurements of other than ambient air are missing.
+
+    So is apportioned sulfate where the method fails: those who use these files seldom read flags.
+    """
     midnight_ms = series.first_ms // DAY_MS * DAY_MS
-    ambient_only = np.array([variable.ambient_only for variable in series.variables])
+    ambient_only = np.array([variable.ambient_only for variable in series.written])
+    apportioned = np.array([(variable.of or variable.name) in _APPORTIONED for variable in series.written])
     # A flag must be ten times as negative as any value.
     digits = max(4, len(f"{-series.lowest:.0f}") + 1)
-    template = ",".join([*["%.14g"] * len(_TIMES), *map(_cell, series.variables)]) + "\n"
+    template = ",".join([*["%.14g"] * len(_TIMES), *map(_cell, series.written)]) + "\n"
     with path.open("w", encoding="utf-8", newline="") as file:
         file.writelines(f"{line}\n" for line in _header(series, edition, digits))
         for results, stop_ms in series.blocks():
-            values = results.values.copy()
+            values = results.values[:, series.variables.columns(series.written.names)]
             values[np.ix_(results["state"] != AMBIENT, ambient_only)] = np.nan
+            values[np.ix_(apportionment_fails(results), apportioned)] = np.nan
             start, stop = results.time_ms - midnight_ms, stop_ms - midnight_ms
             table = np.column_stack([start / 1000, stop / 1000, (start + stop) / 2000, values])
             file.write("".join([template % tuple(row) for row in table.tolist()]).replace("nan", "-" + "9" * digits))
@@ -63,7 +72,7 @@ def _header(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
     ]
     columns = [
         *other_times,
-        *(_definition(variable, series.variables, request.volume == "standard") for variable in series.variables),
+        *(_definition(variable, series.variables, request.volume == "standard") for variable in series.written),
     ]
     special, normal = cautions(series, edition), _normal_comments(series, edition, digits)
     lines = [
@@ -111,21 +120,24 @@ def _definition(variable: Variable, variables: VariableSet, standard_volume: boo
 
 def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> list[str]:
     campaign, said = series.store.settings.archive.campaign, statements(series)
-    limits = [series.variables.limit_of(variable.name) for variable in series.variables]
-    bits = ". ".join(
-        f"Bits of {series.variables[name].archive_name}: "
+    limits = [series.variables.limit_of(variable.name) for variable in series.written]
+    bits = "".join(
+        f" Bits of {series.variables[name].archive_name}: "
         + "; ".join(f"{bit.value} {str(bit.name).lower()}" for bit in flags)
+        + "."
         for name, flags in (("quality", Quality), ("absent", Absent))
+        if name in series.written
     )
+    located = series.located and all(name in series.written for name in ("lat", "lon", "alt"))
     keywords = {
         "PI_CONTACT_INFO": campaign.pi_contact,
         "PLATFORM": campaign.platform,
-        "LOCATION": campaign.location
-        or ("See the columns Latitude, Longitude and Altitude" if series.located else None),
+        "LOCATION": campaign.location or ("See the columns Latitude, Longitude and Altitude" if located else None),
         "ASSOCIATED_DATA": campaign.associated_data,
         "INSTRUMENT_INFO": campaign.instrument_info or INSTRUMENT,
         "DATA_INFO": f"{said['volume']}. {said['averaging']}. {said['method']}. Periods that are not ambient air are "
-        "missing values. Masses below their detection limit are kept as measured, so that averages are unbiased.",
+        "missing values, and so is apportioned sulfate where the air is acidic or a row holds part of an acid plume. "
+        "Masses below their detection limit are kept as measured, so that averages are unbiased.",
         "UNCERTAINTY": f"The _prec_ columns give the 1 sigma precision. Accuracy follows. {said['accuracy']}.",
         "ULOD_FLAG": "-" + "7" * digits,
         "ULOD_VALUE": None,
@@ -137,9 +149,9 @@ def _normal_comments(series: ArchiveSeries, edition: Edition, digits: int) -> li
         "PROJECT_INFO": campaign.project_info,
         "STIPULATIONS_ON_USE": campaign.stipulations,
         "OTHER_COMMENTS": f"Made by {said['software']}. Calibration: {said['calibration']}. "
-        f"Adjustments: {said['adjustments']}. Blanks: {said['blanks']}. {bits}.",
-        "REVISION": f"R{edition.revision}",
-        **{f"R{number}": note for number, note in reversed(list(enumerate(edition.notes)))},
+        f"Adjustments: {said['adjustments']}. Blanks: {said['blanks']}.{bits}",
+        "REVISION": edition.revision,
+        **{revision: escaped_ascii(note) for revision, note in reversed(edition.notes.items())},
     }
     lines = [spreadsheet_safe(f"{keyword}: {(text or '').strip() or 'N/A'}") for keyword, text in keywords.items()]
-    return [*lines, ",".join([*_TIMES, *(variable.archive_name for variable in series.variables)])]
+    return [*lines, ",".join([*_TIMES, *(variable.archive_name for variable in series.written)])]

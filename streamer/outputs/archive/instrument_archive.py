@@ -2,15 +2,19 @@
 
 from streamer import __version__
 from streamer.model.errors import StreamerError
+from streamer.model.settings.archive import Format
 from streamer.model.times import DAY_MS, Span, common_span, merge_spans
 from streamer.outputs.archive.catalogue import FIRST_NOTE, Catalogue, Record
 from streamer.outputs.archive.changes import LOST_FRAMES, NEW_SETTINGS, changes_since, recipe
+from streamer.outputs.archive.handed_in import is_handed_in
+from streamer.outputs.archive.inputs import LOST_INPUTS, count_other_inputs, has_lost_inputs
 from streamer.outputs.archive.job import ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.names import SUFFIXES, archive_folder, date_of, file_stem
 from streamer.outputs.archive.overview import flight_notes
 from streamer.outputs.archive.provenance import Edition, shortcomings
+from streamer.outputs.archive.revisions import next_revision
 from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
-from streamer.outputs.archive.writing import DRAFTS, computed, write_files
+from streamer.outputs.archive.writing import computed, write_files
 from streamer.replay.flights import LONGEST_MS, FlightPeriod, find_flights
 from streamer.replay.replayer import Replayer
 
@@ -37,8 +41,6 @@ class InstrumentArchive:
 
     def update(self, pending: list[Span], progress: Progress) -> None:
         """Bring up to date the flights that have results in these spans, and those whose edges these have moved."""
-        for draft in self._folder.glob(DRAFTS):
-            draft.unlink()
         near = _widened(pending, LONGEST_MS)
         # Far enough out that the flights cut by the edges of the search can't move those that are near.
         searched = _widened(near, 2 * LONGEST_MS)
@@ -98,22 +100,24 @@ class InstrumentArchive:
         )
         # Counted first: a frame that comes later is pending anyway, but one counted and not written would seem lost.
         frames = sum(store.journal.count(self._instrument, span) for span in stamped)
+        other_inputs = count_other_inputs(store, self._instrument, flight.span)
         with computed(self._replayer, request, self._folder, progress) as series:
             if not series.rows:
                 return
             new = self._record(flight, stamped, frames, series, old)
+            new.inputs = series.frames + other_inputs
             stem = self._enter(new, old)
-            same = old and all(
-                getattr(old, key) == getattr(new, key) for key in ("digest", "files", "recipe", "complete")
-            )
-            if not (same and all((self._folder / name).exists() for name in new.files)):
+            if formats := self._outdated(new, old, stem):
+                if self._is_taken(new, old, stem, formats):
+                    stem, formats = self._count_on(new, old, stem), archive.formats
                 # The names are recorded first, so that a kill leaves no file unaccounted for. Until they are
                 # written, the files are as complete as those that they replace.
                 digest, complete = new.digest, new.complete
-                new.digest, new.complete = "", bool(old and old.complete and not old.superseded)
+                new.digest = "" if formats == archive.formats else new.rows_digest
+                new.complete = bool(old and old.complete and not old.superseded)
                 self.catalogue.save(store.logbook)
-                edition = Edition(tuple(new.notes), self._job.now_ms, complete)
-                self._outcome.written += map(str, write_files(series, edition, self._folder, stem, archive.formats))
+                edition = Edition(new.history, self._job.now_ms, complete)
+                self._outcome.written += map(str, write_files(series, edition, self._folder, stem, formats))
                 self._outcome.warn(shortcomings(series, archive.formats))
                 new.digest, new.complete = digest, complete
             self.catalogue.save(store.logbook)
@@ -129,14 +133,19 @@ class InstrumentArchive:
         if store.settings.archive.period == "day":
             ends_ms = max(ends_ms, min(last_ms, job.now_ms) // DAY_MS * DAY_MS + DAY_MS)
         complete = flight.closed or last_ms < job.ended_before_ms
-        notes = [FIRST_NOTE]
+        stage = store.settings.archive.stage
+        notes, revisions = [FIRST_NOTE], [next_revision(stage)]
         if old:
             if max(end for _, end in stamped) <= max(end for _, end in old.stamped):  # no newer frame has come
                 ends_ms, complete = min(ends_ms, old.ends_ms), complete or old.complete
             notes, changes = list(old.notes), changes_since(self._replayer, self._instrument, old, flight.span)
+            revisions = list(old.revisions)
+            if old.complete and not changes and has_lost_inputs(series, old):
+                changes = [LOST_INPUTS]
             if changes and (digest != old.digest or NEW_SETTINGS in changes):
                 if old.complete or LOST_FRAMES in changes:
                     notes.append(" ".join(changes))
+                    revisions.append(next_revision(stage, revisions))
                 elif len(notes) > 1:
                     notes[-1] = " ".join([notes[-1], *(change for change in changes if change not in notes[-1])])
         return Record(
@@ -147,6 +156,7 @@ class InstrumentArchive:
             launch=0,
             unmarked=flight.unmarked,
             notes=notes,
+            revisions=revisions,
             files=[],
             entry=store.amendments.last,
             recipe=recipe(store.settings, series.periods),
@@ -173,9 +183,49 @@ class InstrumentArchive:
         self.catalogue.records.append(new)
         return stem
 
+    def _outdated(self, new: Record, old: Record | None, stem: str) -> tuple[Format, ...]:
+        """The formats to write. A note, or a file that is lost, leaves the other files as they are."""
+        formats, keys = self._store.settings.archive.formats, ("rows_digest", "revisions", "recipe", "complete")
+        if not old or any(getattr(old, key) != getattr(new, key) for key in keys):
+            return formats
+        names = {form: stem + SUFFIXES[form] for form in formats}
+        return tuple(
+            form
+            for form, name in names.items()
+            if not (name in old.files and (self._folder / name).exists())
+            or (form == "report" and old.digest != new.digest)
+        )
+
+    def _is_taken(self, new: Record, old: Record | None, stem: str, formats: tuple[Format, ...]) -> bool:
+        """Tell whether one of these files was handed in, or belongs to a revision that the logbook doesn't know.
+
+        The latter is so after the logbook has been restored from a backup that is older than the files.
+        """
+        names = [stem + SUFFIXES[form] for form in formats]
+        is_new = old is not None and old.revisions != new.revisions
+        unknown = set(names) - set(self.catalogue.obsolete) if is_new else ()
+        return any(is_handed_in(self._store.logbook, name) for name in names) or any(
+            (self._folder / name).is_file() for name in unknown
+        )
+
+    def _count_on(self, new: Record, old: Record | None, stem: str) -> str:
+        """Give an entered record the next revision whose names are free. Finished files stay. Gives the stem."""
+        archive = self._store.settings.archive
+        if old and old.complete and not old.superseded:
+            old.superseded = True
+            self.catalogue.records.append(old)
+            new.notes.append(f"Written again after {old.revisions[-1]} was handed in.")
+            new.revisions.append(old.revisions[-1])
+        tried = list(new.revisions)
+        while self._is_taken(new, old, stem, archive.formats):
+            tried.append(next_revision(archive.stage, tried))
+            new.revisions[-1] = tried[-1]
+            stem = self._name(new, new.launch)
+        return stem
+
     def _name(self, record: Record, launch: int) -> str:
         archive, comment = self._store.settings.archive, "unmarked" if record.unmarked else ""
-        stem = file_stem(archive, self._instrument, record.date, len(record.notes) - 1, launch, comment)
+        stem = file_stem(archive, self._instrument, record.date, record.revisions[-1], launch, comment)
         record.launch, record.files = launch, [stem + SUFFIXES[form] for form in archive.formats]
         return stem
 

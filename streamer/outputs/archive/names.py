@@ -22,9 +22,14 @@ def safe_name(instrument: str) -> str:
     return f"{plain}-{hashlib.sha256(instrument.encode()).hexdigest()[:6]}"
 
 
+def archive_root(settings: Settings) -> Path:
+    """Return the folder that has a folder of automatic archives for each instrument."""
+    return settings.archive.directory or settings.data_dir / "archive"
+
+
 def archive_folder(settings: Settings, instrument: str) -> Path:
     """Return the folder of an instrument's automatic archives."""
-    return (settings.archive.directory or settings.data_dir / "archive") / safe_name(instrument)
+    return archive_root(settings) / safe_name(instrument)
 
 
 def date_of(time_ms: int) -> str:
@@ -32,13 +37,13 @@ def date_of(time_ms: int) -> str:
     return f"{to_datetime(time_ms):%Y%m%d}"
 
 
-def file_stem(archive: Archive, instrument: str, date: str, revision: int, launch: int = 1, comment: str = "") -> str:
+def file_stem(archive: Archive, instrument: str, date: str, revision: str, launch: int = 1, comment: str = "") -> str:
     """Return a file's name without its suffix."""
     parts = [
         archive.data_id.replace("{instrument}", safe_name(instrument)),
         archive.location_id or "NA",
         date,
-        f"R{revision}",
+        revision,
         f"L{launch}" if launch > 1 else "",
         comment,
     ]

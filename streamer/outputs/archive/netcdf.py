@@ -68,8 +68,8 @@ def _global_attributes(series: ArchiveSeries, edition: Edition) -> dict[str, str
         "comment": "Only rows whose state is 0 are ambient air. The others keep what was measured.",
         "caution": " ".join(cautions(series, edition)) or "None",
         "instrument": instrument,
-        "revision": f"R{edition.revision}",
-        "revision_notes": " ".join(f"R{number}: {note}" for number, note in enumerate(edition.notes)),
+        "revision": edition.revision,
+        "revision_notes": " ".join(f"{revision}: {note}" for revision, note in edition.notes.items()),
         "time_coverage_start": iso(series.first_ms),
         "time_coverage_end": iso(series.last_ms),
         **statements(series),
@@ -126,7 +126,7 @@ def _write_results(dataset: netCDF4.Dataset, series: ArchiveSeries) -> None:
         each.name: create(each.name, "i4", _attributes(each, series))
         if each.kind == "integer"
         else create(each.name, "f8", _attributes(each, series), fill=np.nan)
-        for each in series.variables
+        for each in series.written
     }
     rows = slice(0, 0)
     for results, stop_ms in series.blocks():
@@ -158,6 +158,6 @@ def _attributes(variable: Variable, series: ArchiveSeries) -> dict[str, Any]:
         attributes["ancillary_variables"] = " ".join([*beside, "state", "quality"])
     if name == "alt":
         attributes["positive"] = "up"
-    if name not in _COORDINATES:
-        attributes["coordinates"] = " ".join(_COORDINATES)
+    if name not in _COORDINATES and (coordinates := [each for each in _COORDINATES if each in series.written]):
+        attributes["coordinates"] = " ".join(coordinates)
     return attributes

@@ -44,14 +44,15 @@ _SOURCES = {
 class Edition:
     """Which version of a flight's files these are."""
 
-    notes: tuple[str, ...]  # what each revision changed, from R0 to this one
+    notes: dict[str, str]  # what each revision changed, by its name, from the first to this one
     made_ms: int
     complete: bool = True
+    named: bool = False  # the user named the revision, to hand it in
 
     @property
-    def revision(self) -> int:
-        """The number after the R."""
-        return len(self.notes) - 1
+    def revision(self) -> str:
+        """Its name, such as RA or R0."""
+        return next(reversed(self.notes))
 
 
 def cautions(series: ArchiveSeries, edition: Edition) -> list[str]:
@@ -205,7 +206,8 @@ def shortcomings(series: ArchiveSeries, formats: tuple[Format, ...]) -> list[str
         )
     if series.unconverted:
         found.append("Some rows have no pressure or temperature, so their masses per ambient m³ are missing.")
-    if {"icartt", "netcdf"} & set(formats) and (absent := _absent(series.store.settings.archive, series.located)):
+    located = series.located and "lat" in series.written
+    if {"icartt", "netcdf"} & set(formats) and (absent := _absent(series.store.settings.archive, located)):
         found.append(f"These settings under [archive] are absent, so the files say N/A: {', '.join(absent)}.")
     return found + damage_warnings(series.store)
 

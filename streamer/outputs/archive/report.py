@@ -36,7 +36,7 @@ def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
     notes = flight_notes(series.store, request.instrument, request.span)
     placeholder = " (placeholder corners)" * bool(series.quality & Quality.PLACEHOLDER_TRIANGLE)
     about = {topic: text for topic, text in statements(series).items() if topic not in ("volume", "averaging")}
-    about["revisions"] = " ".join(f"R{number}: {note}" for number, note in enumerate(edition.notes))
+    about["revisions"] = " ".join(f"{revision}: {note}" for revision, note in edition.notes.items())
     sections: list[Section] = [
         *(("", f"⚠ {caution}") for caution in cautions(series, edition)),
         (
@@ -57,7 +57,7 @@ def write_report(series: ArchiveSeries, edition: Edition, path: Path) -> None:
         *(("", f"{topic.capitalize()}: {text.rstrip('.')}.") for topic, text in about.items()),
     ]
     kind = "Simulated flight" if series.quality & Quality.SIMULATED else "Flight"
-    title = f"{kind} of {iso(start_ms)[:10]}: {request.instrument}, R{edition.revision}"
+    title = f"{kind} of {iso(start_ms)[:10]}: {request.instrument}, {edition.revision}"
     path.write_text(html_page(title, sections), encoding="utf-8")
 
 

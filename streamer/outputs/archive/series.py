@@ -12,10 +12,11 @@ from streamer.engine.blanks import BLANK_NOTICES
 from streamer.engine.calibration_notices import CE_NOTICE
 from streamer.model.calibration import Calibration
 from streamer.model.choices import Method
+from streamer.model.quality import Quality
 from streamer.model.results import Results
 from streamer.model.settings.archive import Volume
 from streamer.model.times import Span
-from streamer.model.variables import FRAME_WINDOW, MASS
+from streamer.model.variables import FRAME_WINDOW, MASS, VariableSet
 from streamer.outputs.archive.overview import Overview
 from streamer.replay.replayer import Replayer
 from streamer.science.mass import ambient_per_standard
@@ -36,11 +37,21 @@ class Request:
     volume: Volume = "standard"
     ions: bool = False
     overview: bool = False  # gather what the flight report needs
+    variables: tuple[str, ...] | None = None  # None gives all
 
     @property
     def step_ms(self) -> int:
         """The length of an average; 0 for a row for each frame."""
         return round(1000 * (self.average or 0))
+
+
+def apportionment_fails(results: Results) -> NDArray[np.bool_]:
+    """Say which rows have acid, which the sulfate apportionment takes for other kinds of sulfate.
+
+    An average may be neutral enough as a whole and still hold a plume. Its flags tell of any of its frames.
+    """
+    too_acidic: NDArray[np.bool_] = results["quality"].astype(np.int64) & Quality.TOO_ACIDIC > 0
+    return too_acidic | (results["acidic"] > 0) | (results["acid_plume"] > 0)
 
 
 class ArchiveSeries:
@@ -49,16 +60,20 @@ class ArchiveSeries:
     def __init__(self, replayer: Replayer, request: Request, spool: IO[bytes], progress: Progress) -> None:
         self.replayer, self.store, self.request, self._spool = replayer, replayer.store, request, spool
         self.variables = replayer.variables
+        self.written = VariableSet(self.variables[name] for name in request.variables or self.variables.names)
+        """The variables that the files hold. The rows have all."""
         self.periods = replayer.periods(request.instrument, request.span)
         """The settings that its results are made with, in time order."""
         self._row = np.dtype([("time", np.int64), ("calibration", np.int64), ("values", float, len(self.variables))])
-        self.rows = self.first_ms = self.last_ms = 0
+        self.frames = self.rows = self.first_ms = self.last_ms = 0
         self.quality = 0
         """Each bit that any frame has."""
         self.spacings_ms: set[int] = set()
         """Up to two of the different times between rows."""
         self.lowest = 0.0
         self.located = False
+        self.has_acid = False
+        """Whether the sulfate apportionment fails in any row."""
         self.unconverted = 0
         """Rows that lost their masses for want of pressure and temperature."""
         self.unchosen_ce = False
@@ -72,8 +87,10 @@ class ArchiveSeries:
 
     @property
     def digest(self) -> str:
-        """A text that is equal for equal rows."""
-        return hashlib.sha256(self._hash.digest() + repr(list(self.calibrations)).encode()).hexdigest()[:32]
+        """A text that is equal for equal rows. Frames that were not used, and only set `conflict`, don't change it."""
+        # Up to version 0.2.0, ICARTT files had apportioned sulfate in acid air. Those are not the files of these rows.
+        about = repr(list(self.calibrations)) + "acid" * self.has_acid
+        return hashlib.sha256(self._hash.digest() + about.encode()).hexdigest()[:32]
 
     def _compute(self, progress: Progress) -> None:
         request, overview = self.request, self.overview
@@ -91,6 +108,7 @@ class ArchiveSeries:
                 if not request.step_ms:
                     self._append(own)
                 self.of_filters |= {each.text: None for each in update.notices if each.kind in BLANK_NOTICES}
+                self.frames += len(own)
                 progress(len(own))
             if request.step_ms:
                 self._append(averages[request.step_ms])
@@ -122,10 +140,13 @@ class ArchiveSeries:
             self.spacings_ms.update(np.unique(np.diff(times))[:2].tolist())
         self.first_ms, self.last_ms = self.first_ms if self.rows else int(times[0]), int(times[-1])
         self.rows += len(rows)
-        self.lowest = min(self.lowest, float(np.nanmin(values)))
+        self.lowest = float(np.nanmin(values[:, self.variables.columns(self.written.names)], initial=self.lowest))
+        self.has_acid |= bool(apportionment_fails(results).any())
         self.located |= bool(np.isfinite(results["lat"]).any())
-        self._hash.update(rows.tobytes())
         self._spool.write(rows.tobytes())
+        quality = values[:, self.variables.column("quality")]
+        quality -= quality.astype(np.int64) & Quality.CONFLICT
+        self._hash.update(rows.tobytes())
 
     def blocks(self) -> Iterator[tuple[Results, NDArray[np.int64]]]:
         """Give the rows, with the time at which each ends. A frame ends at the latest where the next begins."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from streamer.model.entries import FlightMark, Note
 from streamer.model.errors import StreamerError
 from streamer.model.times import Span
+from streamer.outputs.archive.drafts import remove_archive_drafts
 from streamer.outputs.archive.instrument_archive import InstrumentArchive
 from streamer.outputs.archive.job import CHECKPOINT_NAME, ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.overview import NOTE_MARGIN_MS
@@ -20,6 +21,7 @@ def update_archives(
     store: Store, job: ArchiveJob, redo: Mapping[str, list[Span]] | None = None, progress: Progress = lambda _: None
 ) -> ArchiveOutcome:
     """Write what is pending, and look again at the flights in `redo`. The caller holds `archive_lock`."""
+    remove_archive_drafts(store.settings)
     checkpoint, outcome = Checkpoint.load(store.logbook, CHECKPOINT_NAME), ArchiveOutcome()
     known = checkpoint.entry
     ChangeTracker(store).advance(checkpoint)

@@ -6,15 +6,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from typing import Self
 
 from streamer.model.errors import StreamerError
 from streamer.model.settings.archive import Format
+from streamer.outputs.archive.drafts import SPOOL_PREFIX, draft_suffix
 from streamer.outputs.archive.names import SUFFIXES
 from streamer.outputs.archive.provenance import Edition
 from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
 from streamer.replay.replayer import Replayer
-
-DRAFTS = ".*.part"
 
 # Imported when needed: a CSV file should not wait for netCDF's and the plots' libraries.
 _WRITERS = {
@@ -39,8 +39,45 @@ def computed(replayer: Replayer, request: Request, folder: Path, progress: Progr
     """Compute a series, spooled in the folder that it is bound for: the temporary one may be in memory."""
     with _naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder, prefix=".", suffix=".part") as spool:
+        with tempfile.TemporaryFile(dir=folder, prefix=SPOOL_PREFIX, suffix=draft_suffix()) as spool:
             yield ArchiveSeries(replayer, request, spool, progress)
+
+
+class Drafts:
+    """Files in a folder under hidden names. Those that are not published when it is left are removed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._drafts: dict[Path, Path] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for draft in self._drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+    def write(self, series: ArchiveSeries, edition: Edition, stem: str, form: Format) -> Path:
+        """Write a series in a format, and return the draft's path."""
+        module, function = _WRITERS[form]
+        write: Callable[[ArchiveSeries, Edition, Path], None] = getattr(
+            import_module(f"{__package__}.{module}"), function
+        )
+        path = self.folder / f"{stem}{SUFFIXES[form]}"
+        draft = self._drafts[path] = self.folder / f".{path.name}{draft_suffix()}"
+        with _naming(path):
+            write(series, edition, draft)
+            with draft.open("r+b") as file:
+                os.fsync(file.fileno())
+        return draft
+
+    def publish(self) -> list[Path]:
+        """Give the drafts their own names, and return those paths."""
+        _rename(self._drafts)
+        _sync_folder(self.folder)
+        paths, self._drafts = list(self._drafts), {}
+        return paths
 
 
 def write_files(
@@ -50,26 +87,10 @@ def write_files(
 
     All are drafted before any is renamed, so a full disk changes none.
     """
-    drafts: dict[Path, Path] = {}
-    try:
+    with Drafts(folder) as drafts:
         for form in dict.fromkeys(formats):
-            module, function = _WRITERS[form]
-            write: Callable[[ArchiveSeries, Edition, Path], None] = getattr(
-                import_module(f"{__package__}.{module}"), function
-            )
-            path = folder / f"{stem}{SUFFIXES[form]}"
-            draft = drafts[path] = folder / f".{path.name}.{os.getpid()}.part"
-            with _naming(path):
-                write(series, edition, draft)
-                with draft.open("r+b") as file:
-                    os.fsync(file.fileno())
-        _rename(drafts)
-        _sync_folder(folder)
-    finally:
-        for draft in drafts.values():
-            with suppress(OSError):
-                draft.unlink()
-    return list(drafts)
+            drafts.write(series, edition, stem, form)
+        return drafts.publish()
 
 
 def _rename(drafts: dict[Path, Path]) -> None:

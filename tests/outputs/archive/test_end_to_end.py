@@ -1,15 +1,20 @@
 """The real daemon, broker and InfluxDB."""
 
 import numpy as np
+import pytest
 
 from streamer.configuration import variables_for
 from streamer.model.settings import Settings
 from streamer.model.times import parse_time
+from streamer.outputs.archive.catalogue import Catalogue
+from streamer.replay.store import Store
 from streamer.simulator.flight import Flight
 from tests.support.archives import cf_complaints, column, read_csv, read_icartt, read_netcdf
 from tests.support.daemon import Daemon, Peer
 from tests.support.running import run_command
 from tests.support.servers import wait_for
+
+PATIENCE_S = 600  # the archives are written at low priority, so on a busy machine they come last
 
 
 def assert_as_in_influxdb(points, stem):
@@ -28,6 +33,13 @@ def assert_as_in_influxdb(points, stem):
             np.testing.assert_allclose([float(row[name] or "nan") for row in rows], stored, rtol=1e-8, **close)
 
 
+def is_archived(daemon, frames):
+    with Store(daemon.settings) as store:
+        records = Catalogue.load(store.logbook, "ams1").current
+    return [(record.frames, record.complete, bool(record.digest)) for record in records] == [(frames, True, True)]
+
+
+@pytest.mark.timeout(3 * PATIENCE_S)
 def test_a_flight_across_midnight_is_archived_and_then_revised(tmp_path, mosquitto, influx, capsys):
     flight = Flight(start_ms=parse_time("2026-02-03T23:56:00Z"), duration=520, n_ions=100)
     daemon = Daemon(tmp_path, mosquitto, influx, calibration=flight.calibration_toml, tables="[archive]\nions = true")
@@ -35,8 +47,12 @@ def test_a_flight_across_midnight_is_archived_and_then_revised(tmp_path, mosquit
     first, second = (folder / f"AMS-ams1_NA_20260203_R{number}" for number in (0, 1))
     with daemon:
         daemon.publish(flight.frames())
-        points = daemon.wait_for_points(520)
+        points = daemon.wait_for_points(520, timeout=PATIENCE_S)
         assert daemon.stop() == 0
+    if not is_archived(daemon, 520):  # a stop waits only so long, and leaves the rest to the next start
+        with daemon:
+            wait_for(lambda: is_archived(daemon, 520), PATIENCE_S)
+            assert daemon.stop() == 0
     assert sorted(path.name for path in folder.iterdir()) == [
         first.name + end for end in (".csv", ".html", ".ict", ".nc")
     ]
@@ -51,7 +67,7 @@ def test_a_flight_across_midnight_is_archived_and_then_revised(tmp_path, mosquit
         options = "--config", daemon.config, "--instrument", "ams1", "--calibration", better
         outcome = run_command(capsys, "reprocess", *options)
         assert outcome.code == 0, outcome.err
-        wait_for(lambda: [point["calibration"] for point in daemon.points()] == ["better"] * 520)
+        wait_for(lambda: [point["calibration"] for point in daemon.points()] == ["better"] * 520, PATIENCE_S)
         assert daemon.stop() == 0
         assert listener.json(kind="acid_plume") == []
     revised = daemon.points()

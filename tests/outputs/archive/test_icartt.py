@@ -6,10 +6,14 @@ import pytest
 from streamer import __version__
 from streamer.inputs.navigation.files import read_navigation
 from streamer.model.frame import Position
+from streamer.model.quality import Quality
 from streamer.model.times import parse_time
+from streamer.simulator.air import Air
+from streamer.simulator.flight import Flight
+from streamer.simulator.instrument import Instrument
 from tests.support import docs
-from tests.support.archives import START, column, keyword, read_icartt, seconds, sulfate
-from tests.support.journal import journal_frames
+from tests.support.archives import START, column, keyword, read_csv, read_icartt, seconds, sulfate
+from tests.support.journal import journal_frames, write_settings
 
 KEYWORDS = [
     "PI_CONTACT_INFO", "PLATFORM", "LOCATION", "ASSOCIATED_DATA", "INSTRUMENT_INFO", "DATA_INFO", "UNCERTAINTY",
@@ -110,3 +114,27 @@ def test_users_text_cannot_break_the_header(config, export):
     assert (dataset.PIName, dataset.PIAffiliation, dataset.missionName) == ("'=cmd(), @x", "Zürich Süd", "N/A")
     assert (dataset.revision, keyword(dataset, "PLATFORM")) == ("0", "DC-8 REVISION: R9 1,2,3")
     assert column(dataset, "Sulfate_PM1_AMS") == [10, 10]
+
+
+@pytest.mark.parametrize(("average", "missing"), [((), range(100, 110)), (("--average", 60), [1])])
+def test_apportioned_sulfate_is_missing_in_acid(config, export, average, missing):
+    """Ten seconds of acid. Their minute has 5 of ammonium sulfate to 1.7 of acid: a balance near 0.75 as a whole."""
+    neutral, acid = Air(so4_as=5.0), Air(so4_as=5.0, so4_acid=10.0)
+    parts = (0, neutral, 100), (100, acid, 10), (110, neutral, 70)
+    write_settings(config.parent, calibration=Flight().calibration_toml)
+    for second, air, count in parts:
+        journal_frames(config, Instrument(seed=second, start_ms=START + 1000 * second, n_ions=100).measure(air, count))
+    dataset, rows = read_icartt(export("icartt", *average)), read_csv(export("csv", *average))
+    for stem in ("Sulfate_AS", "Sulfate_OS", "Sulfate_MSA", "MSA"):
+        for name in (f"{stem}_PM1_AMS", f"{stem}_prec_PM1_AMS"):
+            assert np.flatnonzero(np.isnan(column(dataset, name))).tolist() == list(missing), name
+    assert np.isfinite(column(dataset, "Sulfate_PM1_AMS")).all()
+    assert all(float(rows[row]["so4_os"]) < -1 for row in missing)  # what the method makes of it
+    assert [bool(int(rows[row]["quality"]) & Quality.TOO_ACIDIC) for row in missing] == [not average] * len(missing)
+
+
+def test_ratios_have_standard_names(config, export):
+    journal_frames(config, seconds(START, 1))
+    variables = read_icartt(export("icartt")).variables
+    assert variables["AmmBalance_PM1_AMS"].standardname.startswith("AerComp_AmmBalance_InSitu_")
+    assert variables["OAtoOC_PM1_AMS"].standardname.startswith("AerComp_OAtoOC_InSitu_")

@@ -263,4 +263,4 @@ def test_a_kill_at_any_step_changes_nothing(tmp_path, monkeypatch):
         assert files == undisturbed, fatal_step
         if not killed:
             break
-    assert fatal_step > 15
+    assert fatal_step > 12

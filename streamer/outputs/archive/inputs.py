@@ -1,0 +1,31 @@
+"""Whether the journal still gives all that a finished flight's results rested on.
+
+Late frames and positions replace a flight's files under their names. A loss must not: they may be the only copy.
+"""
+
+from streamer.inputs.streams import streams_for
+from streamer.journal.segments import Kind
+from streamer.model.times import Span, common_span
+from streamer.outputs.archive.catalogue import Record
+from streamer.outputs.archive.series import ArchiveSeries
+from streamer.replay.change_tracker import LONGEST_FRAME_MS, ChangeTracker
+from streamer.replay.store import Store
+
+LOST_INPUTS = "The journal no longer gives all the frames and positions that the last revision rested on."
+
+
+def count_other_inputs(store: Store, instrument: str, span: Span) -> int:
+    """Count what a flight's results rest on besides its frames: earlier ones, as of a filter period, and samples."""
+    start_ms, end_ms = span
+    earlier = store.frames(instrument).count((start_ms - ChangeTracker(store).reach.longest_ms, start_ms))
+    near = start_ms - LONGEST_FRAME_MS, end_ms + LONGEST_FRAME_MS
+    return earlier + sum(
+        store.journal.count(each.journal_name, near, Kind.SAMPLE) for each in streams_for(store.settings)
+    )
+
+
+def has_lost_inputs(series: ArchiveSeries, record: Record) -> bool:
+    """Tell whether a flight's rows differ from its record's, and rest on fewer frames and samples than those did."""
+    if series.digest == record.rows_digest or common_span(series.request.span, record.span) != record.span:
+        return False
+    return series.frames + count_other_inputs(series.store, series.request.instrument, record.span) < record.inputs
