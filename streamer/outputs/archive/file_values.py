@@ -13,7 +13,7 @@ from streamer.model.quality import Quality
 from streamer.model.settings.archive import Format
 
 _QUALITY = ("quality", "Quality_AMS")
-_NOT_VALUES = ("software", "revision", "revision_comment")
+_NOT_VALUES = ("software", "refit", "revision", "revision_comment")
 _USED_BITS = ~int(Quality.CONFLICT)  # a frame that was not used changes no value
 _ROWS_AT_ONCE = 2048
 # The ids that plotly draws at random, and the paragraph of revision notes.

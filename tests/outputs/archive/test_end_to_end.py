@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from streamer.configuration import variables_for
+from streamer.model.quality import Quality
 from streamer.model.settings import Settings
 from streamer.model.times import parse_time
 from streamer.outputs.archive.catalogue import Catalogue
@@ -21,14 +22,16 @@ def assert_as_in_influxdb(points, stem):
     ict, netcdf = read_icartt(stem.with_suffix(".ict")), read_netcdf(stem.with_suffix(".nc"))
     rows, ambient = read_csv(stem.with_suffix(".csv")), np.array([point["state"] == 0 for point in points])
     assert netcdf.time.values.astype("datetime64[ms]").astype(int).tolist() == [point["time"] for point in points]
+    acid = np.array([bool(p["quality"] & Quality.TOO_ACIDIC or p["acidic"] or p["acid_plume"]) for p in points])
+    assert 30 < acid.sum() < 90  # the plume lasts about a minute
     for variable in variables_for(Settings()):
         name = variable.name
         stored = np.array([point.get(name) for point in points], float)
         close = {"atol": 1e-9, "err_msg": name}
         np.testing.assert_allclose(netcdf[name], stored, rtol=1e-8, **close)
-        np.testing.assert_allclose(
-            np.array(column(ict, variable.archive_name))[ambient], stored[ambient], 1e-6, **close
-        )
+        is_apportioned = name.removesuffix("_err") in ("so4_as", "so4_os", "so4_msa", "msa")
+        in_icartt = np.where(acid & is_apportioned, np.nan, stored)[ambient]
+        np.testing.assert_allclose(np.array(column(ict, variable.archive_name))[ambient], in_icartt, 1e-6, **close)
         if name != "state":
             np.testing.assert_allclose([float(row[name] or "nan") for row in rows], stored, rtol=1e-8, **close)
 
