@@ -1,15 +1,16 @@
-"""An instrument's refits, withdrawals and shifts, as the rows of a table."""
+"""An instrument's refits, withdrawals, shifts and handed-in files, as the rows of a table."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from streamer.model.entries import FrameCorrection, FrameWithdrawal, Refit
 from streamer.model.times import iso, merge_spans
+from streamer.outputs.archive.handed_in import handed_in_files
 from streamer.replay.store import Store
 
 
 class CorrectionRow(NamedTuple):
-    """One correction. Its range is in the instrument's stamps."""
+    """One correction, whose range is in the instrument's stamps, or one file."""
 
     id: str | None
     kind: str
@@ -22,16 +23,25 @@ class CorrectionRow(NamedTuple):
 
 
 def correction_rows(store: Store, instrument: str) -> Iterator[CorrectionRow]:
-    """Give every refit, withdrawal and setting aside in the order of their making, and then the shifts in force."""
+    """Give every refit, withdrawal and setting aside in the order of their making; the shifts in force; the files."""
     placement = store.amendments.placement(instrument)
     for each in placement.corrections.values():
         state, detail = _state(store, each), _detail(each)
         times = iso(each.start_ms), iso(each.end_ms)
-        yield CorrectionRow(each.id, each.kind, state, *times, each.frames, iso(each.made_ms // 1000 * 1000), detail)
+        yield CorrectionRow(each.id, each.kind, state, *times, each.frames, _to_the_second(each.made_ms), detail)
     for (start_ms, end_ms), by_ms in placement.moves():
         if by_ms:
             detail = f"{by_ms / 1000:+.13g} s"
             yield CorrectionRow(None, "shift", "in force", iso(start_ms), iso(end_ms), None, None, detail)
+    for file in handed_in_files(store.logbook, instrument):
+        (start_ms, end_ms), detail = file.span, f"{file.file}: {file.comment}"
+        yield CorrectionRow(
+            None, "handed in", file.revision, iso(start_ms), iso(end_ms), None, _to_the_second(file.made_ms), detail
+        )
+
+
+def _to_the_second(time_ms: int) -> str:
+    return iso(time_ms // 1000 * 1000)
 
 
 def _state(store: Store, correction: FrameCorrection) -> str:

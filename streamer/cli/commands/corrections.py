@@ -7,9 +7,9 @@ from streamer.cli.tables import FormatOption
 
 
 def command(config: ConfigOption, instrument: InstrumentOption, form: FormatOption = "table") -> None:
-    """List the refits, withdrawn frames and shifts. `reprocess --take-back ID` undoes one that has an id.
+    """List the refits, withdrawn frames and shifts, and the files that were handed in.
 
-    Ranges are in the times that the instrument stamped.
+    `reprocess --take-back ID` undoes what has an id. A correction's range is in the times that the instrument stamped.
     """
     import pandas as pd
 
@@ -27,4 +27,4 @@ def command(config: ConfigOption, instrument: InstrumentOption, form: FormatOpti
     if rows or form != "table":
         print_table(pd.DataFrame(rows, columns=CorrectionRow._fields, dtype=object), form)
     else:
-        typer.echo(f"{instrument} has no refits, withdrawn frames or shifts.")
+        typer.echo(f"{instrument} has no refits, withdrawn frames or shifts, and no file was handed in.")
