@@ -2,6 +2,7 @@
 
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -40,9 +41,9 @@ class Arrival:
 class MessageClassifier:
     """Decodes frames, and keeps the ion lists that binary ones refer to."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, is_stamped_ahead: Callable[[int, int], bool]) -> None:
         self._stored = store.stored_frames
-        self._tolerance_ms = 1000 * store.settings.alerts.clock_tolerance
+        self._is_stamped_ahead = is_stamped_ahead
         self._lists: LRUCache[str, Ions] = LRUCache(500_000, getsizeof=len)
         self._lacking: TTLCache[str, bool] = TTLCache(1000, ttl=5)
         self._last_list: dict[str, tuple[Ions, str]] = {}
@@ -75,7 +76,7 @@ class MessageClassifier:
             return refused(instrument, delivery, str(error))
         except Exception as error:  # a message that crashed the daemon would come again at every start
             return refused(instrument, delivery, _unreadable(error))
-        flags = int(Quality.SUSPECT_CLOCK) if frame.time_ms > delivery.received_ms + self._tolerance_ms else 0
+        flags = int(Quality.SUSPECT_CLOCK) if self._is_stamped_ahead(frame.time_ms, delivery.received_ms) else 0
         needs = list_id if is_binary(delivery.payload) else None
         message = Message(
             delivery.received_ms,

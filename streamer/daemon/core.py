@@ -36,9 +36,7 @@ class Daemon:
         self.broker = BrokerConnection(store, clock)
         self.web = WebServer(store.settings, self)
         self._instruments = instruments = InstrumentMonitor(store.settings, clock)
-        self._alerts = alerts = AlertDispatcher(
-            store, instruments.delivered_until, self.broker.announce, self.web.alert
-        )
+        self._alerts = alerts = AlertDispatcher(store, instruments, self.broker.announce, self.web.alert)
         pacer = self.replayer.pacer
         context = DaemonContext(store, pacer, self.broker.client_id, clock, self.status, alerts, self.web)
         self.runner = OutputRunner(daemon_outputs(context), self.replayer)

@@ -3,6 +3,7 @@
 import asyncio
 import shutil
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
@@ -12,6 +13,8 @@ from streamer.daemon.instruments import InstrumentMonitor
 from streamer.daemon.intake import Intake
 from streamer.daemon.problems import Problems
 from streamer.inputs.subscriber import Subscriber
+from streamer.journal.latest_arrivals import latest_arrivals
+from streamer.journal.segments import Kind
 from streamer.model.status import OutputStatus, Status
 from streamer.model.times import DAY_MS
 from streamer.outputs.alerts.dispatcher import AlertDispatcher, Condition
@@ -25,6 +28,7 @@ GIVE_UP_S = 60.0
 _DISK_S = 2.0
 _RECENT_MS = 3_600_000  # an instrument heard this shortly before the start is expected to go on
 _RHYTHM_FRAMES = 2000  # three cycles of Fast-MS at 10 Hz, or of ten minutes at 1 Hz
+_LATEST_MESSAGES = 4000
 _STARTING_S = 5.0  # until then, an output that has not failed yet may simply not have tried
 
 
@@ -51,27 +55,35 @@ class HealthMonitor:
 
     def _expect_instruments(self) -> None:
         now_ms = self._clock()
+        # By arrival, which finds the frames of a wrong clock; and by stamp, which finds those behind a backfill.
+        arrivals: dict[str, list[tuple[int, int]]] = defaultdict(list)
+        for received_ms, kind, name, time_ms in latest_arrivals(self._store.journal, _LATEST_MESSAGES):
+            self._instruments.recall_newest_arrival(received_ms)
+            if kind == Kind.FRAME:
+                arrivals[name].append((received_ms, time_ms))
         for name in self._store.instruments():
-            last_ms = self._store.frames(name).last_time((now_ms - _RECENT_MS, now_ms))
-            if last_ms is not None and name in (self._settings.instruments or (name,)):
-                self._instruments.expect(name, last_ms)
-                self._learn_rhythm(name, last_ms)
+            if name in (self._settings.instruments or (name,)):
+                recent = now_ms - _RECENT_MS, now_ms
+                if (last_ms := self._store.frames(name).last_time(recent)) is not None:
+                    self._instruments.expect(name, last_ms)
+                    arrivals[name] += self._store.journal.received_times(name, recent, _RHYTHM_FRAMES)
+                self._recall(name, sorted({each for each in arrivals[name] if 0 <= now_ms - each[0] <= _RECENT_MS}))
         for alert in self._alerts.open_alerts():
             lately_silent = alert.kind == "silent" and alert.start_ms > now_ms - DAY_MS
             if lately_silent and alert.instrument not in self._instruments:
                 self._instruments.expect(alert.instrument, None)
 
-    def _learn_rhythm(self, name: str, last_ms: int) -> None:
-        span = last_ms - _RECENT_MS, last_ms + 1
-        if newest := next(self._store.frames(name).read((last_ms, last_ms + 1)), None):
-            arrivals = self._store.journal.received_times(name, span, _RHYTHM_FRAMES)
-            self._instruments.recall_arrivals(name, arrivals, newest.duration)
+    def _recall(self, name: str, arrivals: list[tuple[int, int]]) -> None:
+        for _, last_ms in arrivals[-1:]:
+            if newest := next(self._store.frames(name).read((last_ms, last_ms + 1)), None):
+                self._instruments.recall_arrivals(name, arrivals, newest.duration)
 
     def status(self) -> Status:
         """Return the body of `/health`. It is cheap enough for every request."""
         outputs, broker_problem, journal_problem = self._output_status(), self._subscriber.problem, self._intake.problem
         damage = [f"{path} is damaged: {cause}" for path, cause in list(self._store.journal.damage.items())]
         others = [*(output.problem for output in outputs.values()), *self._problems.current(), *damage]
+        others.append(self._instruments.server_clock_problem())
         return Status(
             status="down" if broker_problem or journal_problem else "degraded" if any(others) else "ok",
             version=__version__,

@@ -44,7 +44,7 @@ class Intake:
         self._settings, self._pacer, self._broker = store.settings, pacer, broker
         self._processors, self._instruments, self._alerts = processors, instruments, alerts
         self._streams = {stream.topic: stream for stream in streams_for(store.settings)}
-        self._classifier, self._recorder = MessageClassifier(store), Recorder(store)
+        self._classifier, self._recorder = MessageClassifier(store, instruments.is_stamped_ahead), Recorder(store)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = RateLimitedLog("messages refused")
         self._writing_since: float | None = None

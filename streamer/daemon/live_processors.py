@@ -11,7 +11,7 @@ from streamer.engine.timeline import Update
 from streamer.inputs.streams import streams_for
 from streamer.journal.segments import Kind
 from streamer.model.frame import Frame
-from streamer.model.streams import Sample, Stream
+from streamer.model.streams import NAVIGATION, Sample, Stream
 from streamer.model.times import ALL_TIME
 from streamer.replay.change_tracker import LONGEST_FRAME_MS, ChangeTracker
 from streamer.replay.checkpoint import InstrumentSpan
@@ -29,7 +29,6 @@ class LiveProcessors:
         self._tracker = ChangeTracker(store)
         self._processors: dict[str, InstrumentProcessor] = {}
         self._to_start: asyncio.Queue[InstrumentProcessor] = asyncio.Queue()
-        self._retained: set[tuple[str, int]] = set()
         self._stored_instruments = store.instruments()  # a sample may concern these though they have no processor
         self._heard_streams = {
             stream.name
@@ -54,24 +53,30 @@ class LiveProcessors:
         if instrument not in self._processors:
             on_live_frames = partial(self._on_live_frames, instrument)
             self._processors[instrument] = InstrumentProcessor(
-                instrument, self._replayer, self._sink, self._clock, on_live_frames, self._heard_streams
+                instrument,
+                self._replayer,
+                self._sink,
+                self._clock,
+                on_live_frames,
+                self._heard_streams,
+                partial(self._instruments.newest_live_ms, instrument),
             )
             self._to_start.put_nowait(self._processors[instrument])
-        if retained:
-            self._retained.add((instrument, frame.time_ms))
-        self._processors[instrument].add(frame)
+        processor = self._processors[instrument]
+        if not retained and (time_ms := processor.result_time_ms(frame)) is not None:
+            self._instruments.arrived(instrument, time_ms, frame.duration)
+        processor.add(frame)
 
     def _on_live_frames(self, instrument: str, frames: list[Frame], update: Update) -> None:
-        newest = instrument, frames[-1].time_ms
-        retained = newest in self._retained
-        self._retained.discard(newest)
-        self._instruments.heard(instrument, frames, retained=retained)
+        self._instruments.computed(instrument, frames)
         self._instruments.take_notices(instrument, update)
 
     def add_sample(self, stream: Stream, sample: Sample) -> None:
         """Revise the results that a stream's new sample is joined to."""
         time_ms, values = sample
         self._heard_streams.add(stream.name)
+        if stream.name == NAVIGATION:
+            self._instruments.navigation_arrived(time_ms)
         fields = [field.name for field, value in zip(stream.fields, values, strict=True) if not math.isnan(value)]
         if not fields:
             return

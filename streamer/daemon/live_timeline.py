@@ -17,7 +17,7 @@ REWIND_FRAMES = 300
 """A later frame would have more rows computed again than the next live one should wait for."""
 
 QUIET_S = 3.0
-"""After this long without a frame, or three frames' length, the head may move to any time."""
+"""After this long without a frame, or three frames' length, the head may move to any time, if nothing is live."""
 
 
 @dataclass
@@ -97,16 +97,24 @@ def split_into_runs(frames: Iterable[Frame], boundaries: Sequence[int] = ()) -> 
     return [ordered[start:end] for start, end in pairwise([0, *cuts, len(ordered)]) if start < end]
 
 
-def choose_route(run: Sequence[Frame], live: LiveTimeline | None, now_ms: int, quiet_s: float) -> Route:
-    """Decide what is done with a run, `quiet_s` after the last live frame.
+def choose_route(
+    run: Sequence[Frame], live: LiveTimeline | None, now_ms: int, quiet_s: float, live_ms: int | None = None
+) -> Route:
+    """Decide what is done with a run, `quiet_s` after the last frame that was computed.
 
-    A right clock always wins the head back. Any other gets it only once the head has gone quiet.
+    While live frames come, the head is at the newest of them, `live_ms`, and no other frame makes it jump. While none
+    do, it goes to whatever is nearer to now, or to any frame once it has gone quiet.
     """
-    if live is None:
-        return Route.MOVE
     first_ms, last_ms = run[0].time_ms, run[-1].time_ms
-    if live.earliest_ms <= last_ms and first_ms <= live.head_ms + JUMP_MS:
+    if live is None:
+        return Route.MOVE if live_ms is None or abs(last_ms - live_ms) <= JUMP_MS else Route.REPLAY
+    quiet_ms = max(1000 * QUIET_S, 3 * live.frame_ms)
+    if last_ms == live_ms and last_ms < live.head_ms:
+        return Route.MOVE
+    reach_ms = quiet_ms if live_ms is not None and first_ms > live_ms else JUMP_MS
+    if live.earliest_ms <= last_ms and first_ms <= live.head_ms + reach_ms:
         return Route.ADD if last_ms < live.end_ms else Route.MOVE
+    if live_ms is not None:
+        return Route.MOVE if last_ms == live_ms else Route.REPLAY
     is_nearer_to_now = abs(last_ms - now_ms) < abs(live.head_ms - now_ms)
-    is_quiet = quiet_s > max(QUIET_S, 3 * live.frame_ms / 1000)
-    return Route.MOVE if is_nearer_to_now or is_quiet else Route.REPLAY
+    return Route.MOVE if is_nearer_to_now or 1000 * quiet_s > quiet_ms else Route.REPLAY

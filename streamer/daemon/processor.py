@@ -65,10 +65,12 @@ class InstrumentProcessor:
         clock: Callable[[], int],
         on_live_frames: Callable[[list[Frame], Update], None] = lambda _frames, _update: None,
         heard_streams: set[str] | None = None,
+        newest_live_ms: Callable[[], int | None] = lambda: None,
     ) -> None:
         self._instrument, self._replayer, self._sink, self._clock = instrument, replayer, sink, clock
         self._on_live_frames, self._tracker = on_live_frames, ChangeTracker(replayer.store)
         self._builder = TimelineBuilder(instrument, replayer, heard_streams)
+        self._newest_live_ms = newest_live_ms
         self._queue = FrameQueue()
         self._changes: list[Change] = []
         self._must_reset = False
@@ -117,6 +119,10 @@ class InstrumentProcessor:
     def is_idle(self) -> bool:
         """Whether all that it was given has reached the sink."""
         return not (self._queue or self._changes or self._frames_in_hand or self._rejoins_in_hand)
+
+    def result_time_ms(self, frame: Frame) -> int | None:
+        """Return the time that a new frame's results will have, after any shift."""
+        return next((start_ms for start_ms, _ in self._affected_by([frame])), None)
 
     def unfinished(self) -> list[Span]:
         """Return the results that what has not reached the sink may affect."""
@@ -178,9 +184,11 @@ class InstrumentProcessor:
         amended = [amendments.apply(self._instrument, frame) for frame in self._frames_in_hand]
         boundaries = [start_ms for (start_ms, _), _ in self._replayer.all_periods(self._instrument)]
         late: list[Frame] = []
+        if (live_ms := self._newest_live_ms()) is not None:
+            now_ms, boundaries = live_ms, sorted([*boundaries, live_ms + 1])
         # Those nearest to now go first, since they decide where the head is.
         for run in sorted(split_into_runs(amended, boundaries), key=lambda run: abs(run[-1].time_ms - now_ms)):
-            route = choose_route(run, self._live, now_ms, time.monotonic() - self._last_frame_at)
+            route = choose_route(run, self._live, now_ms, time.monotonic() - self._last_frame_at, live_ms)
             if route == Route.MOVE:
                 self._drop_timeline()
                 self._live = await asyncio.to_thread(self._builder.starting_at, run[0].time_ms)

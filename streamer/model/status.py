@@ -26,11 +26,15 @@ class InstrumentStatus(_Part):
     """How one instrument is doing."""
 
     newest_ms: int | None = None
-    """The time of the newest live frame, by the instrument's clock."""
+    """The time of the newest live frame, by the instrument's clock. While none comes, that of a backfill's newest."""
+    now_ms: int | None = None
+    """The present time by the instrument's clock, where live frames or its bridge have shown it."""
     data_age: float | None = None
     """Seconds since a live frame came; null if none has since the start."""
     silent: bool = False
-    """No frame has come for too long."""
+    """No live frame has come for too long."""
+    backfilling: bool = False
+    """Frames that are not live are coming."""
     usual_pause: float = 0.0
     """Seconds that it regularly sends nothing for, as in Fast-MS or between exports; 0 for a steady stream."""
     frame_rate: float = 0.0
@@ -45,6 +49,10 @@ class InstrumentStatus(_Part):
     """Its messages that were refused, since the start."""
     clock_offset: float | None = None
     """Seconds that the instrument's clock is ahead of the daemon's, where that is known."""
+    wrong_clock: Literal["server", "instrument", "unknown"] | None = None
+    """Whose clock is wrong; null while none is seen to be."""
+    clock_problem: str | None = None
+    """What shows that, and what to do."""
     bridge: str | None = None
     """The bridge's state; null if none has reported."""
     bridge_problem: str | None = None

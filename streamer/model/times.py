@@ -9,6 +9,7 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 DAY_MS = 86_400_000
 EARLIEST_MS = 0
 LATEST_MS = 4_102_444_800_000  # 2100-01-01
+RELEASE_YEAR_MS = 1_767_225_600_000  # 2026-01-01: a running clock that says less is wrong
 
 Span = tuple[int, int]
 """The times from the first up to, but not including, the second."""

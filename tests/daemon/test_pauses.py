@@ -1,47 +1,9 @@
 """Instruments that pause, through the real daemon with a clock that the test drives."""
 
-import json
-from types import SimpleNamespace
-
 import pytest
 
-from tests.support.frames import START_MS, message
-from tests.support.in_process import InProcessDaemon
-
-RULE = '[alerts]\nrules = [{ name = "nitrate", variable = "no3", above = 5 }]'
-
-
-class Flying:
-    """Moves the daemon's clock, and the steady one by which it measures pauses."""
-
-    def __init__(self, monkeypatch, folder, **options):
-        self.second = 0.0
-        for module in ("daemon.instruments", "outputs.alerts.dispatcher", "outputs.alerts.gaps"):
-            monkeypatch.setattr(f"streamer.{module}.time", SimpleNamespace(monotonic=lambda: self.second))
-        monkeypatch.setattr("streamer.daemon.core._TICK_S", 0.005)
-        self.daemon = InProcessDaemon(folder, clock=lambda: START_MS + round(1000 * self.second), **options)
-
-    async def at(self, second):
-        """Go to a time, let the daemon judge it, and give the instruments' status."""
-        self.second = second
-        for _ in range(2):
-            await self.daemon.wait_for_intake()
-        return (await self.daemon.health())["instruments"]
-
-    async def send(self, seconds, name="ams1", high=(), length=1):
-        frames = [
-            message(START_MS + 1000 * each, ions={"NO": 11 if each in high else 1, "NO2": 0}, duration=length)
-            for each in seconds
-        ]
-        await self.daemon.deliver(frames, f"ams/{name}/frame")
-        newest_ms = START_MS + 1000 * seconds[-1]
-        await self.daemon.wait_for_health(lambda health: health["instruments"][name]["newest_ms"] == newest_ms)
-
-    async def report(self, name, modes, state="running"):
-        await self.daemon.deliver([json.dumps({"state": state, "modes": modes}).encode()], f"ams/{name}/status")
-
-    async def system_alerts(self, name="ams1"):
-        return [*await self.daemon.alerts(name, "silent"), *await self.daemon.alerts(name, "clock")]
+from tests.support.flying import RULE, Flying
+from tests.support.frames import START_MS
 
 
 async def test_an_export_once_a_minute_raises_nothing_and_its_stop_is_announced(tmp_path, monkeypatch):
@@ -111,3 +73,13 @@ async def test_a_daemon_that_takes_only_the_plain_name_says_so(tmp_path, monkeyp
         await flying.at(20)
         (alert,) = await daemon.wait_for_alerts(kind="silent")
         assert "sends ams1-V and ams1-W: put these in 'instruments'" in alert.text
+
+
+async def test_an_export_every_five_minutes_is_taken_for_silence_only_once(tmp_path, monkeypatch):
+    flying, silent = Flying(monkeypatch, tmp_path), []
+    async with flying.daemon:
+        for end in (300, 600, 900):
+            await flying.at(end)
+            await flying.send(range(end - 300, end, 10), length=10)
+            silent.append((await flying.at(end + 299))["ams1"]["silent"])
+    assert silent == [True, False, False]

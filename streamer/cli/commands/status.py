@@ -98,6 +98,8 @@ def _report(status: "Status") -> Iterator[str]:
     width = max(len(name) for name, _ in rows)
     yield from (f"{name:<{width}}  {text}" for name, text in rows)
     for name, each in sorted(status.instruments.items()):
+        if each.clock_problem and each.clock_problem not in status.problems:
+            yield f"clock: {name}: {each.clock_problem}"
         yield from (f"warning: {name}: {text}" for text in each.warnings)
         yield from (f"note: {name}: {text}" for text in each.notes)
 
@@ -112,6 +114,8 @@ def _instrument(status: "InstrumentStatus") -> Iterator[str]:
     if status.silent:
         yield "SILENT"
     yield "no live frame yet" if status.data_age is None else f"last frame {_duration(status.data_age)} ago"
+    if status.backfilling:
+        yield "taking a backfill"
     if status.usual_pause:
         yield f"usually pauses for {_duration(status.usual_pause)}"
     yield f"{status.frame_rate:.1f} frames/s"

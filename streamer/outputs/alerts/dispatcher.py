@@ -6,13 +6,14 @@ import time
 from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import orjson
 
 from streamer.inputs.topics import DAEMON
 from streamer.model.alert import Alert
 from streamer.model.errors import StreamerError
+from streamer.model.times import Span
 from streamer.outputs.alerts.findings import as_event
 from streamer.outputs.alerts.gaps import GapTracker
 from streamer.outputs.alerts.notifiers import notifiers
@@ -23,9 +24,7 @@ from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
 
-ANNOUNCE_WITHIN_MS = 120_000
-"""An event that ended longer ago, beyond its instrument's usual pause, is recorded as late, in silence."""
-
+_UNREVISED_S = 120.0  # then the event of a silent instrument is ended
 _REMEMBER_S = 900.0  # longer than a live frame may be late, so that the logbook need not be read for those
 
 
@@ -37,17 +36,27 @@ class Condition(NamedTuple):
     text: str | None
 
 
+class Recency(Protocol):
+    """Tells which of an instrument's events, each given by its first and last time, are of the present."""
+
+    def is_recent(self, name: str, event: Span) -> bool:
+        """Tell whether an event is worth announcing. Any other is recorded as late, in silence."""
+
+    def has_proved_live(self, name: str, event: Span) -> bool:
+        """Tell whether an event is in frames that were not known to be live as they came, and now are."""
+
+
 class AlertDispatcher:
     """Stores alerts, shows them on the page, and announces the start and the end of each once."""
 
     def __init__(
         self,
         store: Store,
-        delivered_until: Callable[[str], int],
+        recency: Recency,
         publish: Send,
         show: Callable[[Alert], None],
     ) -> None:
-        self._store, self._delivered_until, self._show = store, delivered_until, show
+        self._store, self._recency, self._show = store, recency, show
         self._reviewer = AlertReviewer(store.settings)
         self._recent = {alert.id: alert for alert in store.logbook.open_alerts()}
         self._touched = dict.fromkeys(self._recent, time.monotonic())
@@ -107,7 +116,7 @@ class AlertDispatcher:
         self.take(alert for alert in self._recent.values() if alert.held and alert.instrument not in self.gaps)
         for alert in self.open_alerts():
             is_past = alert.late and not alert.held
-            quiet = time.monotonic() - self._touched[alert.id] > (5 if is_past else ANNOUNCE_WITHIN_MS / 1000)
+            quiet = time.monotonic() - self._touched[alert.id] > (5 if is_past else _UNREVISED_S)
             if self._reviewer.is_event(alert):
                 if quiet and (is_past or is_silent(alert.instrument)):
                     self.take([self._reviewer.ended(alert)])
@@ -130,12 +139,19 @@ class AlertDispatcher:
             self._touched[alert.id] = time.monotonic()
             self._show(alert)
 
+    def announce_overdue(self, instrument: str) -> None:
+        """Announce the events that were taken as late while their frames had yet to show themselves live."""
+        late = (
+            each for each in self.recent(instrument) if each.late and not (each.held or each.withdrawn or each.muted)
+        )
+        self.take(each for each in late if self._recency.has_proved_live(instrument, (each.start_ms, each.last_ms)))
+
     def _decide(self, alert: Alert) -> Alert:
         """Announce what is due. While a gap may fill, an end waits, and so does a second start of one kind."""
         is_event = alert.kind not in ENDINGS
         in_doubt, held = is_event and alert.instrument in self.gaps, False
         timely = (
-            alert.held or not is_event or alert.last_ms >= self._delivered_until(alert.instrument) - ANNOUNCE_WITHIN_MS
+            alert.held or not is_event or self._recency.is_recent(alert.instrument, (alert.start_ms, alert.last_ms))
         )
         if alert.late and timely and not (alert.withdrawn or alert.muted):
             alike = (

@@ -72,6 +72,7 @@ class LiveEventOutput(EventOutput):
             if (known := self._dispatcher.recent(instrument)) or update.events:
                 known += self._older_alerts(instrument, update, known)
                 self._dispatcher.take(self._reviewer.revise(known, Findings.of_live(instrument, update)))
+                self._dispatcher.announce_overdue(instrument)
 
     def _older_alerts(self, instrument: str, update: Update, known: list[Alert]) -> list[Alert]:
         """The logbook is read only for an event that no recent alert accounts for."""

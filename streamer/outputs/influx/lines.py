@@ -161,6 +161,7 @@ def health_lines(daemon: str, status: Status) -> list[bytes]:
     }
     lines = [point("ams_daemon", {"daemon": daemon}, fields, status.time_ms)]
     for name, instrument in status.instruments.items():
-        numbers = instrument.model_dump(exclude={"bridge", "bridge_problem", "warnings", "notes"})
+        words = {"bridge", "bridge_problem", "warnings", "notes", "wrong_clock", "clock_problem"}
+        numbers = instrument.model_dump(exclude=words | {"now_ms"})
         lines.append(point("ams_health", {"instrument": name}, numbers, status.time_ms))
     return lines

@@ -2,8 +2,9 @@
 
 import asyncio
 
+from streamer.model.errors import StreamerError
 from streamer.model.status import InstrumentStatus
-from streamer.model.times import EARLIEST_MS, Span
+from streamer.model.times import EARLIEST_MS, RELEASE_YEAR_MS, Span, iso
 from streamer.outputs.web.backend import Backend
 from streamer.replay.flights import flight_until
 from streamer.replay.store import Store
@@ -13,16 +14,14 @@ _LONGEST_DELIVERY_MS = 120_000
 
 def instrument_now_ms(backend: Backend, instrument: str) -> int:
     """Return the time that a frame measured at this moment will carry, so that a mark lands on the right frames."""
-    status = backend.status().instruments.get(instrument, InstrumentStatus())
-    by_clock = backend.now_ms() + round(1000 * (status.clock_offset or 0))
-    if status.newest_ms is None or status.data_age is None:
-        return by_clock
-    # Frames may lag a known clock because they are exported in batches. Beyond that, believe the frames.
-    by_frames = status.newest_ms + round(1000 * status.data_age)
-    tolerance_ms = 1000 * backend.store.settings.alerts.clock_tolerance
-    lag_ms = tolerance_ms if status.clock_offset is None else _LONGEST_DELIVERY_MS
-    lag_ms += 1000 * status.usual_pause
-    return by_clock if 0 <= by_clock - by_frames <= lag_ms else by_frames
+    if (now_ms := backend.status().instruments.get(instrument, InstrumentStatus()).now_ms) is not None:
+        return now_ms
+    if (now_ms := backend.now_ms()) < RELEASE_YEAR_MS:
+        raise StreamerError(
+            f"The time is not known: the server's clock says {iso(now_ms)}, and no frame of '{instrument}' is live. "
+            "Set the clock, wait for live frames, or give a time."
+        )
+    return now_ms
 
 
 async def current_flight(backend: Backend, instrument: str) -> Span | None:

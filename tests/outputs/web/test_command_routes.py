@@ -22,19 +22,10 @@ async def test_notes_marks_and_flights_come_back_as_given(site):
 
 
 # The daemon's clock says 17:11:40, which is 700 s into the flight.
-@pytest.mark.parametrize(
-    ("newest_s", "status", "expected"),
-    [
-        (None, {}, "17:11:40"),
-        (697, {"data_age": 0.5}, "17:11:40"),  # a right clock
-        (400, {"data_age": 2}, "17:06:42"),  # five minutes slow, and no bridge to say so
-        (705, {"data_age": 0}, "17:11:45"),  # a little fast
-        (650, {"data_age": 1, "clock_offset": -20}, "17:11:20"),  # 20 s slow, and exported half a minute late
-    ],
-)
-async def test_now_is_by_the_instruments_clock(site, flight, newest_s, status, expected):
-    newest_ms = newest_s and flight.start_ms + 1000 * newest_s
-    site.backend.current.instruments["ams1"] = InstrumentStatus(newest_ms=newest_ms, **status)
+@pytest.mark.parametrize(("now_s", "expected"), [(None, "17:11:40"), (402, "17:06:42")])
+async def test_now_is_by_the_instruments_clock_where_that_is_known(site, flight, now_s, expected):
+    now_ms = now_s and flight.start_ms + 1000 * now_s
+    site.backend.current.instruments["ams1"] = InstrumentStatus(newest_ms=flight.start_ms, now_ms=now_ms)
     assert await site.post("/api/notes", NOTE) == (201, {"time": f"2026-02-03T{expected}Z"})
 
 

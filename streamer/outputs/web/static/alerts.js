@@ -26,8 +26,8 @@ function sound() {
 
 export function takeAlert(alert) {
   const [isNew, ended] = [!known.has(alert.id), alert.state === "end"];
-  const { newest_ms: newest, usual_pause: pause = 0 } = state.status.instruments[alert.instrument] ?? {};
-  const now = (newest ?? state.status.time_ms) - 1000 * pause;
+  const { now_ms: present, usual_pause: pause = 0 } = state.status.instruments[alert.instrument] ?? {};
+  const now = (present ?? state.status.time_ms) - 1000 * pause;
   // One that ended long ago and is only revised now is no news.
   if (isNew && ended && now - Date.parse(alert.time) > 2 * LINGER_MS) return;
   known.set(alert.id, { ...alert, ended, heardAt: performance.now() });

@@ -8,7 +8,6 @@ const { document } = globalThis;
 
 const STALE_AFTER_S = 5;
 const PAUSE_JITTER = 1.1;
-const FAR_FROM_CLOCK_S = 120;
 
 const LABELS = {
   simulated: "Simulated data",
@@ -33,26 +32,19 @@ function judge(latest) {
     return ["waiting", "Waiting", "No frames yet", `Publish one to ams/${state.instrument || "<instrument>"}/frame.`];
   }
   // Age goes by arrival, not by the frame's stamp: an instrument's clock may be anything.
-  const { data_age: reported, newest_ms: newest, usual_pause: pause = 0 } =
+  const { data_age: reported, backfilling, usual_pause: pause = 0 } =
     state.status.instruments[state.instrument] ?? {};
   const age = (reported ?? Infinity) + (performance.now() - state.statusAt) / 1000;
   const length = (latest.until - latest.time) / 1000;
   const freshFor = Math.max(STALE_AFTER_S, 3 + 2 * length);
   if (age > Math.max(freshFor, STALE_AFTER_S + PAUSE_JITTER * pause)) {
+    if (backfilling) {
+      return ["delayed", "Not current", "Old or misdated frames", `Frames are coming, but they are not live. ${kept}`];
+    }
     return ["stale", "Old data", age < Infinity ? `No data for ${duration(age)}` : "No live data", kept];
   }
-  const behind = (state.status.time_ms - newest) / 1000 - reported - length;
   // In a usual pause all is well, but the values are not of this moment.
-  if (behind >= -FAR_FROM_CLOCK_S && behind <= FAR_FROM_CLOCK_S + pause) {
-    return ["live", "Live", undefined, undefined, age > freshFor ? `${duration(age)} ago` : undefined];
-  }
-  const headline = `${duration(Math.abs(behind))} ${behind > 0 ? "behind" : "ahead of"} the clock`;
-  return [
-    "delayed",
-    "Not current",
-    headline,
-    `Frames are coming, but from a backlog, a replay or a wrong clock. ${kept}`,
-  ];
+  return ["live", "Live", undefined, undefined, age > freshFor ? `${duration(age)} ago` : undefined];
 }
 
 function labels(latest) {
