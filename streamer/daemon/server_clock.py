@@ -33,6 +33,7 @@ class ServerClock:
         self._ahead_of_steady_ms: int | None = None
         self._jumped_ms = 0  # in all, since another clock last agreed
         self._others: Mapping[str, int] = {}
+        self._error: tuple[int, str] | None = None  # the offset of the true time, and what shows it
 
     def read(self, clock_ms: int, steady_ms: int) -> int:
         """Take a reading of the clock, with one of a clock that nobody sets. Return how far it has jumped, or 0."""
@@ -40,7 +41,7 @@ class ServerClock:
         if before_ms is None or abs(jump_ms := self._ahead_of_steady_ms - before_ms) <= self._tolerance_ms:
             return 0
         self._jumped_ms += jump_ms
-        self._others = {name: offset_ms - jump_ms for name, offset_ms in self._others.items()}
+        self._others, self._error = {}, None
         return jump_ms
 
     def compare(self, others: Mapping[str, int]) -> None:
@@ -48,6 +49,8 @@ class ServerClock:
         self._others = others
         if self._agreeing_with(0):
             self._jumped_ms, self.newest_arrival_ms = 0, None
+        found = ((offset_ms, why) for offset_ms in others.values() if (why := self._evidence(offset_ms)))
+        self._error = next(found, None)
 
     def _agreeing_with(self, offset_ms: int) -> list[str]:
         return sorted(
@@ -69,24 +72,22 @@ class ServerClock:
             return f"{' and '.join(agreeing[:3])} agree with each other"
         return None
 
-    def _error_ms(self) -> int | None:
-        """The offset of the true time, if the evidence favours another clock."""
-        return next((offset_ms for offset_ms in set(self._others.values()) if self._evidence(offset_ms)), None)
-
     def problem(self) -> str | None:
         """Say what is evidently wrong with the server's clock, if anything."""
         if self._clock_ms < RELEASE_YEAR_MS:
             return f"The server's clock is wrong: it is in {iso(self._clock_ms)[:4]}. {_SET_IT}"
-        if (error_ms := self._error_ms()) is None:
+        if self._error is None:
             return None
+        error_ms, evidence = self._error
         size, way = duration_text(abs(error_ms) / 1000), "slow" if error_ms > 0 else "fast"
-        return f"The server's clock is {size} {way}: {self._evidence(error_ms)}. {_SET_IT}"
+        return f"The server's clock is {size} {way}: {evidence}. {_SET_IT}"
 
     def is_ahead(self, time_ms: int, received_ms: int) -> bool:
         """Tell whether a frame is stamped in the future, and not merely ahead of a server's clock that is slow."""
         if time_ms <= received_ms + self._tolerance_ms:
             return False
-        if (error_ms := self._error_ms()) is not None:
+        if self._error:
+            error_ms, _ = self._error
             return time_ms > received_ms + error_ms + self._tolerance_ms
         return received_ms >= RELEASE_YEAR_MS and not self._evidence(time_ms - received_ms)
 

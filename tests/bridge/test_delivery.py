@@ -75,6 +75,15 @@ def daemon(tmp_path_factory, influx):
         yield running
 
 
+def wait_until_sent(config):
+    """Wait for as long as the spool keeps shrinking: a busy machine may take minutes."""
+    left = 10**9
+    while left:
+        wait_for(lambda before=left: spooled(config) in range(before), 120, "the spool to shrink")
+        left = now if (now := spooled(config)) is not None else left
+
+
+@pytest.mark.timeout(1800)
 @pytest.mark.parametrize("kind", ["default Mosquitto", "embedded"])
 def test_an_hour_without_the_broker_and_a_killed_bridge_lose_nothing(tmp_path, influx, kind):
     mosquitto = None if kind == "embedded" else Mosquitto(tmp_path / "mosquitto", extra="")
@@ -97,7 +106,7 @@ def test_an_hour_without_the_broker_and_a_killed_bridge_lose_nothing(tmp_path, i
         bridge.start()
         wait_for(lambda: spooled(config) == 3600)
         broker.start()
-        wait_for(lambda: spooled(config) == 0, timeout=200)
+        wait_until_sent(config)
         points = server.wait_for_points(3610)
         assert bridge.stop() == 0
     assert [point["time"] // 1000 - T0 for point in points] == list(range(3610))

@@ -34,9 +34,11 @@ _FIGURES = {
 
 
 def duration_text(seconds: float) -> str:
-    """Write a duration in seconds, minutes or hours, whichever reads best."""
+    """Write a duration in seconds, minutes, hours or days, whichever reads best."""
     if seconds < 180:
         return f"{seconds:.0f} s"
+    if seconds >= 3 * 86_400:
+        return f"{seconds / 86_400:,.0f} days"
     return f"{seconds / 60:.0f} min" if seconds < 10_800 else f"{seconds / 3600:.1f} h"
 
 

@@ -1,5 +1,6 @@
 """The page as an operator uses it: Chromium, the real daemon and a real Mosquitto."""
 
+import itertools
 import json
 import re
 import resource
@@ -213,6 +214,21 @@ def test_old_data_and_a_lost_daemon_look_so_and_the_page_recovers(browser, broke
             daemon.start()
             expect(life).to_have_text("Live")
             expect(outage).to_be_hidden()
+
+
+def test_a_backfill_is_shown_but_only_a_slow_clocks_frames_are_live(browser, broker, tmp_path, flight):
+    frame, day_ms = next(flight.frames()), 86_400_000
+    with Daemon(tmp_path, broker, tables=QUIET) as daemon, open_page(browser, daemon.url) as page:
+        old_times = itertools.count(now_ms() - 10 * day_ms, 60_000)
+
+        def word_after(time_ms):
+            daemon.publish([replace(frame, time_ms=time_ms)])
+            page.wait_for_timeout(200)
+            return page.text_content("#life-word")
+
+        wait_for(lambda: word_after(next(old_times)) == "Not current")
+        wait_for(lambda: word_after(now_ms() - day_ms // 4) == "Live" and page.is_visible("#alerts"))
+        expect(page.locator("#alert-text")).to_contain_text("6.0 h in the past")
 
 
 def test_a_full_disk_is_named_and_its_frames_stay_on_the_page(browser, broker, tmp_path, flight):
