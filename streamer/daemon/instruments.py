@@ -22,7 +22,7 @@ from streamer.model.frame import Frame, check_instrument
 from streamer.model.limits import MAX_INSTRUMENTS
 from streamer.model.settings import Settings
 from streamer.model.status import InstrumentStatus
-from streamer.model.times import Span
+from streamer.model.times import EARLIEST_MS, LATEST_MS, Span
 from streamer.outputs.alerts.dispatcher import Condition
 from streamer.outputs.alerts.wording import duration_text
 
@@ -273,7 +273,9 @@ class InstrumentMonitor:
         if (bridge_ms := self._bridge_ms(record)) is not None:
             return bridge_ms
         offset_ms = self._frames_offset_ms(record)
-        return offset_ms if offset_ms is None or self._are_frames_off(record) else 0
+        if offset_ms is not None and not self._are_frames_off(record):
+            return 0
+        return None if offset_ms and -ON_TIME_MS <= offset_ms < 0 else offset_ms  # that may be a delay on the way
 
     def is_stamped_ahead(self, time_ms: int, received_ms: int) -> bool:
         """Tell whether a frame's time is in the future, allowing for a server's clock that is evidently wrong."""
@@ -320,7 +322,8 @@ class InstrumentMonitor:
         return abs(self._now_ms(record) - self._read_clock()) <= self._tolerance_ms + 1000 * record.rhythm.duration
 
     def _now_ms(self, record: _InstrumentState) -> int:
-        return record.liveness.now_ms(self._read_clock(), self._bridge_ms(record), 1000 * record.rhythm.usual_pause)
+        now_ms = record.liveness.now_ms(self._read_clock(), self._bridge_ms(record), 1000 * record.rhythm.usual_pause)
+        return min(max(now_ms, EARLIEST_MS), LATEST_MS - 1)
 
     def status(self) -> dict[str, InstrumentStatus]:
         """Return each instrument's status, by name."""

@@ -29,6 +29,14 @@ async def fly(flying, seconds, off=0, high=(), length=1, names=("ams1",)):
             await flying.daemon.deliver([frame], f"ams/{name}/frame")
 
 
+async def wait_for_clock_alert(flying):
+    """Let the seconds pass for which the clock must be off, once the daemon has seen that it is."""
+    await asyncio.sleep(0.05)  # its tick is on this loop, and due before this ends
+    flying.second += 6
+    (alert,) = await flying.daemon.wait_for_alerts(kind="clock")
+    return alert
+
+
 async def shows(daemon, time_ms):
     health = await daemon.wait_for_health(lambda health: health["instruments"]["ams1"]["newest_ms"] == time_ms)
     return health["instruments"]["ams1"]
@@ -61,8 +69,7 @@ async def test_a_steadily_wrong_clock_mutes_no_plume(tmp_path, monkeypatch, off,
             await daemon.deliver([frames[second]])
         await daemon.wait_for_alerts(holds=lambda alerts: [alert.late for alert in alerts] == [False])
         assert await now_s(daemon) == pytest.approx(flying.second + off, abs=1)
-        await flying.at(flying.second + 6)
-        (alert,) = await daemon.wait_for_alerts(kind="clock")
+        alert = await wait_for_clock_alert(flying)
         status = (await daemon.health())["instruments"]["ams1"]
         assert said in alert.text and (status["wrong_clock"], status["clock_problem"]) == ("unknown", alert.text)
         assert status["clock_offset"] == off
@@ -201,3 +208,24 @@ async def test_a_server_that_is_an_hour_slow_is_named_by_the_evidence(tmp_path, 
         await fly(flying, [11])
         await daemon.deliver([message(IN_2096)])
         assert [time_ms for time_ms in suspects(daemon) if evidence != "agree" or time_ms > ms(10)] == [IN_2096]
+
+
+async def test_two_instruments_that_are_a_little_late_do_not_blame_the_server(tmp_path, monkeypatch):
+    flying = Flying(monkeypatch, tmp_path)
+    async with flying.daemon as daemon:
+        await fly(flying, range(10), -30, names=("ams1", "ams2"))
+        await daemon.wait_for_health(lambda health: health["instruments"]["ams2"]["clock_offset"] == -30)
+        await wait_for_clock_alert(flying)
+        assert (await daemon.health())["instruments"]["ams1"]["wrong_clock"] == "unknown"
+
+
+@pytest.mark.parametrize(("server_off", "off", "whose"), [(0, -HOUR, "instrument"), (HOUR, 0, "server")])
+async def test_the_navigation_data_settle_whose_clock_is_wrong(tmp_path, monkeypatch, server_off, off, whose):
+    flying = Flying(monkeypatch, tmp_path, tables='[navigation]\ntopic = "nav"')
+    flying.server_off = server_off
+    async with flying.daemon as daemon:
+        for second in range(10):
+            await fly(flying, [second], off)
+            await daemon.deliver([f"IWG1,{iso(ms(second + 1))[:-1]},38.5,-76.8,780".encode()], "nav")
+        await wait_for_clock_alert(flying)
+        await daemon.wait_for_health(lambda health: health["instruments"]["ams1"]["wrong_clock"] == whose)
