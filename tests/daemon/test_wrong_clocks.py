@@ -9,7 +9,8 @@ from streamer.model.quality import Quality
 from streamer.model.times import ALL_TIME, iso, parse_time
 from tests.support.flying import RULE, Flying
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
-from tests.support.servers import http
+from tests.support.in_process import InProcessDaemon
+from tests.support.servers import http, streamer
 
 HOUR, DAY = 3600, 86_400
 IN_2096 = parse_time("2096-01-01")
@@ -229,3 +230,12 @@ async def test_the_navigation_data_settle_whose_clock_is_wrong(tmp_path, monkeyp
             await daemon.deliver([f"IWG1,{iso(ms(second + 1))[:-1]},38.5,-76.8,780".encode()], "nav")
         await wait_for_clock_alert(flying)
         await daemon.wait_for_health(lambda health: health["instruments"]["ams1"]["wrong_clock"] == whose)
+
+
+@pytest.mark.parametrize("speed", [0, 200])
+async def test_a_fast_simulated_flight_still_announces_its_plume(tmp_path, mosquitto, speed):
+    async with InProcessDaemon(tmp_path, mosquitto, calibration=CALIBRATION) as daemon:
+        await daemon.wait_until_ready()
+        options = ["--instrument", "ams1", "--duration", PLUME_S + 40, "--ions", 100, "--speed", speed]
+        assert (await asyncio.to_thread(streamer, "simulate", "--config", daemon.config, *options)).returncode == 0
+        await daemon.wait_for_alerts(holds=lambda alerts: [alert.late for alert in alerts] == [False])
