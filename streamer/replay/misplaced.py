@@ -9,18 +9,15 @@ from streamer.journal.segments import Kind
 from streamer.model.entries import FrameWithdrawal, SetAside
 from streamer.model.frame import Frame
 from streamer.model.quality import Quality
-from streamer.model.times import DAY_MS, Span, common_span
+from streamer.model.times import DAY_MS, ON_TIME_MS, Span, common_span
 from streamer.replay.placement import Part
 from streamer.replay.store import Store
-
-ON_TIME_MS = 120_000
-"""A frame came on time if it was not stamped ahead, and arrived no longer than this after its end."""
 
 _RUN_GAP_MS = 600_000
 
 
 def came_on_time(frame: Frame, received_ms: int, arrival_flags: int) -> bool:
-    """Tell whether a frame's stamp fits its arrival."""
+    """Tell whether a frame's stamp fits its arrival: it is neither flagged as ahead, nor long past."""
     lag_ms = received_ms - frame.time_ms - 1000 * frame.duration
     return not arrival_flags & Quality.SUSPECT_CLOCK and lag_ms <= ON_TIME_MS
 
