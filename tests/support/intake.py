@@ -24,7 +24,7 @@ class Recording:
 
     def __init__(self, config, store, recorder):
         self.config, self.store, self._recorder = config, store, recorder
-        self._classifier = MessageClassifier(store, lambda time_ms, received_ms: time_ms > received_ms + 5000)
+        self._classifier = MessageClassifier(store, lambda time_ms, received_ms: time_ms > received_ms + 10_000)
 
     def receive(self, frames, at=LATER, line=b""):
         """Journal frames as one batch. `at` is their arrival, or gives it for a frame. Returns the arrivals."""
