@@ -1,13 +1,13 @@
 """Navigation files: ICARTT, and logs of IWG1 packets."""
 
-import csv
 import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from streamer.inputs.navigation.icartt import CellsByLine, read_header
+from streamer.inputs.icartt import FIRST_LINE, CellsByLine, read_header, split_line
+from streamer.inputs.navigation.icartt import find_columns
 from streamer.inputs.navigation.iwg1 import iwg1_fix, names_the_fields
 from streamer.inputs.navigation.values import Fix, impossible, tidied
 from streamer.model.errors import InputError
@@ -18,7 +18,6 @@ from streamer.model.toml_file import read_text
 Warn = Callable[[str], None]
 
 _IWG1_LINE = re.compile(r'\s*"?IWG1"?\s*?(?P<separator>[,;\t|])', re.IGNORECASE)
-_ICARTT_LINE = re.compile(r'\s*"?\d+"? *(?P<separator>[,;\t|]) *"?[12]\d{3}\b')
 _IWG1_FIELDS_USED = 24  # the last of them is known to be whole only if another follows
 _MAX_WARNINGS = 10
 
@@ -48,22 +47,13 @@ def _read(lines: list[str], warn: Warn) -> list[Fix] | None:
     for first, line in enumerate(lines):
         if found := _IWG1_LINE.match(line):
             return list(_iwg1_log(_split(lines, found["separator"]), warn))
-        if found := _ICARTT_LINE.match(line):
+        if found := FIRST_LINE.match(line):
             return list(_icartt_rows(_split(lines, found["separator"]), first, warn))
     return None
 
 
 def _split(lines: list[str], separator: str) -> CellsByLine:
-    """Cells by line. A spreadsheet may have added quotes, and decimal commas where the separator is no comma."""
-    rows = []
-    for line in lines:
-        # One line at a time, so that a stray quote in a comment can't swallow the lines after it.
-        quoted = '"' in line and len(line) < csv.field_size_limit()
-        cells = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if quoted else line.split(separator)
-        )
-        rows.append([cell.strip() if separator == "," else cell.strip().replace(",", ".") for cell in cells])
-    return rows
+    return [split_line(line, separator) for line in lines]
 
 
 def _iwg1_log(rows: CellsByLine, warn: Warn) -> Iterator[Fix]:
@@ -83,28 +73,23 @@ def _iwg1_log(rows: CellsByLine, warn: Warn) -> Iterator[Fix]:
 
 
 def _icartt_rows(rows: CellsByLine, first: int, warn: Warn) -> Iterator[Fix]:
-    header = read_header(rows, first, warn)
+    header = read_header(rows, first)
+    columns = find_columns(header, warn)
     added_ms, previous_ms = 0, header.midnight_ms
     for line, cells in enumerate(rows[first + header.lines :], first + header.lines + 1):
         if not any(cells):
             continue
         try:
-            time_ms, position = header.fix(cells if any(cells[header.width :]) else cells[: header.width])
+            time_ms, position = columns.fix(cells if any(cells[columns.width :]) else cells[: columns.width])
         except InputError as error:
             warn(f"line {line}: {error}. The line is left out.")
             continue
-        if _is_midnight(previous_ms, time_ms, header.midnight_ms):
+        if header.passes_midnight(previous_ms, time_ms):
             added_ms += DAY_MS
             warn(f"line {line}: the time starts again from 0, which is read as the next day.")
         previous_ms = time_ms
         _report_impossible(position, line, warn)
         yield time_ms + added_ms, tidied(position)
-
-
-def _is_midnight(previous_ms: int, time_ms: int, midnight_ms: int) -> bool:
-    """Whether a clock that should have run on past 86,400 s went from the day's last hour to its first."""
-    hour_ms = DAY_MS // 24
-    return time_ms - midnight_ms < hour_ms and DAY_MS - hour_ms <= previous_ms - midnight_ms <= DAY_MS
 
 
 def _report_impossible(position: Position, line: int, warn: Warn) -> None:
