@@ -33,7 +33,7 @@ from streamer.engine.rows import RecentRows
 from streamer.engine.states import AMBIENT, mark_settling
 from streamer.engine.sums import FrameSums
 from streamer.engine.terms import weigh
-from streamer.engine.windows import ambient_totals, average, find_runs
+from streamer.engine.windows import ambient_totals, average, find_runs, interval_totals
 from streamer.model.frame import Array, Frame, Position
 from streamer.model.results import Event, Notice, Results
 from streamer.model.schedule import Schedule
@@ -207,6 +207,20 @@ class Timeline:
             )
             values = self._quantities.compute(rows, averages, self._joined((starts + ends - 1) // 2))
         return Results(steps * step_ms, values, self._calibration_ids(newest), self.variables)
+
+    def over(self, start_ms: NDArray[np.int64], end_ms: NDArray[np.int64]) -> Results:
+        """Average the ambient frames over intervals, for each that touches any. Neither starts nor ends may decrease.
+
+        A frame counts by the share of it that lies inside. The acid tests are those of the newest frame.
+        """
+        rows = self._rows
+        with np.errstate(all="ignore"):
+            touched, totals, firsts, lasts = interval_totals(rows, self._layout, start_ms, end_ms)
+            if not len(touched):
+                return Results.join([], self.variables)
+            averages = average(rows, self._layout, totals, lasts)
+            values = self._quantities.compute(rows, averages, self._joined((firsts + lasts) // 2))
+        return Results(start_ms[touched], values, self._calibration_ids(lasts), self.variables)
 
     def _results(self, first: int, own_terms: Array) -> dict[str, Results]:
         """Put all windows through the equations together, which for one frame costs no more than one window does."""

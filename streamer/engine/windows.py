@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamer.engine import columns
 from streamer.engine.columns import RowColumn
@@ -10,6 +11,7 @@ from streamer.engine.layout import Indexes, SumLayout
 from streamer.engine.means import Averages
 from streamer.engine.ranges import range_sums
 from streamer.engine.rows import RecentRows, mark_runs, run_starts
+from streamer.engine.states import AMBIENT
 from streamer.model.frame import Array
 
 
@@ -39,6 +41,37 @@ def ambient_totals(rows: RecentRows, layout: SumLayout, starts: Indexes, ends: I
     if columns.SHARING in rows:
         totals[:, :, layout.terms.shared] += [_shared(rows, layout, window, ends) for window in starts]
     return totals
+
+
+def frame_ends(time_ms: NDArray[np.int64], duration: Array) -> Array:
+    """Give the time in ms at which each frame ends: after its duration, or where the next one begins."""
+    ends: Array = np.minimum(time_ms + 1000 * duration, np.append(time_ms[1:], np.inf))
+    return ends
+
+
+def interval_totals(
+    rows: RecentRows, layout: SumLayout, start_ms: NDArray[np.int64], end_ms: NDArray[np.int64]
+) -> tuple[Indexes, Array, Indexes, Indexes]:
+    """Sum the terms of the ambient frames in intervals of time, with a frame across an edge in proportion.
+
+    Gives the indexes of the intervals that touch an ambient frame, and their totals, first rows and last rows.
+    """
+    time, ambient = rows[columns.TIME], np.flatnonzero(rows[columns.STATE] == AMBIENT)
+    stop = frame_ends(time, rows[columns.DURATION])
+    low, high = stop[ambient].searchsorted(start_ms, side="right"), time[ambient].searchsorted(end_ms)
+    touched = np.flatnonzero(low < high)
+    if not len(touched):
+        return touched, np.empty((0, layout.terms.width)), touched, touched
+    lasts = ambient[high[touched] - 1]
+    firsts = np.maximum(ambient[low[touched]], run_starts(rows, columns.RELATIVE_RUNS, lasts))
+    (totals,) = ambient_totals(rows, layout, firsts[None], lasts + 1)
+    power = np.ones(layout.terms.width)
+    power[layout.terms.shared] = 2  # variances go with the square of a weight
+    for edge, is_new in ((firsts, True), (lasts, lasts > firsts)):
+        inside = np.minimum(stop[edge], end_ms[touched]) - np.maximum(time[edge], start_ms[touched])
+        share = np.where(is_new, inside / (stop[edge] - time[edge]), 1)
+        totals -= rows[columns.TERMS][edge] * (1 - share[:, None] ** power)
+    return touched, totals, firsts, lasts
 
 
 def _sums(rows: RecentRows, column: RowColumn[np.float64], starts: Indexes, ends: Indexes) -> Array:
