@@ -55,6 +55,7 @@ class CellTable:
     diagnostics: Diagnostics
     format_name: str  # such as "Igor Text"
     every_row: Callable[[], Iterable[Row]]
+    descriptions: tuple[str, ...] = ()  # of each column, where the format has them
 
     def rows(self) -> Iterator[Row]:
         """The rows of data, read afresh, without blank rows and comments. They may differ in length."""
