@@ -15,6 +15,7 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1c2733; max-width: 1100px; 
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 1.8rem 0 .4rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { border-bottom: 1px solid #d9dee4; padding: .25rem .8rem; text-align: right }
+h1, h2, p { overflow-wrap: anywhere } table { display: block; overflow-x: auto }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 """
 

@@ -1,0 +1,1 @@
+"""`streamer compare`: our results against another program's."""
