@@ -58,7 +58,10 @@ def accept_refit(store: Store, instrument: str, refit_id: str, end: RefitEnd, no
 def _same_in_use(store: Store, refit: Refit) -> Refit | None:
     in_force = store.amendments.placement(refit.instrument).in_force()
     latest = next((each for each in reversed(in_force) if common_span(each.span, refit.span)), None)
-    return latest if isinstance(latest, Refit) and latest.digest == refit.digest else None
+    if not (isinstance(latest, Refit) and latest.digest == refit.digest):
+        return None
+    is_whole = store.journal.count(refit_name(refit.instrument, latest.id), ALL_TIME) >= latest.frames
+    return latest if is_whole else None
 
 
 def _stamps_covered(store: Store, instrument: str, name: str) -> Span:

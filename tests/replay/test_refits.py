@@ -52,6 +52,17 @@ def test_the_same_refit_is_taken_once_unless_another_came_between(rig):
     assert set(rig.masses().values()) == {12}
 
 
+def test_the_same_refit_is_taken_again_once_the_journal_has_lost_it(tmp_path):
+    with recording(tmp_path) as rig:
+        lost = rig.refit(seconds(START, 10, 12), digest="same")
+    (path,) = tmp_path.glob("data/journal/*.sqlite")
+    path.unlink()
+    with recording(tmp_path) as rig:
+        assert rig.masses() == {}
+        assert rig.refit(seconds(START, 10, 12), digest="same").id != lost.id
+        assert rig.masses() == dict.fromkeys(range(10), 12)
+
+
 def test_field_frames_that_come_after_it_are_not_used(rig):
     rig.refit(seconds(START, 10, 12))
     arrivals = rig.receive([sulfate(START), sulfate(START + 500), sulfate(START + 10_000)])

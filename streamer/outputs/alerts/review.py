@@ -73,7 +73,8 @@ class AlertReviewer:
 def _continued(old: Alert, event: Event, found: Findings) -> Event:
     """An event, with what its alert knows of the times before and after those that were looked at."""
     event = merge(as_event(old), event, found.since_ms)
-    is_final = old.last_ms <= found.final_until_ms
-    if not (event.ended or is_final or old.withdrawn) and (old.last_ms > event.last_ms or old.ended):
+    if event.ended or old.withdrawn or old.last_ms <= found.final_until_ms:
+        return event
+    if old.last_ms > max(event.last_ms, found.until_ms):
         return replace(merge(event, as_event(old), LATEST_MS), start_ms=event.start_ms)
-    return event
+    return replace(event, ended=old.ended)  # its end may have shown only in later frames
