@@ -3,6 +3,7 @@
 import asyncio
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 
 import orjson
 
@@ -10,6 +11,7 @@ from streamer.inputs.mqtt import tls_context
 from streamer.inputs.streams import streams_for
 from streamer.inputs.subscriber import Delivery, Inbox, Subscriber
 from streamer.inputs.topics import DAEMON, topic
+from streamer.model.errors import StreamerError
 from streamer.model.streams import Stream
 from streamer.outputs.alerts.outbox import Announcement
 from streamer.replay.store import Store
@@ -71,8 +73,14 @@ class BrokerConnection:
 
 
 def _persistent_client_id(store: Store) -> str:
-    """The broker keeps messages for a client id, so it must be the same at every start."""
-    if not (client_id := store.logbook.get("client id")):
-        client_id = f"streamer-{uuid.uuid4().hex[:12]}"
-        store.logbook.put("client id", client_id)
-    return str(client_id)
+    """The broker keeps messages for a client id, so it must be the same at every start.
+
+    The inventory and the logbook each have it, so it outlives the loss of either.
+    """
+    folder, recorded = store.inventory.folder, store.logbook.get("client id")
+    folder.client_id = folder.client_id or recorded or f"streamer-{uuid.uuid4().hex[:12]}"
+    with suppress(StreamerError):  # it is tried again each second
+        store.inventory.save()
+    if recorded is None:
+        store.logbook.put("client id", folder.client_id)
+    return folder.client_id

@@ -6,6 +6,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any
 
 from streamer.daemon.broker_connection import BrokerConnection
+from streamer.daemon.folder_watcher import FolderWatcher
 from streamer.daemon.health import HealthMonitor
 from streamer.daemon.housekeeping import Housekeeper
 from streamer.daemon.instruments import InstrumentMonitor
@@ -33,6 +34,7 @@ class Daemon:
 
     def __init__(self, store: Store, problems: Problems, clock: Callable[[], int]) -> None:
         self.store, self.replayer, self._clock = store, Replayer(store), clock
+        self.folder = FolderWatcher(store, problems, clock)
         self.broker = BrokerConnection(store, clock)
         self.web = WebServer(store.settings, self)
         self._instruments = instruments = InstrumentMonitor(store.settings, clock)
@@ -52,7 +54,7 @@ class Daemon:
 
     def tasks(self) -> list[Coroutine[Any, Any, None]]:
         """Return the work of every part. Each runs for ever: if one ends, so must the daemon."""
-        inputs = (self.broker.subscriber, self.intake, self._watcher, self._housekeeper)
+        inputs = (self.broker.subscriber, self.intake, self._watcher, self._housekeeper, self.folder)
         parts = (*inputs, self._processors, self._alerts, self.runner, self._health)
         return [*(part.run() for part in parts), self._tick(), self._keep_checkpoints()]
 

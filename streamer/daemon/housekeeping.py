@@ -9,12 +9,14 @@ from pathlib import Path
 
 from streamer.daemon.problems import Problems
 from streamer.journal.database import remove_logs
+from streamer.journal.drafts import remove_litter
+from streamer.journal.inventory import Inventory
 from streamer.journal.logbook import logbook_path
+from streamer.journal.recovery import prepare_logbook
 from streamer.journal.repair import find_damage, repair
 from streamer.journal.segments import Segment
 from streamer.journal.writer import is_sealed, seal
 from streamer.model.errors import StreamerError
-from streamer.model.times import now_ms
 from streamer.replay.retention import expired
 from streamer.replay.store import Store
 
@@ -25,10 +27,16 @@ RETENTION_S = 600.0
 
 
 def check_logbook(data_dir: Path, problems: Problems) -> None:
-    """Mend the logbook at start-up, since nothing can start without it."""
-    path = logbook_path(data_dir)
+    """Mend the logbook at start-up, or make a new one, since nothing can start without it. Drafts are removed."""
+    inventory, path = Inventory(data_dir), logbook_path(data_dir)
+    remove_litter(data_dir)
     if path.exists() and (damage := find_damage(path)):
         problems.report(str(path), f"{path} was damaged ({damage}): {repair(path)}. Check its marks and calibrations.")
+    try:
+        prepare_logbook(inventory)
+    except StreamerError:
+        if not path.exists():  # otherwise a disk that takes no writes must not keep the daemon from starting
+            raise
 
 
 class Housekeeper:
@@ -73,7 +81,7 @@ class Housekeeper:
             if damage is None:
                 self._journal.damage.pop(path, None)
                 with suppress(sqlite3.Error, OSError):
-                    await asyncio.to_thread(seal, segment)
+                    await asyncio.to_thread(seal, segment, self._store.inventory)
                 return
             outcome = await asyncio.to_thread(repair, path)
             self._journal.forget()
@@ -84,7 +92,8 @@ class Housekeeper:
         self._problems.report(str(path), f"{path} was damaged ({damage}): {outcome}.")
 
     def _remove_expired(self) -> None:
-        for segment in expired(self._store, self._checkpoint_names, now_ms()):
+        for segment in expired(self._store, self._checkpoint_names):
+            self._store.inventory.expire(segment)  # first, or its removal would look like a loss
             segment.path.unlink(missing_ok=True)
             remove_logs(segment.path)
             log.info("%s is archived and past its retention time, and was removed.", segment.path)

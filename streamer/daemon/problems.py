@@ -19,9 +19,13 @@ class Problems:
                 log.error("%s", sentence)
         self._by_source[source] = list(sentences)
 
+    def keep(self, sentence: str) -> None:
+        """Report something that has happened, and stays a problem until the daemon stops."""
+        self.report(sentence, sentence)
+
     def current(self) -> list[str]:
         """Return a sentence for each problem."""
-        return [sentence for sentences in self._by_source.values() for sentence in sentences]
+        return [sentence for sentences in list(self._by_source.values()) for sentence in sentences]
 
 
 class RateLimitedLog:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from streamer.daemon.classifier import Arrival
 from streamer.inputs.messages.ion_lists import pack_ions
 from streamer.journal.segments import Kind
-from streamer.journal.writer import JournalWriter
 from streamer.model.frame import Frame
 from streamer.model.times import ALL_TIME, merge_spans
 from streamer.replay.precedence import frame_that_counts, is_repeat
@@ -29,7 +28,7 @@ class Recorder:
 
     def __init__(self, store: Store) -> None:
         self._journal, self._stored = store.journal, store.stored_frames
-        self._writer = JournalWriter(store.settings.data_dir)
+        self._writer = store.writer
         self._latest: dict[str, int] = {}
 
     def record(self, arrivals: list[Arrival]) -> Recorded:

@@ -74,6 +74,7 @@ async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> Asyn
         check_calibrations(store, problems)
         check_settings(store, problems)
         daemon = Daemon(store, problems, clock)
+        stack.callback(daemon.folder.close)
         stack.callback(daemon.intake.close)
         for output in daemon.runner.outputs:
             await stack.enter_async_context(output)

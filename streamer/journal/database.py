@@ -40,6 +40,15 @@ def log_of(path: Path) -> Path:
     return path.with_name(path.name + "-wal")
 
 
+def identity_of(path: Path) -> tuple[int, int] | None:
+    """Return what tells a file from another that takes its name; None if it is missing."""
+    try:
+        found = path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    return found.st_dev, found.st_ino
+
+
 def remove_logs(path: Path) -> None:
     """Remove what SQLite kept beside a file that is now gone or replaced."""
     for ending in ("-wal", "-shm", "-journal"):
@@ -51,9 +60,23 @@ def create(path: Path, schema: str, page_size: int = 4096, version: int = JOURNA
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_suffix(".new")
     draft.unlink(missing_ok=True)
-    with closing(sqlite3.connect(draft)) as database:
-        database.executescript(f"PRAGMA page_size={page_size}; BEGIN; {schema}; PRAGMA user_version={version}; COMMIT")
-    draft.replace(path)
+    try:
+        with closing(sqlite3.connect(draft)) as database:
+            script = f"PRAGMA page_size={page_size}; BEGIN; {schema}; PRAGMA user_version={version}; COMMIT"
+            database.executescript(script)
+        remove_logs(path)  # of an earlier file with this name
+        draft.replace(path)
+    finally:
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)
+            remove_logs(draft)
+
+
+def copy_database(database: sqlite3.Connection, draft: Path) -> None:
+    """Copy what a connection sees to a new file, which needs no other beside it. Its own file may be deleted."""
+    with closing(sqlite3.connect(draft)) as copy:
+        database.backup(copy)
+        copy.execute("PRAGMA journal_mode=DELETE")
 
 
 def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:

@@ -8,7 +8,8 @@ logbook stays at 1 until the first of those is added, and its version is raised 
 
 import sqlite3
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from math import nan
 from pathlib import Path
@@ -17,7 +18,7 @@ from typing import Annotated, Any
 import orjson
 from pydantic import Field, TypeAdapter
 
-from streamer.journal.database import LOGBOOK_FORMAT, LOGBOOK_NAME, JournalError, create, open_database
+from streamer.journal.database import LOGBOOK_FORMAT, LOGBOOK_NAME, JournalError, create, identity_of, open_database
 from streamer.model.alert import Alert
 from streamer.model.entries import Entry, Reprocessing, SettingsChange
 from streamer.model.streams import Sample
@@ -59,7 +60,7 @@ class Logbook:
             if not self.path.exists():
                 create(self.path, SCHEMA, version=LOGBOOK_FORMAT)
             # No write-ahead log: writes are rare, and without one the file can be read on a full disk.
-            self._database = open_database(self.path)
+            self._database, self._identity = open_database(self.path), identity_of(self.path)
         except (OSError, sqlite3.Error) as error:
             raise JournalError(self.path, error) from None
 
@@ -67,6 +68,22 @@ class Logbook:
         """Close the file."""
         with self._lock:
             self._database.close()
+
+    def is_in_place(self) -> bool:
+        """Tell whether the open file is still the one under the logbook's name."""
+        return identity_of(self.path) == self._identity
+
+    @contextmanager
+    def connection(self) -> Iterator[sqlite3.Connection]:
+        """Lend the connection, to check or to rescue the file. No other thread uses it meanwhile."""
+        with self._lock:
+            yield self._database
+
+    def reopen(self) -> None:
+        """Open the file that was put in the logbook's place. Call it within `connection`."""
+        database = open_database(self.path)
+        self._database.close()
+        self._database, self._identity = database, identity_of(self.path)
 
     def _read(self, sql: str, *values: object) -> list[Any]:
         with self._lock:

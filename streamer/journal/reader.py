@@ -54,6 +54,10 @@ class Journal:
         """Look at every file afresh, after one was repaired or removed."""
         self._extents, self.damage = {}, {}
 
+    def forget_extents(self) -> None:
+        """Look afresh at which times each file holds, after one has changed."""
+        self._extents = {}
+
     def query(self, segment: Segment, sql: str, values: Sequence[object] | dict[str, object] = ()) -> list[Any]:
         """Return the rows of a query on one file; none if that is damaged or was removed meanwhile."""
         try:

@@ -7,7 +7,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 import orjson
@@ -17,12 +16,14 @@ from streamer.journal.database import (
     JOURNAL_FORMAT,
     LOGBOOK_FORMAT,
     JournalError,
+    copy_database,
     create,
     is_damage,
     log_of,
     open_database,
     remove_logs,
 )
+from streamer.journal.drafts import draft_of, install, unused_name
 from streamer.journal.reader import Journal
 from streamer.model.alert import Alert
 from streamer.model.entries import Repair
@@ -103,28 +104,64 @@ def repair(path: Path) -> str:
     """Put a file with all the good rows in a damaged one's place, keep that beside it, and say what was saved."""
     layout = _layout(path)
     try:
-        with TemporaryDirectory(dir=path.parent, prefix=".repair-") as scratch:
-            copy, fresh = Path(scratch, "copy.sqlite"), Path(scratch, "fresh.sqlite")
-            create(fresh, layout.schema, layout.page_size, layout.version)
-            _copy_with_good_header(path, copy, fresh.read_bytes()[: layout.page_size])
-            with closing(sqlite3.connect(copy)) as old, closing(sqlite3.connect(fresh)) as new, new:
-                saved = [_copy_rows(old, new, table, test) for table, test in layout.tables.items()]
-                if layout is _LOGBOOK:  # entries may be gone, so every output must look at everything again
+        with draft_of(path) as fresh:
+            saved = _salvage(path, fresh)
+            if layout is _LOGBOOK:  # entries may be gone, so every output must look at everything again
+                with closing(sqlite3.connect(fresh)) as new, new:
                     new.execute("DELETE FROM state WHERE key LIKE 'place %' OR key LIKE 'logbook in %'")
-            kept = path.with_suffix(f".damaged-{len(list(path.parent.glob(f'{path.stem}.damaged-*'))) + 1}")
-            _copy_with_log(path, kept)  # not renamed: a power cut must find a file under the real name
+            kept = keep_damaged(path)
             remove_logs(path)  # first, or a power cut could leave the old log to be played into the new file
-            fresh.replace(path)
+            install(fresh, path)
     except (OSError, sqlite3.Error) as error:
         raise JournalError(path, error) from None
     if layout is _SEGMENT:
-        _record(path)
-    return f"{saved[0]:,} {next(iter(layout.tables))} were saved, and the damaged file is kept as {kept.name}"
+        record_repair(path)
+    return f"{saved:,} {next(iter(layout.tables))} were saved, and the damaged file is kept as {kept.name}"
 
 
-def _record(path: Path) -> None:
-    """Outputs may have passed the file while it could not be read. The entry has them look at it again."""
+def keep_damaged(path: Path) -> Path:
+    """Keep a file's bytes beside it. It is not renamed: a power cut must find a file under the real name."""
+    kept = unused_name(path, "damaged")
+    with draft_of(path) as draft:
+        _copy_with_log(path, draft)
+        if log_of(draft).exists():
+            install(log_of(draft), log_of(kept))
+        install(draft, kept)
+    return kept
+
+
+def copy_readable(path: Path, draft: Path) -> bool:
+    """Copy a file's good rows to a draft, even while it is written to, and tell whether that was all of them."""
+    try:
+        with closing(open_database(path)) as database:
+            copy_database(database, draft)
+        if not find_damage(draft):
+            return True
+    except sqlite3.Error as error:
+        if not is_damage(error):
+            raise
+    draft.unlink(missing_ok=True)
+    remove_logs(draft)
+    _salvage(path, draft)
+    return False
+
+
+def _salvage(path: Path, fresh: Path) -> int:
+    """Make a file with the good rows of another. Gives the number of messages or entries."""
+    layout, copy = _layout(fresh), fresh.with_name("damaged.sqlite")
+    create(fresh, layout.schema, layout.page_size, layout.version)
+    with fresh.open("rb") as file:
+        _copy_with_good_header(path, copy, file.read(layout.page_size))
+    with closing(sqlite3.connect(copy)) as old, closing(sqlite3.connect(fresh)) as new, new:
+        saved, *_ = [_copy_rows(old, new, table, test) for table, test in layout.tables.items()]
+    return saved
+
+
+def record_repair(path: Path) -> None:
+    """Have the outputs look at a journal file again, since they may have passed it while it could not be read."""
     data_dir = path.parent.parent
+    if not logbook.logbook_path(data_dir).exists():  # and none must be made in silence
+        return
     extents = Journal(data_dir).extents(segments.Segment(0, path))
     with closing(logbook.Logbook(data_dir)) as book:
         book.add(*(Repair(instrument=name, start_ms=a, end_ms=b, file=path.name) for name, (a, b) in extents.items()))

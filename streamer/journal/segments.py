@@ -89,6 +89,16 @@ def list_segments(folder: Path) -> list[Segment]:
     return [_segment(folder, name) for name in names]
 
 
+def position_opened(position: int) -> int:
+    """Return the time in the name of the file that a position lies in."""
+    return position >> _NUMBER_BITS
+
+
+def segment_named(folder: Path, name: str) -> Segment | None:
+    """Return the file with a name, whether or not it exists; None if no journal file has such a name."""
+    return _segment(folder, name) if _NAME.fullmatch(name) else None
+
+
 @lru_cache(maxsize=8192)
 def _segment(folder: Path, name: str) -> Segment:
     return Segment(int(datetime.fromisoformat(name.removesuffix(".sqlite")).timestamp()), folder / name)

@@ -1,8 +1,8 @@
 """Which of the journal's files may go."""
 
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
+from streamer.journal.losses import logbook_loss
 from streamer.journal.segments import Segment
 from streamer.model.times import DAY_MS, common_span
 from streamer.replay.change_tracker import ChangeTracker
@@ -10,16 +10,21 @@ from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.store import Store
 
 
-def expired(store: Store, checkpoint_names: Iterable[str], now_ms: int) -> Iterator[Segment]:
-    """Give the files, oldest first, whose last message is past the retention time and that no output still needs."""
-    days = store.settings.retention_days
-    if not days:
+def expired(store: Store, checkpoint_names: Iterable[str]) -> Iterator[Segment]:
+    """Give the files, oldest first, whose last message is past the retention time and that no output still needs.
+
+    Their age is taken from the inventory's log of the clock, never from their names or from one reading. None goes
+    while the logbook has a loss, since the archives may then have to be made again.
+    """
+    days, inventory = store.settings.retention_days, store.inventory
+    if not days or logbook_loss(inventory):
         return
     checkpoints = [Checkpoint.load(store.logbook, name) for name in checkpoint_names]
     reach = ChangeTracker(store).reach
     reach_ms = reach.longest_ms + reach.slow_horizon_ms
-    for segment, following in pairwise(store.journal.segments()):
-        is_old = 1000 * following.opened < now_ms - days * DAY_MS
+    for segment in store.journal.segments()[:-1]:
+        record = inventory.record(segment)
+        is_old = record is not None and inventory.folder.clock.has_passed(days * DAY_MS, record.running_ms)
         if not (is_old and all(_is_processed(store, each, segment, reach_ms) for each in checkpoints)):
             return
         yield segment

@@ -1,20 +1,27 @@
 """A data folder's journal and logbook, read as frames, samples and entries."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 from typing import Self
 
-from streamer.journal.formats import refuse_newer_format
-from streamer.journal.logbook import Logbook, logbook_path
+from streamer.journal.formats import refuse_newer_format, require_journal
+from streamer.journal.inventory import Inventory
+from streamer.journal.logbook import Logbook
+from streamer.journal.losses import logbook_advice, logbook_loss
 from streamer.journal.reader import Journal
 from streamer.journal.segments import Kind
+from streamer.journal.writer import JournalWriter
 from streamer.model.entries import Entry, FlightMark, Note
-from streamer.model.errors import InputError
+from streamer.model.errors import InputError, StreamerError
 from streamer.model.settings import Settings
 from streamer.model.streams import Sample, Stream
 from streamer.model.times import Span, common_span
 from streamer.replay.amendments import Amendments
 from streamer.replay.frames import Frames, StoredFrames
+
+log = logging.getLogger(__name__)
 
 
 class Store:
@@ -26,12 +33,26 @@ class Store:
     def __init__(self, settings: Settings, *, create: bool = False) -> None:
         self.settings = settings
         self.journal = Journal(settings.data_dir)
-        if not (create or logbook_path(settings.data_dir).exists() or self.journal.segments()):
-            raise InputError(f"{settings.data_dir}: holds no journal. Has the daemon run with this 'data_dir'?")
         refuse_newer_format(settings.data_dir)
+        self.inventory = Inventory(settings.data_dir)
+        if not create:
+            require_journal(settings.data_dir)
+            self._check_logbook()
         self.logbook = Logbook(settings.data_dir)
         self.stored_frames = StoredFrames(self.journal)
         self.amendments = Amendments(self.logbook.entries())
+
+    def _check_logbook(self) -> None:
+        """Only the daemon may go on with a new logbook, since recording comes first."""
+        if loss := logbook_loss(self.inventory):
+            if not loss.path.exists():
+                raise StreamerError(logbook_advice(loss))
+            log.warning("warning: %s", logbook_advice(loss))
+
+    @cached_property
+    def writer(self) -> JournalWriter:
+        """The journal's one writer, which only the daemon uses."""
+        return JournalWriter(self.settings.data_dir, self.inventory)
 
     def __enter__(self) -> Self:
         return self

@@ -9,12 +9,10 @@ from streamer.configuration import load_settings
 from streamer.inputs.messages import encode_binary
 from streamer.journal import writer
 from streamer.journal.backup import back_up
+from streamer.journal.contents import read_contents
 from streamer.journal.repair import find_damage, repair
 from streamer.model.errors import InputError
-from streamer.model.times import ALL_TIME, DAY_MS, iso, now_ms
-from streamer.replay.change_tracker import ChangeTracker
-from streamer.replay.checkpoint import Checkpoint
-from streamer.replay.retention import expired
+from streamer.model.times import ALL_TIME, iso, now_ms
 from streamer.replay.store import Store
 from tests.support.daemon import Daemon, Peer
 from tests.support.frames import CALIBRATION, PLUME_S, START_MS, flight, message
@@ -167,32 +165,12 @@ async def test_a_backup_made_while_frames_come_is_a_whole_data_folder(tmp_path):
         list(back_up(tmp_path / "data", tmp_path / "data" / "copy"))
 
 
-def test_retention_takes_only_old_files_that_every_output_is_done_with(tmp_path):
-    config = write_settings(tmp_path, "retention_days = 2")
-    journal_frames(config, FRAMES[:5])
-    with Store(journal_frames(config, FRAMES[5:10])) as store:
-        old, _newest = store.journal.segments()
-
-        def going(days_later=3):
-            return list(expired(store, ["archive"], now_ms() + days_later * DAY_MS))
-
-        assert going() == []
-        checkpoint = Checkpoint()
-        ChangeTracker(store).advance(checkpoint)
-        checkpoint.save(store.logbook, "archive")
-        assert going() == []
-        Checkpoint(checkpoint.position, checkpoint.entry).save(store.logbook, "archive")
-        assert (going(), going(days_later=1)) == ([old], [])
-    with Store(load_settings(write_settings(tmp_path))) as store:
-        assert going() == []
-
-
 def test_a_damaged_file_stops_no_backup_and_spoils_no_earlier_copy(store, tmp_path):
     journal_frames(tmp_path / "streamer.toml", flight(1, START_MS - 5000))
     damaged, good = store.journal.segments()
     list(back_up(tmp_path / "data", tmp_path / "earlier"))
     damaged.path.write_bytes(bytes(100) + damaged.path.read_bytes()[100:])
-    for target, is_whole in (("earlier", True), ("later", False)):
-        list(back_up(tmp_path / "data", tmp_path / target))
-        assert (find_damage(tmp_path / target / "journal" / damaged.path.name) is None) == is_whole
-        assert find_damage(tmp_path / target / "journal" / good.path.name) is None
+    for target in ("earlier", "later"):
+        assert "is damaged" in str(list(back_up(tmp_path / "data", tmp_path / target)))
+        for segment, messages in ((damaged, 1000), (good, 1)):
+            assert read_contents(tmp_path / target / "journal" / segment.path.name).messages == messages

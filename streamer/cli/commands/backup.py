@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,12 +11,16 @@ def command(
     config: ConfigOption,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The copy's folder. It can serve as a data_dir.")],
 ) -> None:
-    """Copy the journal and the logbook, safely while the daemon runs. A second run copies only what is new."""
+    """Copy the journal and the logbook, safely while the daemon runs.
+
+    A second run copies only what is new. It keeps whatever the data folder has lost since, and warns of that.
+    """
     from streamer.configuration import load_settings
     from streamer.journal.backup import back_up
-    from streamer.replay.store import Store
 
     check_output_folder(out)
-    with Store(load_settings(config)) as store:
-        for path in back_up(store.settings.data_dir, out):
-            print(path)
+    for step in back_up(load_settings(config).data_dir, out):
+        if isinstance(step, Path):
+            print(step)
+        else:
+            print(f"warning: {step}", file=sys.stderr)

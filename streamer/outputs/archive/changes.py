@@ -60,6 +60,8 @@ def changes_since(replayer: Replayer, instrument: str, record: Record, span: Spa
         found.append(f"Computed again by version {__version__}.")
     if sum(store.journal.count(instrument, span) for span in record.stamped) < record.frames:
         found.append(LOST_FRAMES)
+    if 0 < record.entry <= store.inventory.folder.logbook.lost_through:
+        found.append("The logbook has lost entries.")
     return list(dict.fromkeys(found))
 
 

@@ -1,0 +1,151 @@
+"""Comparing a data folder with its inventory, and saying what is lost."""
+
+import sqlite3
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+from streamer.journal.contents import Contents, is_other_file, read_contents
+from streamer.journal.database import JournalError, is_damage, open_database
+from streamer.journal.inventory import EntryRow, FileRecord, Inventory, size_and_time
+from streamer.journal.logbook import logbook_path
+from streamer.journal.segments import Segment, list_segments, position_opened
+from streamer.model.times import iso
+
+RESTORE = "stop the daemon, and run `streamer restore BACKUP --config FILE`"
+ACCEPT = "`streamer verify --accept-losses`"
+
+_MOST_NAMED = 6
+
+
+class LostTimes(NamedTuple):
+    """So many of an instrument's or a stream's messages are lost, all stamped from a first time to a last."""
+
+    instrument: str
+    first_ms: int
+    last_ms: int
+    messages: int
+
+    def __str__(self) -> str:
+        return f"{self.messages:,} of {self.instrument} between {iso(self.first_ms)} and {iso(self.last_ms)}"
+
+
+class Loss(NamedTuple):
+    """What one file lacks."""
+
+    path: Path
+    cause: str  # follows the file's name in a sentence
+    times: tuple[LostTimes, ...] = ()
+    uncounted: bool = False  # the daemon was killed, so the messages of its last seconds may be lost too
+
+    @property
+    def is_made_good(self) -> bool:
+        """Whether a journal file's frames and samples are all in the journal again."""
+        return not (self.times or self.uncounted)
+
+    def describe(self, most: int | None = _MOST_NAMED) -> str:
+        """Return the cause and the lost times, without the file's name."""
+        parts = [str(each) for each in self.times[:most]]
+        if len(parts) < len(self.times):
+            parts.append("more, which `streamer verify` lists")
+        if self.uncounted:
+            parts.append("any from the last seconds before its daemon was killed")
+        return f"{self.cause}. Lost messages: {'; '.join(parts)}" if parts else self.cause
+
+
+def journal_loss(segment: Segment, record: FileRecord) -> Loss | None:
+    """Return what a journal file lacks, if anything. All of a damaged file counts as lost until it is repaired."""
+    path, known, found = segment.path, record.contents, Contents()
+    if size_and_time(path) is None:
+        cause = f"is missing, with its {known.messages:,} messages"
+    elif is_other_file(path, known):
+        cause = f"was replaced by another file, and had {known.messages:,} messages"
+    elif (read := read_contents(path)) is None:
+        cause = f"is damaged, and should have {known.messages:,} messages"
+    else:
+        found, cause = read, f"has {read.messages:,} of its {known.messages:,} messages"
+    short = {
+        (instrument, number): (first_ms, last_ms, count - found.count(instrument, number))
+        for instrument, bins in known.bins.items()
+        for number, (first_ms, last_ms, count) in bins.items()
+        if count > found.count(instrument, number)
+    }
+    is_unknown = record.open and not (known.messages or path.exists())
+    if not (short or is_unknown or found.messages < known.messages):
+        return None
+    sent_again = _arrivals_since(segment, record.lost_at)
+    times: list[LostTimes] = []
+    for (instrument, number), (first_ms, last_ms, count) in sorted(short.items()):
+        if (lost := count - sent_again[instrument, number]) <= 0:
+            continue
+        if times and times[-1].instrument == instrument and first_ms - times[-1].last_ms <= 60_000:
+            earlier = times.pop()
+            first_ms, lost = earlier.first_ms, lost + earlier.messages
+        times.append(LostTimes(instrument, first_ms, last_ms, lost))
+    return Loss(path, cause, tuple(times), is_unknown or (record.open and bool(times)))
+
+
+def _arrivals_since(lost: Segment, position: int | None) -> Counter[tuple[str, int]]:
+    """The messages that came after a position, by instrument and bin."""
+    counts: Counter[tuple[str, int]] = Counter()
+    if position is None:
+        return counts
+    for segment in list_segments(lost.path.parent):
+        if segment > lost and segment.opened >= position_opened(position):
+            contents = read_contents(segment.path, after=segment.number(position)) or Contents()
+            for instrument, bins in contents.bins.items():
+                counts.update({(instrument, number): count for number, (_, _, count) in bins.items()})
+    return counts
+
+
+def journal_losses(inventory: Inventory) -> list[Loss]:
+    """Return the losses of the journal that have not been made good."""
+    losses = (journal_loss(segment, record) for segment, record in inventory.files().items())
+    return [loss for loss in losses if loss and not loss.is_made_good]
+
+
+def entry_rows(path: Path) -> list[EntryRow]:
+    """Return a logbook's entries as they are stored; none if it is missing or damaged."""
+    try:
+        with closing(open_database(path)) as database:
+            return database.execute("SELECT number, written_ms, entry FROM entries ORDER BY number").fetchall()
+    except sqlite3.Error as error:
+        if is_damage(error) or not path.exists():
+            return []
+        raise JournalError(path, error) from None
+
+
+def logbook_loss(inventory: Inventory) -> Loss | None:
+    """Return what the logbook lacks, if anything. A folder that was never used lacks none."""
+    path, record = logbook_path(inventory.data_dir), inventory.folder.logbook
+    if not path.exists():
+        was_used = not inventory.is_new or inventory.files() or list_segments(path.with_name("journal"))
+        return Loss(path, "is missing") if was_used else None
+    if missing := record.missing(entry_rows(path)):
+        return Loss(path, f"has lost {missing:,} of its entries")
+    return Loss(path, "was lost, and made anew") if record.was_lost else None
+
+
+def logbook_advice(loss: Loss) -> str:
+    """Return the sentences that tell an operator of a logbook's loss."""
+    return (
+        f"The logbook {loss.path} {loss.cause}, so results may lack marks, shifts and calibrations. "
+        f"To put them back, {RESTORE}. Without a backup, run {ACCEPT}."
+    )
+
+
+def accept_losses(inventory: Inventory) -> None:
+    """Make the inventory say that the folder should hold what it does. The caller holds the folder's lock."""
+    for segment, record in inventory.files().items():
+        if journal_loss(segment, record):
+            inventory.update(segment, contents=Contents(), open=False, lost_at=None)  # its name stays taken
+            inventory.take_in(segment)
+    logbook, rows = inventory.folder.logbook, entry_rows(logbook_path(inventory.data_dir))
+    if logbook.missing(rows):
+        logbook.lost_through = logbook.lost_through or logbook.last
+    logbook.entries, logbook.was_lost = {}, False
+    logbook.note(rows)
+    inventory.save()
+    for path in Inventory(inventory.data_dir).unreadable:
+        path.unlink()

@@ -1,0 +1,72 @@
+"""Checking a data folder's files for damage, and against its inventory."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+
+from streamer.journal.drafts import remove_litter
+from streamer.journal.formats import refuse_newer_format, require_journal
+from streamer.journal.inventory import Inventory
+from streamer.journal.lock import exclusive
+from streamer.journal.logbook import logbook_path
+from streamer.journal.losses import RESTORE, Loss, accept_losses, journal_loss, logbook_loss
+from streamer.journal.recovery import prepare_logbook
+from streamer.journal.repair import find_damage, repair
+from streamer.journal.segments import journal_folder, list_segments
+from streamer.model.errors import StreamerError
+
+
+def verify(data_dir: Path, *, repairing: bool = False, accepting: bool = False) -> Iterator[str]:
+    """Yield a line for each file that there is or should be, and then raise StreamerError if any is damaged or lost."""
+    require_journal(data_dir)
+    refuse_newer_format(data_dir)
+    damaged = lost = 0
+    with exclusive(data_dir) if repairing or accepting else nullcontext():
+        inventory = Inventory(data_dir)
+        if repairing:
+            remove_litter(data_dir)
+        segments = sorted({*list_segments(journal_folder(data_dir)), *inventory.files()})
+        for path in (logbook_path(data_dir), *(segment.path for segment in segments)):
+            damage = find_damage(path) if path.exists() else None
+            if damage and not repairing:
+                damaged += 1
+                yield f"{path.name}: DAMAGED: {damage}"
+                continue
+            if damage:
+                yield f"{path.name}: was damaged ({damage}): {repair(path)}"
+            loss, is_made_good = _loss(path, inventory)
+            if loss and is_made_good:
+                yield f"{path.name}: ok: it {loss.cause}, but all its frames are in the journal"
+            elif loss:
+                lost += not damage  # the repair itself has succeeded
+                yield f"{path.name}: {'accepted' if accepting else 'LOST'}: it {loss.describe(most=None)}"
+            elif not damage and path.exists():
+                yield f"{path.name}: ok"
+        for path in inventory.unreadable:
+            lost += 1
+            yield f"{path.relative_to(data_dir)}: DAMAGED, so a loss could go unnoticed"
+        if damaged:
+            raise StreamerError(
+                f"{damaged} of {len(segments) + 1} files are damaged. --repair saves what can be read. "
+                f"With a backup, {RESTORE}."
+            )
+        if accepting:
+            prepare_logbook(inventory)
+            accept_losses(inventory)
+        elif lost:
+            raise StreamerError(
+                f"Data are lost. To put them back, {RESTORE}, or send frames again with "
+                "`streamer bridge --once --again`. What is lost for good can be given up with --accept-losses."
+            )
+
+
+def _loss(path: Path, inventory: Inventory) -> tuple[Loss | None, bool]:
+    """A file's loss, and whether it has been made good."""
+    if path == logbook_path(inventory.data_dir):
+        return logbook_loss(inventory), False
+    losses = (journal_loss(segment, record) for segment, record in inventory.files().items() if segment.path == path)
+    loss = next(losses, None)
+    # A running daemon may have removed the file since the inventory was read.
+    if loss and not any(segment.path == path for segment in Inventory(inventory.data_dir).files()):
+        return None, False
+    return loss, bool(loss and loss.is_made_good)
