@@ -128,7 +128,7 @@ class FolderWatcher:
     def _check_journal(self) -> None:
         writer, journal = self._store.writer, self._store.journal
         try:
-            writer.check()
+            writer.check(journal.damage)
         finally:
             while writer.accidents:
                 path, sentence = writer.accidents[0]

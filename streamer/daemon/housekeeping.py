@@ -12,6 +12,7 @@ from streamer.journal.database import remove_logs
 from streamer.journal.drafts import remove_litter
 from streamer.journal.inventory import Inventory
 from streamer.journal.logbook import logbook_path
+from streamer.journal.losses import RESTORE
 from streamer.journal.recovery import prepare_logbook
 from streamer.journal.repair import find_damage, repair
 from streamer.journal.segments import Segment
@@ -31,7 +32,7 @@ def check_logbook(data_dir: Path, problems: Problems) -> None:
     inventory, path = Inventory(data_dir), logbook_path(data_dir)
     remove_litter(data_dir)
     if path.exists() and (damage := find_damage(path)):
-        problems.report(str(path), f"{path} was damaged ({damage}): {repair(path)}. Check its marks and calibrations.")
+        problems.keep(f"{path} was damaged ({damage}): {repair(path)}. If you have a backup, {RESTORE}.")
     try:
         prepare_logbook(inventory)
     except StreamerError:

@@ -114,11 +114,9 @@ class Inventory:
                 return kind.model_validate(stored)
         except (FileNotFoundError, NotADirectoryError):
             return None
-        except (ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError):
             self.unreadable.append(path)
             return None
-        except OSError as error:
-            raise JournalError(path, error) from None
         raise NewerFormatError(path, version)
 
     def files(self) -> dict[Segment, FileRecord]:

@@ -101,7 +101,11 @@ def _arrivals_since(lost: Segment, position: int | None) -> Counter[tuple[str, i
 
 def journal_losses(inventory: Inventory) -> list[Loss]:
     """Return the losses of the journal that have not been made good."""
-    losses = (journal_loss(segment, record) for segment, record in inventory.files().items())
+    losses = (
+        journal_loss(segment, record)
+        for segment, record in inventory.files().items()
+        if not record.checked or record.checked != size_and_time(segment.path)
+    )
     return [loss for loss in losses if loss and not loss.is_made_good]
 
 

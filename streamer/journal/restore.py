@@ -35,11 +35,14 @@ def restore(backup: Path, data_dir: Path, *, with_expired: bool = True, from_oth
         refuse_newer_format(folder)
     with exclusive(data_dir):
         source, inventory = Inventory(backup), Inventory(data_dir)
-        if not from_other and are_strangers(source, inventory) and _ran_at_once(backup, data_dir):
+        is_foreign = are_strangers(source, inventory)
+        if is_foreign and not from_other and _ran_at_once(backup, data_dir):
             raise InputError(
                 f"{backup}: is the backup of another data folder, which was in use after {data_dir} was begun. "
                 "Nothing was changed. To mix the two for good, add --other-folder."
             )
+        if is_foreign:
+            yield f"{backup} has nothing in common with {data_dir}, and is taken as the backup of its predecessor"
         remove_litter(data_dir)
         _take_identity(source, inventory)
         yield from _restore_logbook(logbook_path(backup), inventory)

@@ -4,38 +4,18 @@ import sqlite3
 import threading
 import time
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
-from streamer.journal.database import JournalError, copy_database, create, is_damage, log_of, open_database, remove_logs
-from streamer.journal.drafts import draft_of, install, unused_name
+from streamer.journal.database import JournalError, is_damage, open_database
 from streamer.journal.inventory import Inventory
-from streamer.journal.repair import find_damage
-from streamer.journal.segments import PAGE_SIZE, SCHEMA, Message, Segment, journal_folder, list_segments, segment_at
+from streamer.journal.open_file import OpenFile
+from streamer.journal.segments import Message, Segment, journal_folder, list_segments, segment_at
 
 _SEGMENT_BYTES = 2_000_000_000
 _ROWS_A_STATEMENT = 100
 _INSERT = "INSERT INTO messages (received_ms, kind, instrument, time_ms, flags, filtered, reason, crc, payload) VALUES "
-
-
-class _OnDisk(NamedTuple):
-    """The file in use, or its log, as the disk has it. Both only grow, and only by our own commits."""
-
-    inode: int
-    size: int
-
-
-_MISSING = _OnDisk(-1, 0)
-
-
-def _on_disk(path: Path) -> _OnDisk:
-    try:
-        found = path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        return _MISSING
-    return _OnDisk(found.st_ino, found.st_size)
 
 
 class JournalWriter:
@@ -44,9 +24,8 @@ class JournalWriter:
     def __init__(self, data_dir: Path, inventory: Inventory | None = None) -> None:
         self._folder, self._inventory = journal_folder(data_dir), inventory or Inventory(data_dir)
         self._lock = threading.RLock()
-        self._segment: Segment | None = None
-        self._database: sqlite3.Connection | None = None
-        self._files: dict[Path, _OnDisk] = {}
+        self._file: OpenFile | None = None
+        self._disturbed: list[OpenFile] = []  # they stay open until they are rescued
         self._lists: set[str] = set()
         self._day = self._bytes = 0
         self.accidents: list[tuple[Path, str]] = []
@@ -59,7 +38,8 @@ class JournalWriter:
 
     def _append(self, messages: Sequence[Message], pack_ion_list: Callable[[str], bytes]) -> int:
         try:
-            segment, database = self._open()
+            file = self._open()
+            segment, database = file.segment, file.database
             lists = {message.ion_list for message in messages if message.ion_list} - self._lists
             # Each file has the lists that its frames need, so that it can be read alone.
             statements: list[tuple[str, list[object]]] = [
@@ -73,88 +53,64 @@ class JournalWriter:
                     database.execute("BEGIN IMMEDIATE")
                 numbers = [database.execute(*statement).lastrowid for statement in statements]
         except (OSError, sqlite3.Error) as error:
-            path = self._segment.path if self._segment else self._folder
-            if getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_FULL:
+            path = self._file.segment.path if self._file else self._folder
+            if self._file and isinstance(error, sqlite3.Error) and is_damage(error):
+                self._set_aside(self._file)
+            elif getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_FULL:
                 self.close()  # the file may be at fault, so the next try takes a new one
-            else:
-                self._note_growth()
+            elif self._file:
+                self._file.note_growth()
             raise JournalError(path, error) from None
         self._inventory.count(segment, messages)
-        self._note_growth()
+        file.note_growth()
         self._lists |= lists
         self._bytes += sum(len(message.payload) for message in messages)
         return segment.position(numbers[-1] or 0) if messages else 0
 
-    def check(self) -> None:
-        """Rescue the file in use if it was deleted, replaced or cut short, and begin a new one. Raises JournalError."""
+    def check(self, damaged: Container[Path] = ()) -> None:
+        """Rescue the file in use if it is disturbed or damaged, and begin a new one. Raises JournalError."""
         with self._lock:
-            if self._is_disturbed():
+            self._rescue()
+            if (file := self._file) and (file.is_disturbed() or file.segment.path in damaged):
+                self._set_aside(file)
                 self._append([], lambda _: b"")
 
     @contextmanager
     def between_appends(self) -> Iterator[Segment | None]:
         """Give the file in use, and begin or end none meanwhile."""
         with self._lock:
-            yield self._segment
+            yield self._file.segment if self._file else None
 
-    def _open(self) -> tuple[Segment, sqlite3.Connection]:
+    def _open(self) -> OpenFile:
         """The file to write to. A new one starts each day, and where the old one was disturbed."""
         now = int(time.time())
-        if self._is_disturbed():
-            self._rescue()  # if the disk refuses, the connection stays open for the next try
-        if self._segment and not (now // 86_400 == self._day and self._bytes < _SEGMENT_BYTES):
+        if self._file and self._file.is_disturbed():
+            self._set_aside(self._file)
+        if self._file and not (now // 86_400 == self._day and self._bytes < _SEGMENT_BYTES):
             self.close()
-        if self._segment is None or self._database is None:
+        if self._file is None:
             # Above lost files too: checkpoints and corrections hold their positions, and a backup their names.
             taken = [self._inventory.last_opened(), *(old.opened for old in list_segments(self._folder))]
-            segment = segment_at(self._folder, max(now, max(taken) + 1))
-            create(segment.path, SCHEMA, PAGE_SIZE)
-            try:
-                self._database = _open_with_log(segment.path)
-            except sqlite3.Error:
-                segment.path.unlink()
-                remove_logs(segment.path)
-                raise
-            self._segment, self._lists, self._day, self._bytes = segment, set(), now // 86_400, 0
-            self._files = {path: _on_disk(path) for path in (segment.path, log_of(segment.path))}
-            self._inventory.update(segment, open=True)
+            self._file = OpenFile(segment_at(self._folder, max(now, max(taken) + 1)))
+            self._lists, self._day, self._bytes = set(), now // 86_400, 0
+            self._inventory.update(self._file.segment, open=True)
             self._save_inventory()
-        return self._segment, self._database
+        return self._file
 
-    def _is_disturbed(self) -> bool:
-        return any(_on_disk(path) != known for path, known in self._files.items())
-
-    def _note_growth(self) -> None:
-        with suppress(OSError):
-            for path, known in self._files.items():
-                if (found := _on_disk(path)).inode == known.inode and found.size >= known.size:
-                    self._files[path] = found
+    def _set_aside(self, file: OpenFile) -> None:
+        self._file = None
+        self._disturbed.append(file)
+        self._inventory.update(file.segment, open=False)
+        self._rescue()
 
     def _rescue(self) -> None:
-        """Copy the file from the connection, which can read a deleted file, and may have a cut one in its cache."""
-        assert self._segment and self._database
-        segment, path = self._segment, self._segment.path
-        found, known = _on_disk(path), self._files[path]
-        is_deleted = _MISSING in map(_on_disk, self._files)
-        cause = "deleted" if is_deleted else "cut short or written over" if found.inode == known.inode else "replaced"
-        with draft_of(path) as draft:
-            try:
-                copy_database(self._database, draft)
-                is_whole = not find_damage(draft)
-            except sqlite3.Error as error:
-                if not is_damage(error):
-                    raise
-                is_whole = False
-            self._database.close()
-            self._segment, self._database, self._files = None, None, {}
-            self._inventory.update(segment, open=False)
-            outcome = "It was put back from the open connection" if is_whole else "What can be read of it is saved"
-            self.accidents.append((path, f"The journal file {path} was {cause} while it was in use. {outcome}."))
-            if draft.exists() and (is_whole or found.inode != known.inode):
-                if found not in (_MISSING, known):
-                    path.rename(unused_name(path, "damaged" if found.inode == known.inode else "other"))
-                remove_logs(path)
-                install(draft, path)
+        """Where the disk refuses, recording goes on in a new file, and the next `check` tries again."""
+        for file in list(self._disturbed):
+            with suppress(sqlite3.Error, OSError, JournalError):
+                record = self._inventory.record(file.segment)
+                self.accidents.append((file.segment.path, file.rescue(record.contents.messages if record else 0)))
+            if file.is_closed:
+                self._disturbed.remove(file)
 
     def _save_inventory(self) -> None:
         with suppress(JournalError):  # recording comes first, and the daemon tries again each second
@@ -163,26 +119,17 @@ class JournalWriter:
     def close(self) -> None:
         """Close and seal the file in use. A later `append` starts a new one."""
         with self._lock:
-            with suppress(sqlite3.Error, OSError, JournalError):
-                if self._is_disturbed():
-                    self._rescue()
-            if self._segment and self._database:
-                self._inventory.update(self._segment, open=False)
+            self._rescue()
+            with suppress(OSError):
+                if self._file and self._file.is_disturbed():
+                    self._set_aside(self._file)
+            file, self._file = self._file, None
+            if file:
+                self._inventory.update(file.segment, open=False)
                 with suppress(sqlite3.Error, OSError):
-                    self._database.close()
-                    seal(self._segment, self._inventory)
-            self._segment, self._database, self._files = None, None, {}
+                    file.close()
+                    seal(file.segment, self._inventory)
             self._save_inventory()
-
-
-def _open_with_log(path: Path) -> sqlite3.Connection:
-    database = open_database(path, writing=True)
-    try:
-        database.execute("SELECT 1 FROM messages").fetchall()  # the first read makes the log
-    except sqlite3.Error:
-        database.close()
-        raise
-    return database
 
 
 def _insert(messages: Sequence[Message]) -> tuple[str, list[object]]:

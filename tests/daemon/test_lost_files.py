@@ -1,14 +1,16 @@
 import asyncio
 import shutil
+import sqlite3
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from streamer.daemon import folder_watcher, housekeeping
-from streamer.journal import database
+from streamer.journal import database, open_file
 from streamer.model.times import ALL_TIME, DAY_MS, iso
 from streamer.outputs.archive import scheduler
-from tests.support.accidents import Folder, cut_in_half, litter, messages
+from tests.support.accidents import Folder, cut_in_half, litter, messages, select
 from tests.support.frames import CALIBRATION, START_MS, flight
 from tests.support.in_process import InProcessDaemon
 from tests.support.journal import journal_frames
@@ -45,6 +47,8 @@ async def losses(daemon):
 def replace_by_text(path):
     path.with_name("x").write_text("not a database")
     path.with_name("x").replace(path)
+    with suppress(sqlite3.Error):  # as any reader may, before the daemon has noticed
+        select(path, "SELECT * FROM messages")
 
 
 def delete_folder(path):
@@ -73,13 +77,25 @@ async def test_the_open_file_is_put_back_under_its_own_name(daemon, folder, acci
         if is_idle:
             await problem(daemon, path.name)
         await daemon.deliver(FRAMES[100:105])
-        assert "put back" in await problem(daemon, path.name)
+        assert "put back whole" in await problem(daemon, path.name)
         await daemon.until(folder.logbook.exists)
         assert "a daemon is running" in folder.run("verify", "--repair").err
     assert len(messages(folder.data)) == 105 and (path.name, 100) in messages(folder.data)
     assert folder.run("verify").code == 0 and not litter(folder.data)
     async with daemon:
         assert daemon.store.amendments.marks("ams1") and not await losses(daemon)
+
+
+async def test_recording_goes_on_while_there_is_no_room_to_put_a_file_back(daemon, folder, monkeypatch):
+    async with daemon:
+        await daemon.deliver(FRAMES[:100])
+        with monkeypatch.context() as patch:
+            patch.setattr(open_file, "_SPARE_BYTES", 10**18)
+            folder.files()[0].unlink()
+            await daemon.deliver(FRAMES[100:105])
+            await problem(daemon, "is missing")
+        await problem(daemon, "whole again")
+    assert len(messages(folder.data)) == 105
 
 
 async def test_an_open_file_that_is_cut_short_loses_nothing_in_silence(daemon, folder):
@@ -212,7 +228,7 @@ async def test_a_full_disk_leaves_no_drafts_and_a_start_removes_old_ones(daemon,
     for name in (".repair-abc/copy.sqlite", "20260101T000000Z.new", "20260101T000000Z.new-journal"):
         (folder.data / "journal" / name).touch()
     # SQLite answers as it does on a full disk, once it has made the file.
-    monkeypatch.setattr("streamer.journal.writer.SCHEMA", "PRAGMA max_page_count=1; CREATE TABLE t (x)")
+    monkeypatch.setattr("streamer.journal.open_file.SCHEMA", "PRAGMA max_page_count=1; CREATE TABLE t (x)")
     async with daemon:
         await asyncio.wait_for(problem(daemon, "disk is full"), 30)
     assert not litter(folder.data)

@@ -7,7 +7,7 @@ import pytest
 
 from streamer.configuration import load_settings
 from streamer.inputs.messages import encode_binary
-from streamer.journal import writer
+from streamer.journal import open_file
 from streamer.journal.backup import back_up
 from streamer.journal.contents import read_contents
 from streamer.journal.repair import find_damage, repair
@@ -63,7 +63,7 @@ async def test_a_folder_that_cannot_be_written_is_named_and_nothing_is_acknowled
     def refuse(*_):
         raise OSError(30, "Read-only file system")
 
-    monkeypatch.setattr(writer, "create", refuse)  # permissions would not stop root
+    monkeypatch.setattr(open_file, "create", refuse)  # permissions would not stop root
     async with InProcessDaemon(tmp_path) as daemon:
         acknowledged = await daemon.deliver([message()], wait=False)
         await daemon.wait_for_health(lambda health: "journal: Read-only file system" in str(health["problems"]))
