@@ -15,6 +15,7 @@ from streamer.journal.contents import read_contents
 from streamer.journal.inventory import FileRecord, size_and_time
 from streamer.journal.lock import renew
 from streamer.journal.losses import ACCEPT, RESTORE, journal_loss, logbook_advice, logbook_loss
+from streamer.journal.merge_state import ARCHIVE_KEYS
 from streamer.journal.recovery import LogbookMemory, rebuild_logbook
 from streamer.journal.repair import record_repair
 from streamer.journal.segments import Segment
@@ -103,6 +104,7 @@ class FolderWatcher:
                 return
         self._memory, self._logbook_seen = found, seen
         record.note(found.entries)
+        self._inventory.archives.state = {key: value for key, value in found.state if key.startswith(ARCHIVE_KEYS)}
         record.checkpoints = {key: orjson.loads(value) for key, value in found.state if key.startswith(_CHECKPOINT)}
 
     def _rebuild_logbook(self, database: sqlite3.Connection, is_in_place: bool) -> None:

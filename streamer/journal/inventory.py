@@ -1,7 +1,7 @@
 """What a data folder should hold, kept apart from the journal and the logbook so that it outlives their loss.
 
-`inventory/` has a small JSON file for each journal file, and `folder.json` for the rest. They are written only under
-the folder's lock, and only after what they describe: so the folder may hold more than they say, but never less.
+`inventory/` has a small JSON file for each journal file, `archives.json`, and `folder.json` for the rest. They are
+written only under the folder's lock, and after what they describe: so the folder may hold more, but never less.
 """
 
 import threading
@@ -21,7 +21,7 @@ from streamer.journal.drafts import sync_folder, write_whole
 from streamer.journal.segments import Message, Segment, journal_folder, list_segments, segment_named
 
 INVENTORY_FORMAT = 1
-_FOLDER = "folder"
+_FOLDER, _ARCHIVES = "folder.json", "archives.json"
 
 EntryRow = tuple[int, int, str]
 """A logbook entry as it is stored: its number, when it was written, and its JSON."""
@@ -71,7 +71,14 @@ class FolderRecord(BaseModel):
     clock: ClockLog = Field(default_factory=ClockLog)
 
 
-_Record = TypeVar("_Record", FileRecord, FolderRecord)
+class ArchiveRecords(BaseModel):
+    """A copy of the logbook's records of archives and of files handed in, so that a new logbook knows those files."""
+
+    format: int = INVENTORY_FORMAT
+    state: dict[str, str] = {}
+
+
+_Record = TypeVar("_Record", FileRecord, FolderRecord, ArchiveRecords)
 
 
 def fingerprint(row: EntryRow) -> str:
@@ -96,16 +103,20 @@ class Inventory:
         self.data_dir, self.path = data_dir, data_dir / "inventory"
         self.unreadable: list[Path] = []
         self._lock, self._saving = threading.Lock(), threading.Lock()
-        stored = self._read(self.path / f"{_FOLDER}.json", FolderRecord)
+        stored = self._read(self.path / _FOLDER, FolderRecord)
         self.is_new = stored is None
         self.folder = stored or FolderRecord()
+        self.archives = self._read(self.path / _ARCHIVES, ArchiveRecords) or ArchiveRecords()
         self._files: dict[Segment, FileRecord] = {}
         for path in sorted(self.path.glob("*.json")):
             segment = segment_named(journal_folder(data_dir), f"{path.stem}.sqlite")
             if segment and (record := self._read(path, FileRecord)):
                 self._files[segment] = record
         self._unsaved: set[Segment] = set()
-        self._saved_folder = stored and stored.model_dump_json()
+        self._saved = {} if self.is_new else self._texts()
+
+    def _texts(self) -> dict[str, str]:
+        return {_FOLDER: self.folder.model_dump_json(), _ARCHIVES: self.archives.model_dump_json()}
 
     def _read(self, path: Path, kind: type[_Record]) -> _Record | None:
         try:
@@ -194,17 +205,16 @@ class Inventory:
     def save(self) -> None:
         """Write what has changed, and everything if the inventory itself is gone. Raises JournalError."""
         with self._saving:
-            folder_path = self.path / f"{_FOLDER}.json"
             with self._lock:
-                if not folder_path.exists():
-                    self._unsaved, self._saved_folder = self._unsaved | set(self._files), None
+                if not (self.path / _FOLDER).exists():
+                    self._unsaved, self._saved = self._unsaved | set(self._files), {}
                 unsaved, self._unsaved = self._unsaved, set()
                 texts = {each: self._files[each].model_dump_json() for each in unsaved if each in self._files}
-                folder = self.folder.model_dump_json()
             try:
-                if folder != self._saved_folder:
-                    write_whole(folder_path, folder.encode())
-                    self._saved_folder = folder
+                for name, text in self._texts().items():
+                    if text != self._saved.get(name):
+                        write_whole(self.path / name, text.encode())
+                        self._saved[name] = text
                 for segment in unsaved:
                     path = self.path / f"{segment.path.stem}.json"
                     if segment in texts:

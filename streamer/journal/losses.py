@@ -127,7 +127,7 @@ def logbook_loss(inventory: Inventory) -> Loss | None:
         was_used = not inventory.is_new or inventory.files() or list_segments(path.with_name("journal"))
         return Loss(path, "is missing") if was_used else None
     if missing := record.missing(entry_rows(path)):
-        return Loss(path, f"has lost {missing:,} of its entries")
+        return Loss(path, f"has lost at least {missing:,} of its entries")
     return Loss(path, "was lost, and made anew") if record.was_lost else None
 
 

@@ -56,7 +56,10 @@ def merge_logbooks(draft: Path, backup: Path) -> Restored:
             fixes = _merge_fixes(database, numbers, ours, theirs)
             alerts = _merge_alerts(database)
             own, other = _renumbering(numbers, ours), _renumbering(numbers, theirs | dict.fromkeys(leading, 0))
-            records = merge_state(database, own, other, diverged=bool(lacking))
+            # A record whose entry we don't have was taken over from the lost logbook.
+            records = merge_state(
+                database, lambda old: own(old) if old in ours.values() else other(old), other, diverged=bool(lacking)
+            )
             if lacking or fixes:
                 forget_checkpoints(database)
         versions = [database.execute(f"PRAGMA {each}.user_version").fetchone()[0] for each in ("main", "backup")]

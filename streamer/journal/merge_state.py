@@ -9,7 +9,7 @@ import orjson
 
 from streamer.model.times import common_span
 
-_CATALOGUE, _HANDED_IN = "archive ", "handed in "
+ARCHIVE_KEYS = _CATALOGUE, _HANDED_IN = "archive ", "handed in "
 _TAKEN_OVER = ("client id", "rewrites in ")  # other keys say how far a daemon had come, which no longer holds
 
 _Json = dict[str, Any]

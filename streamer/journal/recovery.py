@@ -15,7 +15,10 @@ from streamer.journal.repair import copy_readable, find_damage, keep_damaged
 
 
 def prepare_logbook(inventory: Inventory) -> None:
-    """Record a logbook's loss, and only then make a new one. Its entries get numbers that no lost one had."""
+    """Record a logbook's loss, and only then make a new one.
+
+    It knows the archives that were written, and its entries get numbers that no lost one had.
+    """
     path, record = logbook_path(inventory.data_dir), inventory.folder.logbook
     if logbook_loss(inventory):
         record.was_lost = record.was_lost or not path.exists()
@@ -26,6 +29,7 @@ def prepare_logbook(inventory: Inventory) -> None:
         try:
             with closing(open_database(path)) as database:
                 _number_above(database, "entries", record.last)
+                database.executemany("INSERT OR IGNORE INTO state VALUES (?, ?)", inventory.archives.state.items())
         except sqlite3.Error as error:
             raise JournalError(path, error) from None
         inventory.save()

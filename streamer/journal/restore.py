@@ -16,6 +16,7 @@ from streamer.journal.losses import entry_rows
 from streamer.journal.merge_journal import JournalMerger
 from streamer.journal.merge_logbook import forget_checkpoints, merge_logbooks
 from streamer.journal.origin import are_strangers
+from streamer.journal.recovery import prepare_logbook
 from streamer.journal.repair import copy_readable, keep_damaged
 from streamer.journal.segments import Segment, journal_folder, list_segments, segment_at
 from streamer.journal.writer import seal
@@ -68,6 +69,8 @@ def _restore_logbook(source: Path, inventory: Inventory) -> Iterator[str]:
     if not source.exists():
         return
     path, record, outcome = logbook_path(inventory.data_dir), inventory.folder.logbook, ""
+    if inventory.archives.state and not path.exists():  # its records may be newer than the backup's
+        prepare_logbook(inventory)
     try:
         with draft_of(path) as draft, draft_of(path) as theirs:
             if not copy_readable(source, theirs):

@@ -162,7 +162,7 @@ async def test_after_the_logbooks_loss_queued_frames_come_and_restore_brings_the
 ):
     monkeypatch.setattr(scheduler, "START_DELAY_S", 0)
     daemon = InProcessDaemon(tmp_path, mosquitto, influx, calibration=CALIBRATION, tables="[archive]\nformats=['csv']")
-    folder, later = Folder(daemon.config, capsys), flight(50, START_MS + 5 * DAY_MS)
+    folder, later = Folder(daemon.config, capsys), flight(50, START_MS + DAY_MS // 4)
 
     async def qualities_come_to_be(expected):
         async def are_so():
@@ -194,6 +194,9 @@ async def test_after_the_logbooks_loss_queued_frames_come_and_restore_brings_the
         await qualities_come_to_be([80, True, True])
         assert not await losses(daemon)
     assert folder.run("verify").code == 0
+    names = sorted(path.stem.partition("_R")[2] for path in folder.data.glob("archive/*/*.csv"))
+    # The first flight has a revision for each change of its marks, and is never taken for another launch.
+    assert names == ["0", "0_L2", "1", "2"]
     assert archives and all(path.read_bytes() == content for path, content in archives.items())
 
 
