@@ -68,12 +68,16 @@ class FolderWatcher:
 
     def close(self) -> None:
         """Bring the inventory up to date, once the journal is closed."""
-        self._read_clock()
+        self._inventory.folder.clock.running_ms += self._ran_ms()
         self._round()
 
-    def _read_clock(self) -> None:
+    def _ran_ms(self) -> int:
+        """The running time since the last call."""
         earlier, self._clock_read = self._clock_read, time.monotonic()
-        self._inventory.folder.clock.note(max(1, round(1000 * (self._clock_read - earlier))), self._clock())
+        return max(1, round(1000 * (self._clock_read - earlier)))
+
+    def _read_clock(self) -> None:
+        self._inventory.folder.clock.note(self._ran_ms(), self._clock())
 
     def _round(self) -> None:
         with self._lock:

@@ -113,7 +113,7 @@ class Inventory:
             if segment and (record := self._read(path, FileRecord)):
                 self._files[segment] = record
         self._unsaved: set[Segment] = set()
-        self._saved = {} if self.is_new else self._texts()
+        self._saved = {} if self.is_new or self.unreadable else self._texts()
 
     def _texts(self) -> dict[str, str]:
         return {_FOLDER: self.folder.model_dump_json(), _ARCHIVES: self.archives.model_dump_json()}

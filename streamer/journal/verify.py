@@ -43,7 +43,6 @@ def verify(data_dir: Path, *, repairing: bool = False, accepting: bool = False) 
             elif not damage and path.exists():
                 yield f"{path.name}: ok"
         for path in inventory.unreadable:
-            lost += 1
             yield f"{path.relative_to(data_dir)}: DAMAGED, so a loss could go unnoticed"
         if damaged:
             raise StreamerError(
@@ -58,6 +57,8 @@ def verify(data_dir: Path, *, repairing: bool = False, accepting: bool = False) 
                 f"Data are lost. To put them back, {RESTORE}, or send frames again with "
                 "`streamer bridge --once --again`. What is lost for good can be given up with --accept-losses."
             )
+        elif inventory.unreadable:
+            raise StreamerError("The inventory is damaged. If no journal file is missing, --accept-losses renews it.")
 
 
 def _loss(path: Path, inventory: Inventory) -> tuple[Loss | None, bool]:

@@ -225,6 +225,16 @@ async def test_a_copied_folder_and_one_of_an_earlier_release_open_without_compla
             assert not await losses(other)
 
 
+async def test_a_damaged_inventory_is_reported_and_stops_no_start(daemon, folder):
+    journal_frames(daemon.config, FRAMES[:5])
+    for path in folder.data.glob("inventory/*"):
+        path.write_bytes(bytes(10))
+    assert "The inventory is damaged" in folder.run("verify").err
+    async with daemon:
+        await problem(daemon, "inventory was damaged")
+    assert folder.run("verify").code == 0
+
+
 async def test_a_full_disk_leaves_no_drafts_and_a_start_removes_old_ones(daemon, folder, monkeypatch):
     journal_frames(daemon.config, FRAMES[:5])
     (folder.data / "journal" / ".repair-abc").mkdir()
