@@ -8,7 +8,6 @@ from typing import NamedTuple
 from streamer.daemon.classifier import Arrival
 from streamer.inputs.messages.ion_lists import pack_ions
 from streamer.journal.segments import Kind
-from streamer.journal.writer import JournalWriter
 from streamer.model.entries import SetAside
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
@@ -48,8 +47,7 @@ class Recorder:
     """Writes batches to the journal. Its methods block, and must be called from one thread at a time."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._journal = store, store.journal
-        self._writer = JournalWriter(store.settings.data_dir)
+        self._store, self._journal, self._writer = store, store.journal, store.writer
         self._latest: dict[str, int] = {}
 
     def record(self, arrivals: list[Arrival]) -> Recorded:
