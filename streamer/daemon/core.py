@@ -40,7 +40,9 @@ class Daemon:
             store, instruments.delivered_until, self.broker.announce, self.web.alert
         )
         pacer = self.replayer.pacer
-        context = DaemonContext(store, pacer, self.broker.client_id, clock, self.status, alerts, self.web)
+        context = DaemonContext(
+            store, pacer, self.broker.client_id, clock, self.status, alerts, self.web, problems.report
+        )
         self.runner = OutputRunner(daemon_outputs(context), self.replayer)
         self._processors = LiveProcessors(self.replayer, self.runner, instruments, clock)
         self.intake = Intake(store, pacer, self.broker, self._processors, instruments, alerts)

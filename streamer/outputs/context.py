@@ -25,6 +25,7 @@ class DaemonContext:
     status: Callable[[], Status]
     alerts: AlertDispatcher
     web: WebServer
+    report: Callable[[str, str], None]  # puts a source's sentence among the daemon's problems, in place of its last
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ class OutputProgress:
         self._saved = deepcopy(self._checkpoint)
         self._saving = asyncio.Lock()
         self._start = store.journal.end(), store.amendments.last
+        self._adopted: list[InstrumentSpan] = []  # since the last snapshot, which may not have been saved yet
         self.has_resumed = False
         """Whether what came while the daemon was not running has been marked as pending."""
         self.job: ReplayJob | None = None
@@ -91,7 +92,7 @@ class OutputProgress:
 
     def snapshot(self, position: int, entry: int, unfinished: Iterable[InstrumentSpan]) -> Checkpoint:
         """Return where to go on after a crash, if all up to a position and an entry is done, pending or unfinished."""
-        checkpoint = deepcopy(self._checkpoint)
+        checkpoint, self._adopted = deepcopy(self._checkpoint), []
         if not self.has_resumed:
             position, entry = checkpoint.position, checkpoint.entry
         checkpoint.advance(position, entry, [*unfinished, *self.set_aside, *self._in_hand()])
@@ -101,7 +102,7 @@ class OutputProgress:
         """Store a snapshot, or else the last one again, with the job in hand as pending. Raises StreamerError."""
         async with self._saving:
             checkpoint = snapshot or deepcopy(self._saved)
-            for instrument, span in self._in_hand():
+            for instrument, span in (*self._in_hand(), *self._adopted):
                 checkpoint.mark_pending(instrument, span)
             if checkpoint != self._saved:
                 await asyncio.to_thread(checkpoint.save, self._store.logbook, self._name)
@@ -109,11 +110,10 @@ class OutputProgress:
 
     async def adopt(self, spans: list[InstrumentSpan]) -> None:
         """Mark spans as pending, in the stored checkpoint too. Raises StreamerError."""
-        stored = deepcopy(self._saved)
         for instrument, span in spans:
             self.mark_pending(instrument, span)
-            stored.mark_pending(instrument, span)
-        await self.save(stored)
+        self._adopted += spans
+        await self.save()
 
     async def count(self) -> None:
         """Bring `pending_frames` up to date."""

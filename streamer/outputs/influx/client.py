@@ -7,6 +7,7 @@ from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple, Self
 
 import aiohttp
+import orjson
 from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
 
 from streamer.model.errors import InputError
@@ -34,12 +35,21 @@ class RefusedLines(NamedTuple):
     reason: str
 
 
+def checkpoint_name(settings: InfluxDB) -> str:
+    """Return the name under which the logbook keeps what a server's database has been given."""
+    return f"influxdb {settings.url} {settings.bucket or settings.database}"
+
+
 class InfluxClient:
     """A connection to one database or bucket, while it is entered."""
 
     def __init__(self, settings: InfluxDB) -> None:
         self._settings = settings
         self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
+        self.should_exist = False
+        """The database has been written to."""
+        self.was_missing = False
+        """It had to be created although it should have existed. Whoever acts on that clears it."""
         self.set_aside = 0
         self.last_refusal: RefusedLines | None = None
 
@@ -107,12 +117,43 @@ class InfluxClient:
     async def _post(self, body: bytes) -> _Reply:
         if self._settings.bucket is not None:
             return await self._call("POST", "/api/v2/write", self._target | {"precision": "ns"}, body)
+        should_exist = self.should_exist  # as of now: two first writes may both find none
         reply = await self._call("POST", "/write", self._target, body)
         if reply.status == 404 and "database not found" in reply.text:
             name = self._settings.database.replace("\\", "\\\\").replace('"', '\\"')
             await self._call("POST", "/query", {"q": f'CREATE DATABASE "{name}"'})
             reply = await self._call("POST", "/write", self._target, body)
+            self.was_missing |= should_exist and reply.status != 404
+        self.should_exist |= reply.status == 204
         return reply
+
+    async def _rows(self, query: str) -> list[dict[str, Any]] | None:
+        """The rows of a short InfluxQL answer, which all three versions give. None where the server won't say."""
+        database = self._settings.bucket or self._settings.database
+        reply = await self._call("GET", "/query", {"db": database, "q": query})
+        if "database not found" in reply.text:
+            return []
+        try:
+            (result,) = orjson.loads(reply.text)["results"]
+            if reply.status != 200 or "error" in result:
+                return None
+            tables = result.get("series", [])
+            return [dict(zip(each["columns"], row, strict=True)) for each in tables for row in each.get("values", [])]
+        except (ValueError, LookupError, TypeError, AttributeError):
+            return None
+
+    async def finds(self, query: str) -> bool | None:
+        """Tell whether a query finds a point. None where the server or the login does not allow it."""
+        rows = await self._rows(query)
+        return None if rows is None else bool(rows)
+
+    async def retention_ms(self) -> int | None:
+        """Return how long the database keeps points. None if for ever, or if the server won't say."""
+        for policy in await self._rows("SHOW RETENTION POLICIES") or ():
+            if policy.get("default") and (parts := re.fullmatch(r"(\d+)h(\d+)m(\d+)s", str(policy.get("duration")))):
+                hours, minutes, seconds = map(int, parts.groups())
+                return 1000 * (3600 * hours + 60 * minutes + seconds) or None
+        return None
 
     async def write(self, lines: list[bytes]) -> None:
         """Store lines. Raises UnavailableError where they must be written again."""

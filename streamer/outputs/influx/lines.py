@@ -23,6 +23,7 @@ FORMAT = 1
 """The version of the measurements, tags and field types."""
 
 LINES_A_REQUEST = 1000
+RESULTS, HEALTH = "ams", "ams_daemon"
 
 Value = float | int | bool | str | None
 
@@ -34,7 +35,8 @@ def _quoted(text: str) -> str:
     return '"' + one_line.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 
-def _tag(text: str) -> str:
+def tag_value(text: str) -> str:
+    """Return a text as a tag holds it, with nothing that would need escaping."""
     return "".join(character if character.isalnum() or character in "_.-" else "_" for character in text)
 
 
@@ -51,7 +53,7 @@ def point(measurement: str, tags: Mapping[str, str], fields: Mapping[str, Value]
             parts.append(f"{name}={value:d}i")
         elif value is not None and math.isfinite(value):
             parts.append(f"{name}={float(value)!r}")
-    series = "".join(f",{name}={_tag(value)}" for name, value in tags.items())
+    series = "".join(f",{name}={tag_value(value)}" for name, value in tags.items())
     return f"{measurement}{series} {','.join(parts)} {time_ms * 1_000_000}".encode(errors="replace")
 
 
@@ -159,7 +161,7 @@ def health_lines(daemon: str, status: Status) -> list[bytes]:
         "uptime": status.uptime,
         "problems": " ".join(status.problems)[:2000],
     }
-    lines = [point("ams_daemon", {"daemon": daemon}, fields, status.time_ms)]
+    lines = [point(HEALTH, {"daemon": daemon}, fields, status.time_ms)]
     for name, instrument in status.instruments.items():
         numbers = instrument.model_dump(exclude={"bridge", "bridge_problem", "warnings", "notes"})
         lines.append(point("ams_health", {"instrument": name}, numbers, status.time_ms))

@@ -8,10 +8,12 @@ from contextlib import suppress
 from streamer.model.calibration import Calibration
 from streamer.model.errors import StreamerError
 from streamer.model.status import OutputStatus
+from streamer.model.times import ALL_TIME
 from streamer.outputs.context import DaemonContext
 from streamer.outputs.errors import UnavailableError
 from streamer.outputs.influx.client import InfluxClient
-from streamer.outputs.influx.lines import LINES_A_REQUEST, alert_line, health_lines, note_lines, triangle_lines
+from streamer.outputs.influx.lines import HEALTH, LINES_A_REQUEST, alert_line, health_lines, note_lines, triangle_lines
+from streamer.outputs.influx.losses import LossWatcher, SamplePoint
 
 log = logging.getLogger(__name__)
 
@@ -19,12 +21,14 @@ _POLL_S = 0.5
 _RETRY_S = 1.0
 _HEALTH_S = 5.0
 _OUTLINE_S = 3600.0
+_RUN_GAP_MS = 600_000
 
 
 class OtherPoints:
     """Writes them as they come. The logbook keeps the last alert revision and the last entry that were written."""
 
-    def __init__(self, context: DaemonContext, client: InfluxClient, checkpoint_name: str) -> None:
+    def __init__(self, context: DaemonContext, client: InfluxClient, checkpoint_name: str, losses: LossWatcher) -> None:
+        self._losses = losses
         self._context, self._store, self._client = context, context.store, client
         self._key = f"logbook in {checkpoint_name}"
         self._written: dict[str, int] = self._store.logbook.get(self._key) or {"alerts": 0, "notes": 0}
@@ -56,7 +60,29 @@ class OtherPoints:
                     await asyncio.sleep(max(error.retry_after, _RETRY_S) - _POLL_S)
             await asyncio.sleep(_POLL_S)
 
+    async def _start_again(self) -> None:
+        """Make all alerts and notes due, and draw the outline for the past, after the database has lost them."""
+        self._written, self._outlined, self._health_due = {"alerts": 0, "notes": 0}, {}, 0.0
+        await asyncio.to_thread(self._store.logbook.put, self._key, self._written)
+        lines = await asyncio.to_thread(self._past_outlines)
+        for first in range(0, len(lines), LINES_A_REQUEST):
+            await self._client.write(lines[first : first + LINES_A_REQUEST])
+
+    def _past_outlines(self) -> list[bytes]:
+        """As they are drawn live: hourly while there are frames, and where the calibration changes."""
+        lines, hour_ms = [], round(1000 * _OUTLINE_S)
+        for instrument in self._store.instruments():
+            schedule = self._store.amendments.schedule(instrument)
+            changes = [calibration.valid_from_ms for calibration in schedule.calibrations]
+            for start_ms, end_ms in self._store.frames(instrument).ranges(_RUN_GAP_MS, ALL_TIME):
+                for time_ms in {*range(start_ms, end_ms, hour_ms), *(at for at in changes if start_ms < at < end_ms)}:
+                    lines += triangle_lines(instrument, schedule.at(time_ms), time_ms)
+        return lines
+
     async def _write_due(self) -> None:
+        if losses := self._losses.lacking_other_points:
+            await self._start_again()
+            self._losses.lacking_other_points -= losses
         logbook, written = self._store.logbook, self._written
         alerts = await asyncio.to_thread(logbook.revised_alerts, written["alerts"], LINES_A_REQUEST)
         amendments, status, outlines = self._store.amendments, self._context.status(), self._outlines_due()
@@ -64,11 +90,13 @@ class OtherPoints:
         if amendments.last > written["notes"]:
             lines += note_lines((number, entry) for number, entry in amendments.entries if number > written["notes"])
         lines += [line for name, used in outlines.items() for line in triangle_lines(name, used, status.time_ms)]
-        if self._problem or time.monotonic() >= self._health_due:
+        if with_health := bool(self._problem or time.monotonic() >= self._health_due):
             lines += health_lines(self._context.daemon_id, status)
             self._health_due = time.monotonic() + _HEALTH_S
         await self._client.write(lines)
         self._problem = None
+        if with_health:
+            self._losses.note_written(SamplePoint(HEALTH, self._context.daemon_id, status.time_ms))
         self._outlined |= {name: (used, time.monotonic()) for name, used in outlines.items()}
         last_revision = max((revision for revision, _ in alerts), default=written["alerts"])
         self._written = {"alerts": last_revision, "notes": amendments.last}

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -13,15 +14,17 @@ from streamer.model.settings.connections import InfluxDB
 from streamer.model.status import OutputStatus
 from streamer.model.times import Span, merge_spans
 from streamer.outputs.context import CommandContext, DaemonContext
-from streamer.outputs.influx.client import InfluxClient
+from streamer.outputs.influx.client import InfluxClient, checkpoint_name
 from streamer.outputs.influx.lines import (
     LINES_A_REQUEST,
+    RESULTS,
     alert_line,
     note_lines,
     result_lines,
     update_lines,
     void_lines,
 )
+from streamer.outputs.influx.losses import LossWatcher, SamplePoint
 from streamer.outputs.influx.other_points import OtherPoints
 from streamer.outputs.output import LiveUpdate, Output
 from streamer.replay.checkpoint import InstrumentSpan
@@ -57,7 +60,7 @@ class InfluxOutput(Output):
     @property
     def checkpoint_name(self) -> str:
         """Its server and database. Another one has a checkpoint of its own, and so gets the whole journal."""
-        return f"influxdb {self._settings.url} {self._settings.bucket or self._settings.database}"
+        return checkpoint_name(self._settings)
 
     async def __aenter__(self) -> Self:
         await self._client.__aenter__()
@@ -126,17 +129,43 @@ class LiveInfluxOutput(InfluxOutput):
 
     def __init__(self, context: DaemonContext, settings: InfluxDB) -> None:
         super().__init__(context.store, settings, context.pacer)
-        self._other_points = OtherPoints(context, self._client, self.checkpoint_name)
+        self._losses = LossWatcher(context.store, settings, self._client, partial(context.report, "database"))
+        self._other_points = OtherPoints(context, self._client, self.checkpoint_name, self._losses)
 
     async def write(self, updates: Sequence[LiveUpdate]) -> None:
         """Write live results, and note the calibration whose triangle is to be drawn."""
         for instrument, update in updates:
             self._other_points.calibration_in_use[instrument] = update.results["frame"].calibration[-1]
+        set_aside = self._client.set_aside
         await super().write(updates)
+        if self._client.set_aside == set_aside:
+            for instrument, update in updates:
+                self._losses.note_written(_last_point(instrument, update))
+
+    async def replace(self, instrument: str, span: Span, results: AsyncIterator[Update]) -> None:
+        """Replace a span's results, and note the last as one that the database should hold."""
+        set_aside, last = self._client.set_aside, None
+
+        async def noted() -> AsyncIterator[Update]:
+            nonlocal last
+            async for update in results:
+                if len(update.results["frame"]):
+                    last = _last_point(instrument, update)
+                yield update
+
+        await super().replace(instrument, span, noted())
+        if last and self._client.set_aside == set_aside:
+            self._losses.note_written(last)
 
     async def run(self) -> None:
-        """Write the points that are not results, for ever."""
-        await self._other_points.run()
+        """Write the points that are not results, and watch for a loss of the database, for ever."""
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._other_points.run())
+            tasks.create_task(self._losses.run())
+
+    async def flush(self) -> None:
+        """Store what the database should hold, before the checkpoint says that it has it."""
+        await self._losses.save()
 
     def status(self) -> OutputStatus:
         """Return the failure of the other points, or else a recent refusal of lines."""
@@ -145,6 +174,10 @@ class LiveInfluxOutput(InfluxOutput):
             status.problem = status.problem or refusal.reason
         status.set_aside = self._client.set_aside
         return status
+
+
+def _last_point(instrument: str, update: Update) -> SamplePoint:
+    return SamplePoint(RESULTS, instrument, int(update.results["frame"].time_ms[-1]))
 
 
 class InfluxRewriter(InfluxOutput):
