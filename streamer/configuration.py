@@ -2,15 +2,23 @@
 
 from pathlib import Path
 
+from streamer.journal.segments import journal_folder, list_segments
 from streamer.model.errors import InputError
 from streamer.model.settings import Settings
+from streamer.model.settings.secrets import MISSING_SECRETS, MissingSecret
 from streamer.model.toml_file import did_you_mean, parse_toml, read_text
 from streamer.model.variables import Variable, VariableSet
 
 
 def load_settings(path: Path) -> Settings:
-    """Read and check a settings file. Raises InputError with the file, the key and the cause."""
-    settings = parse_toml(Settings, read_text(path), path)
+    """Read and check a settings file. Raises InputError with the file, the key and the cause.
+
+    Once its data folder has been used, an output's missing secret is an error only where that secret is needed.
+    """
+    text, missing = read_text(path), list[MissingSecret]()
+    settings = parse_toml(Settings, text, path, context={MISSING_SECRETS: missing})
+    if missing and not has_been_used(settings.data_dir):
+        settings = parse_toml(Settings, text, path)
     known = variables_for(settings).names if settings.alerts.rules else ()
     faults = [
         f"{path}: 'alerts.rules.{index}.variable': there is no variable '{rule.variable}'."
@@ -21,6 +29,11 @@ def load_settings(path: Path) -> Settings:
     if faults:
         raise InputError("\n".join(faults))
     return settings
+
+
+def has_been_used(data_dir: Path) -> bool:
+    """Tell whether a daemon has ever got as far as opening a journal in a data folder."""
+    return bool(list_segments(journal_folder(data_dir)))
 
 
 def variables_for(settings: Settings) -> VariableSet:

@@ -47,6 +47,7 @@ async def check_setup(settings: Settings, *, test_alert: bool = False) -> list[F
         *_check_calibrations(settings),
         _check_disk(settings),
         *_check_notifiers(settings, test_alert),
+        *_check_page(settings),
     ]
     if not any(finding.subject == "clock" for finding in findings):
         findings.append(Finding("WARN", "clock", "no bridge or InfluxDB answered to compare this computer's with"))
@@ -166,8 +167,18 @@ def _check_disk(settings: Settings) -> Finding:
     )
 
 
+def _check_page(settings: Settings) -> Iterator[Finding]:
+    try:
+        if settings.web.token:
+            settings.web.token.get_secret_value()
+    except StreamerError as error:
+        yield Finding("NO-GO", "page", str(error))
+
+
 def _check_notifiers(settings: Settings, test_alert: bool) -> list[Finding]:
     try:
+        for notifier in notifiers(settings.alerts):
+            notifier.prepare()
         if not test_alert:
             untried = "is set; --test-alert tries it"
             return [Finding("GO", "alerts", f"{notifier.label} {untried}") for notifier in notifiers(settings.alerts)]

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from pathlib import Path
 
 from streamer.daemon.live_processors import LiveProcessors
 from streamer.daemon.problems import Problems
@@ -21,12 +22,12 @@ log = logging.getLogger(__name__)
 _POLL_S = 1.0
 
 
-def check_calibrations(store: Store, problems: Problems) -> None:
-    """Record the folder's calibrations at start-up. A bad file stops the daemon: someone is there to mend it."""
+def check_calibrations(store: Store, problems: Problems, *, must_succeed: bool) -> None:
+    """Record the folder's calibrations at start-up. A bad file is reported, or raised if all must succeed."""
     files, faults = calibrations.read_folder(store.settings.calibration_dir)
-    if faults:
+    if faults and must_succeed:
         raise InputError("\n".join(faults))
-    _record(store, files, [], problems)
+    _record(store, files, faults, problems)
     if not store.amendments.calibrations:
         log.warning(
             "%s holds no calibration: masses rest on defaults, and the triangle is a placeholder.",
@@ -54,8 +55,17 @@ def _record(store: Store, files: list[calibrations.CalibrationFile], faults: lis
         since = f"from {iso(each.valid_from_ms)}" if each.valid_from else "for all times"
         log.info("Calibration %r is recorded for %s, valid %s.", each.id, each.instrument or "every instrument", since)
     kept = [f"{' '.join(fault.splitlines())} The calibrations in use stay as they are." for fault in faults]
-    problems.report("calibrations", *kept, *edited)
+    problems.report("calibrations", *kept, *edited, *calibrations.unreadable_copies(store))
     return True
+
+
+def _version_of(path: Path) -> object:
+    """It differs once the file is edited, or made readable."""
+    try:
+        found = path.stat()
+    except OSError as error:
+        return error.errno
+    return found.st_mtime_ns, found.st_ctime_ns, found.st_size
 
 
 class LogbookWatcher:
@@ -97,11 +107,10 @@ class LogbookWatcher:
     def _look_at_folder(self) -> None:
         """Files are read once they have lain unchanged for a moment: half a file may be valid TOML too."""
         folder = self._store.settings.calibration_dir
-        state = [
-            (path, (found := path.stat()).st_mtime_ns, found.st_size)
-            for path in sorted(folder.glob("*"))
-            if path.exists()
-        ]
+        try:
+            state: object = [(path, _version_of(path)) for path in calibrations.list_folder(folder)]
+        except OSError as error:
+            state = error.errno
         settled, self._seen = state == self._seen, state
         if (
             settled

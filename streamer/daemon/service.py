@@ -11,12 +11,15 @@ import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager
+from functools import partial
 from typing import Any
 
+from streamer.configuration import has_been_used
 from streamer.daemon import systemd
 from streamer.daemon.core import Daemon
 from streamer.daemon.housekeeping import check_logbook
 from streamer.daemon.logbook_watcher import check_calibrations, check_settings
+from streamer.daemon.optional_parts import OptionalParts
 from streamer.daemon.problems import Problems
 from streamer.inputs.streams import streams_for
 from streamer.inputs.udp import listening_on_udp
@@ -24,7 +27,9 @@ from streamer.journal.formats import refuse_newer_format
 from streamer.journal.lock import exclusive
 from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
+from streamer.model.streams import Stream
 from streamer.model.times import now_ms
+from streamer.outputs.alerts.notifiers import Notifier, notifiers
 from streamer.replay.store import Store
 
 log = logging.getLogger(__name__)
@@ -63,32 +68,55 @@ def _prepare_threads() -> None:
 
 @asynccontextmanager
 async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> AsyncIterator[Daemon]:
-    """Give a daemon whose ports and files are open. `supervise` sets it to work."""
+    """Give a daemon whose ports and files are open. `supervise` sets it to work.
+
+    At a folder's first start someone is there to mend a mistake, so any stops it. Later starts may follow a power cut
+    in flight, and then only what recording itself needs can stop them.
+    """
     _prepare_threads()
     async with AsyncExitStack() as stack:
         refuse_newer_format(settings.data_dir)
         stack.enter_context(exclusive(settings.data_dir))
-        problems = Problems()
+        problems, is_first = Problems(), not has_been_used(settings.data_dir)
         check_logbook(settings.data_dir, problems)
         store = stack.enter_context(Store(settings, create=True))
-        check_calibrations(store, problems)
+        check_calibrations(store, problems, must_succeed=is_first)
         check_settings(store, problems)
         daemon = Daemon(store, problems, clock)
         stack.callback(daemon.intake.close)
-        for output in daemon.runner.outputs:
-            await stack.enter_async_context(output)
+        await stack.enter_async_context(daemon.runner.opened(must_succeed=is_first))
         if settings.broker.embedded:
             from streamer.inputs.embedded_broker import embedded_broker
 
             await stack.enter_async_context(embedded_broker(settings.broker))
+        parts = await stack.enter_async_context(OptionalParts(problems, must_succeed=is_first))
+        for notifier in notifiers(settings.alerts):
+            await parts.open(notifier.label, partial(_prepare_notifier, notifier))
         for stream in streams_for(settings):
-            stack.enter_context(listening_on_udp(stream, daemon.broker.take_packet))
-        await stack.enter_async_context(daemon.web)
+            await parts.open(f"the UDP packets of {stream.name}", partial(_listen, daemon, stream))
+        await parts.open("the live page", partial(_serve_page, daemon))
         yield daemon
 
 
+async def _prepare_notifier(notifier: Notifier, _: AsyncExitStack) -> None:
+    notifier.prepare()
+
+
+async def _listen(daemon: Daemon, stream: Stream, stack: AsyncExitStack) -> None:
+    stack.enter_context(listening_on_udp(stream, daemon.broker.take_packet))
+
+
+async def _serve_page(daemon: Daemon, stack: AsyncExitStack) -> None:
+    if token := daemon.store.settings.web.token:
+        token.get_secret_value()  # a page whose token is missing must not be served without one
+    await stack.enter_async_context(daemon.web)
+
+
 async def supervise(daemon: Daemon, until: Coroutine[Any, Any, object]) -> None:
-    """Run until told to stop. A task that dies ends the daemon: better restarted than healthy-looking and idle."""
+    """Run until told to stop. A task that dies ends the daemon: better restarted than healthy-looking and idle.
+
+    An output's faults never get this far.
+    """
     tasks, stop = [asyncio.create_task(task) for task in daemon.tasks()], asyncio.create_task(until)
     gc.freeze()  # or each full collection would walk every imported module, and hold a frame up for 50 ms
     systemd.notify("READY=1")
@@ -117,5 +145,6 @@ async def run(settings: Settings) -> None:
     """Run the daemon until it is told to stop."""
     stop = stop_signal()
     async with started(settings) as daemon:
-        log.info("The live page is at %s", daemon.web.url)
+        if daemon.web.url:
+            log.info("The live page is at %s", daemon.web.url)
         await supervise(daemon, stop.wait())

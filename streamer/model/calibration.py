@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from streamer.model.choices import Vaporizer
 from streamer.model.fragmentation_entry import FragmentationEntries
 from streamer.model.frame import check_instrument
-from streamer.model.times import EARLIEST_MS, to_ms
+from streamer.model.times import EARLIEST_MS, to_datetime, to_ms
 from streamer.model.toml_file import Table, parse_toml, read_text
 
 CALIBRATION_FORMAT = 1
@@ -258,7 +258,13 @@ class Calibration(Table):
     @field_validator("valid_from")
     @classmethod
     def _in_utc(cls, value: datetime | None) -> datetime | None:
-        return value.replace(tzinfo=UTC) if value and not value.tzinfo else value
+        if value is None:
+            return None
+        try:
+            to_datetime(to_ms(value))
+        except OverflowError:
+            raise ValueError("lies outside the years 1 to 9999 in UTC. For all times, leave it out") from None
+        return value if value.tzinfo else value.replace(tzinfo=UTC)
 
     @field_validator("collection_efficiency", mode="before")
     @classmethod

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Iterable, Sequence
-from contextlib import suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 
 from streamer.engine.timeline import Update
 from streamer.model.errors import StreamerError
@@ -13,6 +13,7 @@ from streamer.outputs import shared_replay
 from streamer.outputs.output import LiveUpdate, Output
 from streamer.outputs.progress import OutputProgress, ReplayJob
 from streamer.outputs.shared_replay import SharedReplay
+from streamer.outputs.supervisor import OutputSupervisor
 from streamer.outputs.worker import OutputWorker
 from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import InstrumentSpan
@@ -32,15 +33,25 @@ class OutputRunner:
     def __init__(self, outputs: Sequence[Output], replayer: Replayer) -> None:
         self.outputs, self._replayer, self._store = outputs, replayer, replayer.store
         self._tracker = ChangeTracker(self._store)
+        self._supervisors = [OutputSupervisor(output) for output in outputs]
         self._workers = {
-            name: OutputWorker(output, OutputProgress(self._store, name))
-            for output in outputs
-            if output.replay and (name := output.checkpoint_name)
+            name: OutputWorker(each, OutputProgress(self._store, name))
+            for each in self._supervisors
+            if each.output.replay and (name := each.output.checkpoint_name)
         }
-        self._told = [output for output in outputs if not output.replay]
+        self._told = [each for each in self._supervisors if not each.output.replay]
         self._to_tell: asyncio.Queue[LiveUpdate | InstrumentSpan] = asyncio.Queue()
         self._saving = asyncio.Lock()
         self._turn = 0
+
+    @asynccontextmanager
+    async def opened(self, *, must_succeed: bool) -> AsyncIterator[None]:
+        """Keep the outputs open. Unless all must succeed, one that fails to open is reported and tried again."""
+        async with AsyncExitStack() as stack:
+            for supervisor in self._supervisors:
+                await supervisor.open(must_succeed=must_succeed)
+                stack.push_async_callback(supervisor.close)
+            yield
 
     def submit(self, instrument: str, update: Update) -> None:
         """Give live results to every output. It never waits."""
@@ -70,16 +81,16 @@ class OutputRunner:
         return all(worker.is_idle for worker in self._workers.values())
 
     def status(self) -> dict[str, OutputStatus]:
-        """Return the status of each output that keeps results, by its name."""
-        own = {output.name: output.status() for output in self._told if output.checkpoint_name}
+        """Return the status of each output that keeps results or has a fault, by its name."""
+        own = {each.output.name: each.status() for each in self._told if each.output.checkpoint_name or each.has_fault}
         return {worker.output.name: worker.status() for worker in self._workers.values()} | own
 
     async def run(self) -> None:
         """Work for ever."""
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._tell())
-            for output in self.outputs:
-                tasks.create_task(output.run())
+            for supervisor in self._supervisors:
+                tasks.create_task(supervisor.run())
             for worker in self._workers.values():
                 tasks.create_task(worker.write_live())
             while True:
@@ -91,8 +102,13 @@ class OutputRunner:
     async def _tell(self) -> None:
         while True:
             news = await self._to_tell.get()
-            for output in self._told:
-                await (output.write([news]) if isinstance(news, LiveUpdate) else output.replace(*news, _no_results()))
+            for each in self._told:
+                if not each.is_held:
+                    with each.guarded("take results"):
+                        if isinstance(news, LiveUpdate):
+                            await each.output.write([news])
+                        else:
+                            await each.output.replace(*news, _no_results())
 
     async def _resume(self) -> None:
         for worker in self._workers.values():
@@ -100,7 +116,7 @@ class OutputRunner:
                 try:
                     await worker.progress.resume(self._tracker)
                     worker.report_success()
-                except StreamerError as error:
+                except Exception as error:
                     worker.report_failure(error, time.monotonic())
 
     async def _start_next_job(self, tasks: asyncio.TaskGroup) -> bool:
@@ -119,7 +135,7 @@ class OutputRunner:
             worker.progress.begin(ReplayJob(instrument, span, occupied=span))
         try:
             job = await asyncio.to_thread(self._newest_part, instrument, span)
-        except StreamerError as error:
+        except Exception as error:
             for worker in sharing:
                 worker.progress.end(done=False)
                 worker.report_failure(error, time.monotonic())
@@ -155,9 +171,10 @@ class OutputRunner:
         }
         async with self._saving:
             for worker, snapshot in snapshots.items():
-                with suppress(StreamerError, OSError):
+                with worker.supervisor.guarded("save its progress"), suppress(StreamerError, OSError):
                     await worker.progress.count()
-                    await worker.output.flush()
+                    if not worker.supervisor.is_held:
+                        await worker.output.flush()
                     await worker.progress.save(snapshot)
 
     async def adopt_rewrites(self) -> None:
@@ -168,8 +185,10 @@ class OutputRunner:
 
     async def finish(self) -> None:
         """Let each output complete its work, as the daemon stops cleanly."""
-        for output in self.outputs:
-            await output.finish()
+        for each in self._supervisors:
+            if not each.is_held:
+                with each.guarded("finish"):
+                    await each.output.finish()
 
 
 async def _no_results() -> AsyncIterator[Update]:

@@ -13,9 +13,10 @@ from streamer.model.errors import StreamerError
 from streamer.model.status import OutputStatus
 from streamer.model.times import Span, common_span
 from streamer.outputs.errors import OutdatedReplayError, UnavailableError
-from streamer.outputs.output import LiveUpdate, Output
+from streamer.outputs.output import LiveUpdate
 from streamer.outputs.progress import OutputProgress
 from streamer.outputs.shared_replay import ReplayReader
+from streamer.outputs.supervisor import OutputSupervisor
 from streamer.replay.checkpoint import InstrumentSpan
 
 log = logging.getLogger(__name__)
@@ -35,8 +36,8 @@ class _Failure(NamedTuple):
 class OutputWorker:
     """Feeds an output that takes replays. What it can't be given at once is pending, and so costs no memory."""
 
-    def __init__(self, output: Output, progress: OutputProgress) -> None:
-        self.output, self.progress = output, progress
+    def __init__(self, supervisor: OutputSupervisor, progress: OutputProgress) -> None:
+        self.output, self.supervisor, self.progress = supervisor.output, supervisor, progress
         self._queue: deque[LiveUpdate] = deque()
         self._queued_frames = 0
         self._writing: list[LiveUpdate] = []
@@ -47,6 +48,9 @@ class OutputWorker:
 
     def submit(self, instrument: str, update: Update) -> None:
         """Queue live results."""
+        if self.supervisor.is_held:
+            self.progress.mark_pending(instrument, update.span)
+            return
         self.progress.mark_overtaken(instrument, update.span)
         self._queue.append(LiveUpdate(instrument, update))
         self._queued_frames += _frames_in(update)
@@ -67,16 +71,17 @@ class OutputWorker:
     @property
     def is_idle(self) -> bool:
         """Whether waiting would get no more results into the output."""
-        return self._failure is not None or not (self._queue or self._writing or self.progress.has_pending())
+        is_stuck = self._failure is not None or self.supervisor.is_held
+        return is_stuck or not (self._queue or self._writing or self.progress.has_pending())
 
     @property
     def may_replace(self) -> bool:
-        """Whether the pause after a failure is over."""
-        return time.monotonic() >= max(self._replace_after, self._write_after)
+        """Whether it is open, and the pause after a failure is over."""
+        return not self.supervisor.is_held and time.monotonic() >= max(self._replace_after, self._write_after)
 
     def status(self) -> OutputStatus:
         """Return the output's own status, with its backlog and any failure that was met here."""
-        status = self.output.status()
+        status = self.supervisor.status()
         status.backlog += self.progress.pending_frames + self._queued_frames
         if self._failure:
             status.problem = self._failure.cause

@@ -20,6 +20,7 @@ from streamer.model.entries import (
     Shift,
     Withdrawal,
 )
+from streamer.model.errors import InputError
 from streamer.model.frame import Frame
 from streamer.model.schedule import Schedule
 from streamer.model.settings.results import ResultSettings
@@ -63,6 +64,8 @@ class Amendments:
         self.last = max((number for number, _ in entries), default=0)
         self.calibrations: dict[tuple[str | None, str], Calibration] = {}
         self.withdrawn: dict[tuple[str | None, str], Calibration] = {}
+        self.unreadable: dict[str, str] = {}
+        """Why a recorded calibration is left out, by its file's name, until that file is recorded again."""
         self.latest_settings: ResultSettings | None = None
         """The settings that new frames get; None until some are recorded."""
         self.all_settings: set[ResultSettings] = set()
@@ -108,7 +111,12 @@ class Amendments:
                     self._settings[entry.instrument].set(span, entry.settings)
                     yield entry.instrument, span
             case CalibrationCopy():
-                calibration = parse_calibration(entry.text, Path(entry.file))
+                try:
+                    calibration = parse_calibration(entry.text, Path(entry.file))
+                except InputError as error:
+                    self.unreadable[entry.file] = str(error)
+                    return
+                self.unreadable.pop(entry.file, None)
                 key = calibration.instrument, calibration.id
                 if replaced := self.calibrations.pop(key, None):
                     yield self._validity(replaced)

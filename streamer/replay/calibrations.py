@@ -20,13 +20,31 @@ class CalibrationFile(NamedTuple):
     calibration: Calibration
 
 
+def list_folder(folder: Path) -> list[Path]:
+    """Return the paths that are named as calibrations are. Raises OSError, unless the folder just isn't there."""
+    try:
+        return sorted(path for path in folder.iterdir() if path.match("[!.]*.[tT][oO][mM][lL]"))
+    except FileNotFoundError:
+        return []
+
+
+def _read_file(path: Path) -> str:
+    if (shown := path.name.encode(errors="replace").decode()) != path.name:
+        raise InputError(f"{path.with_name(shown)}: its name is not in UTF-8. Rename it.")
+    return read_text(path)
+
+
 def read_folder(folder: Path) -> tuple[list[CalibrationFile], list[str]]:
     """Return the good files, and a sentence for each bad one. A folder that isn't there has none of either."""
     files: dict[tuple[str | None, str], CalibrationFile] = {}
     problems = []
-    for path in sorted(folder.glob("[!.]*.[tT][oO][mM][lL]")):
+    try:
+        paths = list_folder(folder)
+    except OSError as error:
+        return [], [f"{folder}: the calibration folder can't be read: {error.strerror}."]
+    for path in paths:
         try:
-            text = read_text(path)
+            text = _read_file(path)
             calibration = parse_calibration(text, path)
         except InputError as error:
             problems.append(str(error))
@@ -59,6 +77,15 @@ def record(store: Store, files: list[CalibrationFile]) -> tuple[list[Calibration
     if new:
         store.add(*(CalibrationCopy(file=file.path.name, text=file.text) for file in new))
     return [file.calibration for file in new], problems
+
+
+def unreadable_copies(store: Store) -> list[str]:
+    """Return a sentence for each recorded calibration that this release can't read."""
+    return [
+        f"A recorded calibration can't be read, so its frames get the one before it. {' '.join(cause.splitlines())} "
+        f"Put a mended {name} in {store.settings.calibration_dir}."
+        for name, cause in store.amendments.unreadable.items()
+    ]
 
 
 def _has_served(store: Store, calibration: Calibration) -> bool:

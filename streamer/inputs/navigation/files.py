@@ -25,7 +25,7 @@ _MAX_WARNINGS = 10
 
 def read_navigation(path: Path) -> tuple[list[Fix], list[str]]:
     """Read a file's fixes in time order, and its warnings. A bad row is left out, and reported with its line."""
-    lines = read_text(path).replace("\0", "").replace("\ufeff", "").split("\n")
+    lines = read_text(path, max_bytes=None).replace("\0", "").replace("\ufeff", "").split("\n")
     problems: list[str] = []
     try:
         fixes = _read(lines, problems.append)

@@ -1,27 +1,13 @@
 """Settings for the broker, InfluxDB, the web server and navigation."""
 
 import ipaddress
-import os
-from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from streamer.model.errors import InputError
-from streamer.model.toml_file import FilePath, Table, read_text
-
-
-def _fetch_secret(value: Any, info: ValidationInfo) -> Any:
-    if not isinstance(value, dict):
-        return value
-    if value.keys() == {"env"}:
-        if not os.environ.get(str(value["env"])):
-            raise InputError(f"the environment variable {value['env']} is not set")
-        return os.environ[str(value["env"])]
-    if value.keys() == {"file"}:
-        return read_text(Path((info.context or {}).get("folder", "")) / str(value["file"])).strip()
-    raise InputError('must be text, { env = "NAME" } or { file = "path" }')
+from streamer.model.settings.secrets import OutputSecret, Secret
+from streamer.model.toml_file import FilePath, Table
 
 
 def is_loopback(host: str) -> bool:
@@ -37,7 +23,6 @@ def reachable(host: str) -> str:
     return {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
 
 
-Secret = Annotated[SecretStr, BeforeValidator(_fetch_secret)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 
 
@@ -89,13 +74,13 @@ class InfluxDB(Table):
     """Version 1: the database, created if missing."""
     username: str | None = None
     """Version 1: the login."""
-    password: Secret | None = None
+    password: OutputSecret | None = None
     """Version 1: a secret."""
     org: str | None = None
     """Version 2: the organisation."""
     bucket: str | None = None
     """Versions 2 and 3: the bucket or database. Giving it selects their API."""
-    token: Secret | None = None
+    token: OutputSecret | None = None
     """Versions 2 and 3: a secret."""
     ca_file: FilePath | None = None
     """A private authority's certificate, for HTTPS."""
@@ -126,7 +111,7 @@ class Web(Table):
     """The address to listen on. Beyond loopback, changing anything needs `token`."""
     port: Port = 8050
     """The port; 0 picks a free one."""
-    token: Secret | None = None
+    token: OutputSecret | None = None
     """A secret that notes, marks and acknowledgements must give."""
     allowed_hosts: tuple[str, ...] = ()
     """Dotted host names that the page may be opened by. Addresses, undotted names and .local names always work."""

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from streamer.model.choices import Method
 from streamer.model.settings.acid import Acid
-from streamer.model.settings.connections import Secret
+from streamer.model.settings.secrets import OutputSecret
 from streamer.model.toml_file import Table
 from streamer.model.variables import FRAME_WINDOW
 
@@ -83,7 +83,7 @@ class Rule(Table):
 class Alerts(Table):
     """When alerts start, and who is told."""
 
-    notify: tuple[Secret, ...] = ()
+    notify: tuple[OutputSecret, ...] = ()
     """Apprise addresses for webhooks, mail and so on. Each is a secret."""
     silent_after: Annotated[float, Field(gt=0)] = 15.0
     """Seconds without a frame until an instrument is silent; at least three frames' durations."""

@@ -16,7 +16,7 @@ from streamer.model.errors import StreamerError
 from streamer.outputs.alerts.findings import as_event
 from streamer.outputs.alerts.gaps import GapTracker
 from streamer.outputs.alerts.notifiers import notifiers
-from streamer.outputs.alerts.outbox import Announcement, Channel, Send
+from streamer.outputs.alerts.outbox import Announcement, Channel, Send, left_waiting
 from streamer.outputs.alerts.review import AlertReviewer, alert_id
 from streamer.outputs.alerts.wording import ENDINGS
 from streamer.replay.store import Store
@@ -65,7 +65,7 @@ class AlertDispatcher:
             each.label: each.send_in_thread for each in notifiers(store.settings.alerts)
         }
         self.channels = {
-            name: Channel(name, send, list(self._outbox.get(name, [])), self._urgent.set)
+            name: Channel(name, send, left_waiting(self._outbox, name), self._urgent.set)
             for name, send in senders.items()
         }
 

@@ -4,7 +4,10 @@ import asyncio
 import logging
 import threading
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
+
+from pydantic import SecretStr
 
 from streamer.model.errors import InputError
 from streamer.model.settings.processing import Alerts
@@ -12,17 +15,31 @@ from streamer.model.times import iso, now_ms
 
 
 class Notifier:
-    """One address of `alerts.notify`."""
+    """One address of `alerts.notify`. While that is bad or missing, every alert fails to be sent."""
 
-    def __init__(self, index: int, address: str) -> None:
+    def __init__(self, index: int, address: SecretStr) -> None:
+        self._index, self._address = index, address
+        self._apprise: Any = None
+        self.label = f"notifier {index + 1}"
+        with suppress(InputError):
+            self.prepare()
+            self.label += f" ({address.get_secret_value().partition('://')[0]})"
+
+    def prepare(self) -> None:
+        """Make it ready to send, if it is not. Raises InputError for an address that is bad or missing."""
+        if self._apprise is not None:
+            return
         import apprise  # it takes a while to load, and most set-ups have no use for it
 
         # Its own log can hold the address, which is a secret.
         logging.getLogger("apprise").disabled = True
-        self._apprise = apprise.Apprise()
-        if not self._apprise.add(address):
-            raise InputError(f"'alerts.notify.{index}' is not an address that Apprise knows, such as json://host/path.")
-        self.label = f"notifier {index + 1} ({address.partition('://')[0]})"
+        address, services = self._address.get_secret_value(), apprise.Apprise()
+        with suppress(Exception):  # a plug-in's parser may raise anything, with the address in its words
+            services.add(address)
+        if not len(services):
+            key = f"alerts.notify.{self._index}"
+            raise InputError(f"'{key}' is not an address that Apprise knows, such as json://host/path.")
+        self._apprise = services
 
     def send(self, message: dict[str, Any]) -> bool:
         """Send an alert, and tell whether the service took it. It blocks until that has answered."""
@@ -31,6 +48,7 @@ class Notifier:
         kind = "warning" if message["state"] == "start" else "info"
         body = f"{message['text']}\n{message['time']} (id {message['id']})"
         try:
+            self.prepare()
             return bool(self._apprise.notify(body, title, notify_type=kind, body_format="text"))
         except Exception:  # a plug-in's fault is one failed delivery
             return False
@@ -44,8 +62,8 @@ class Notifier:
 
 
 def notifiers(alerts: Alerts) -> list[Notifier]:
-    """Return a notifier for each address in the settings. Raises InputError for a bad one."""
-    return [Notifier(index, address.get_secret_value()) for index, address in enumerate(alerts.notify)]
+    """Return a notifier for each address in the settings."""
+    return [Notifier(index, address) for index, address in enumerate(alerts.notify)]
 
 
 def send_test(alerts: Alerts) -> list[tuple[str, bool]]:

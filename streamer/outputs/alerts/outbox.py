@@ -19,6 +19,12 @@ _MOST_WAITING = 1000
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.5, 30.0
 
 
+def left_waiting(outbox: dict[str, list[Announcement]], name: str) -> list[Announcement]:
+    """Return what an earlier run left for a channel. A notifier's name lacks its scheme while its address is bad."""
+    own = (key for key in outbox if name in (key, key.partition(" (")[0]) or key == name.partition(" (")[0])
+    return [announcement for key in own for announcement in outbox[key]]
+
+
 class Channel:
     """One way that alerts go, with the announcements that wait for it."""
 
@@ -55,7 +61,12 @@ class Channel:
             backoff = Backoff(_FIRST_RETRY_S, _LAST_RETRY_S)
             while self.waiting:
                 first = self.waiting[0]
-                sent = await self._send(first)
+                try:
+                    sent = await self._send(first)
+                except Exception:  # a channel's fault must not end the recording
+                    if self._failing_since is None:
+                        log.exception("Sending through %s failed", self.name)
+                    sent = False
                 if sent:
                     self.confirm(first["id"], first["state"])
                 if sent is not False:

@@ -17,6 +17,7 @@ from streamer.model.entries import (
     Shift,
     Withdrawal,
 )
+from streamer.model.errors import InputError
 from streamer.model.settings import Settings
 from streamer.model.times import Span, common_span, iso
 from streamer.outputs.archive.catalogue import Record
@@ -78,7 +79,10 @@ def _touches(tracker: ChangeTracker, instrument: str, before: Span, now: Span, n
 def _describe(entry: Entry) -> str:
     match entry:
         case CalibrationCopy():
-            return f"Calibration {parse_calibration(entry.text, Path(entry.file)).id} added."
+            try:
+                return f"Calibration {parse_calibration(entry.text, Path(entry.file)).id} added."
+            except InputError:
+                return f"Calibration file {entry.file} recorded, but not readable."
         case Withdrawal():
             return f"Calibration {entry.calibration} withdrawn."
         case Shift():

@@ -45,7 +45,7 @@ class InfluxClient:
 
     def __init__(self, settings: InfluxDB) -> None:
         self._settings = settings
-        self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
+        self._secrets: list[str] = []
         self.should_exist = False
         """The database has been written to."""
         self.was_missing = False
@@ -55,6 +55,7 @@ class InfluxClient:
 
     async def __aenter__(self) -> Self:
         settings = self._settings
+        self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
         token = settings.token.get_secret_value() if settings.token else None
         basic = token is None and settings.username is not None
         if basic:
