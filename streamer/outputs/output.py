@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 from streamer.engine.timeline import Update
 from streamer.model.status import OutputStatus
 from streamer.model.times import Span
+from streamer.replay.checkpoint import InstrumentSpan
 from streamer.replay.store import Store
 
 if TYPE_CHECKING:
@@ -71,6 +72,10 @@ class Output(ABC):
 
         Retract what stands at the frames' `vacated_times`, and nothing else.
         """
+
+    def expect(self, spans: Sequence[InstrumentSpan]) -> None:
+        """Record durably that `reprocess` will replace these spans. Only one that takes no replay has to."""
+        return
 
     def status(self) -> OutputStatus:
         """Return what it knows of its own state. The runner adds its failures and its backlog."""

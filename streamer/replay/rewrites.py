@@ -1,7 +1,7 @@
 """The spans that `reprocess` is rewriting in an output.
 
-They are recorded before anything in them is deleted, and cleared once they are whole again. So a rewrite that was
-interrupted is finished by whoever runs next: the daemon, or another `reprocess`.
+They are recorded before any change is made, and cleared once they are whole again. So a rewrite that was interrupted
+is finished by whoever runs next: the daemon, or another `reprocess`.
 """
 
 import asyncio
@@ -12,6 +12,8 @@ from filelock import FileLock, Timeout
 
 from streamer.replay.checkpoint import InstrumentSpan
 from streamer.replay.store import Store
+
+_UNFOLLOWED = "rewrites from entry"
 
 
 def rewrite_lock(store: Store) -> FileLock:
@@ -30,6 +32,16 @@ def record_rewrites(store: Store, checkpoint_name: str, spans: list[InstrumentSp
     store.logbook.put(f"rewrites in {checkpoint_name}", spans)
 
 
+def first_unfollowed_entry(store: Store) -> int:
+    """Return the number of the first entry whose effects an interrupted `reprocess` did not record, or 0."""
+    return int(store.logbook.get(_UNFOLLOWED) or 0)
+
+
+def record_unfollowed_entry(store: Store, number: int) -> None:
+    """Store that the effects of the entries from a number on are not recorded yet; 0 once they are."""
+    store.logbook.put(_UNFOLLOWED, number)
+
+
 @asynccontextmanager
 async def abandoned_rewrites(store: Store, names: Iterable[str]) -> AsyncIterator[dict[str, list[InstrumentSpan]]]:
     """Give the unfinished spans, by checkpoint name, that nobody works on. They are cleared if the block succeeds."""
@@ -44,6 +56,7 @@ async def abandoned_rewrites(store: Store, names: Iterable[str]) -> AsyncIterato
     try:
         abandoned = await asyncio.to_thread(read)
         yield abandoned
+        await asyncio.to_thread(record_unfollowed_entry, store, 0)  # the daemon's checkpoints follow every entry
         for name in abandoned:
             await asyncio.to_thread(record_rewrites, store, name, [])
     finally:

@@ -13,10 +13,17 @@ from streamer.outputs.locks import acquire_saying
 from streamer.outputs.output import Output
 from streamer.outputs.registry import reprocess_outputs
 from streamer.outputs.shared_replay import ReplayReader, SharedReplay
+from streamer.replay.calibrations import unreadable_copies
 from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import InstrumentSpan
 from streamer.replay.replayer import Replayer
-from streamer.replay.rewrites import record_rewrites, rewrite_lock, unfinished_rewrites
+from streamer.replay.rewrites import (
+    first_unfollowed_entry,
+    record_rewrites,
+    record_unfollowed_entry,
+    rewrite_lock,
+    unfinished_rewrites,
+)
 from streamer.reprocess.changes import Changes, CheckedChanges
 
 
@@ -32,12 +39,19 @@ async def reprocess(context: CommandContext, changes: Changes) -> None:
         stack.callback(lock.release)
         outputs = [await stack.enter_async_context(output) for output in reprocess_outputs(context)]
         store.refresh()
-        known = store.amendments.last
+        rewrite, asked = _Rewrite(context, outputs), (changes.instrument, changes.span)
+        # Which results the changes affect is known only once they are written. Until then their place stands in.
+        first_entry = first_unfollowed_entry(store) or store.amendments.last + 1
+        record_unfollowed_entry(store, first_entry)
+        rewrite.record([asked])
         if checked.record():
             context.say("The range had been made with other settings. It now gets those of the settings file.")
-        affected = ChangeTracker(store).affected_by_entries(known, store.amendments.last)
-        await _Rewrite(context, outputs).run([(changes.instrument, changes.span), *affected])
-    context.warnings.extend(checked.warnings + damage_warnings(store))
+        spans = rewrite.record(
+            [asked, *ChangeTracker(store).affected_by_entries(first_entry - 1, store.amendments.last)]
+        )
+        record_unfollowed_entry(store, 0)
+        await rewrite.run(spans)
+    context.warnings.extend(checked.warnings + unreadable_copies(store) + damage_warnings(store))
 
 
 class _Rewrite:
@@ -46,11 +60,18 @@ class _Rewrite:
         # An output that takes no replay keeps its own record of what is pending.
         self._recorded = {output: name for output in outputs if output.replay and (name := output.checkpoint_name)}
 
-    async def run(self, asked: list[InstrumentSpan]) -> None:
-        store, replayer = self._store, Replayer(self._store)
+    def record(self, asked: list[InstrumentSpan]) -> list[InstrumentSpan]:
+        """Store spans as unfinished in every output, and return them with those that were so already."""
+        store = self._store
         spans = _merged([*asked, *(s for name in self._recorded.values() for s in unfinished_rewrites(store, name))])
         for name in self._recorded.values():
             record_rewrites(store, name, spans)
+        for output in self._working:
+            output.expect(asked)
+        return spans
+
+    async def run(self, spans: list[InstrumentSpan]) -> None:
+        store, replayer = self._store, Replayer(self._store)
         frames = sum(store.frames(instrument).count(span) for instrument, span in spans)
         with self._context.progress_bar("Results", frames) as progress:
             for instrument, span in spans:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from filelock import FileLock
 
 from streamer.model.settings import Settings
+from streamer.replay.checkpoint import Checkpoint
+from streamer.replay.store import Store
 
 CHECKPOINT_NAME = "archive"
 """The name of the archives' checkpoint in the logbook."""
@@ -26,11 +28,17 @@ class ArchiveOutcome:
     warnings: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     backlog: int = 0  # the frames that the problems hold up
+    fingerprint: str | None = None  # of the checkpoint as the update left it
     due_ms: int | None = None  # when the next open flight ends, unless more frames come
 
     def warn(self, warnings: list[str]) -> None:
         """Add warnings, each once."""
         self.warnings = list(dict.fromkeys([*self.warnings, *warnings]))
+
+
+def checkpoint_fingerprint(store: Store) -> str:
+    """Return a text that changes whenever someone moves the archives' checkpoint, or makes spans pending in it."""
+    return repr(Checkpoint.load(store.logbook, CHECKPOINT_NAME))
 
 
 def archive_lock(settings: Settings) -> FileLock:

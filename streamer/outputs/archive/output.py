@@ -16,6 +16,7 @@ from streamer.outputs.archive.scheduler import ArchiveScheduler
 from streamer.outputs.context import CommandContext, DaemonContext
 from streamer.outputs.locks import acquire_saying
 from streamer.outputs.output import LiveUpdate, Output, Replay
+from streamer.replay.checkpoint import Checkpoint, InstrumentSpan
 
 
 class ArchiveOutput(Output):
@@ -86,6 +87,13 @@ class ArchiveRewriter(Output):
 
     async def __aexit__(self, *_: object) -> None:
         self._lock.release()
+
+    def expect(self, spans: Sequence[InstrumentSpan]) -> None:
+        """Make spans pending in the checkpoint, so that the next update writes them if this one is interrupted."""
+        checkpoint = Checkpoint.load(self.store.logbook, CHECKPOINT_NAME)
+        for instrument, span in spans:
+            checkpoint.mark_pending(instrument, span)
+        checkpoint.save(self.store.logbook, CHECKPOINT_NAME)
 
     async def write(self, updates: Sequence[LiveUpdate]) -> None:
         """Ignore live results: only the daemon has any."""

@@ -16,7 +16,7 @@ from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
 from streamer.model.status import OutputStatus
 from streamer.model.times import LATEST_MS
-from streamer.outputs.archive.job import CHECKPOINT_NAME, ArchiveJob, ArchiveOutcome
+from streamer.outputs.archive.job import CHECKPOINT_NAME, ArchiveJob, ArchiveOutcome, checkpoint_fingerprint
 from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.store import Store
 
@@ -41,23 +41,40 @@ class ArchiveScheduler:
         self._started_ms = now_ms()
         self._outcome = ArchiveOutcome()
         self._failing_since: float | None = None
+        self._fingerprint: str | None = None  # unknown after a failure, which is tried again anyway
         self._said: set[str] = set()
 
     async def run(self) -> None:
         """Keep the files up to date, for ever."""
-        await asyncio.sleep(START_DELAY_S)
+        with suppress(StreamerError):
+            self._fingerprint = await asyncio.to_thread(checkpoint_fingerprint, self._store)
+        await self._rest(START_DELAY_S)
         # What a power cut left open has ended, unless frames have come since the start.
         ended_before_ms, updated_ms = self._started_ms, None
         while True:
             began, now_ms = time.monotonic(), self._now_ms()
-            if await asyncio.to_thread(self._is_due, now_ms, updated_ms):
-                await self._update(ArchiveJob(now_ms, ended_before_ms), urgent=False)
-                await asyncio.sleep(min(_REST_PER_SECOND_OF_WORK * (time.monotonic() - began), LONGEST_REST_S))
+            has_rewrite = await asyncio.to_thread(self._has_rewrite)
+            if has_rewrite or await asyncio.to_thread(self._is_due, now_ms, updated_ms):
+                await self._update(ArchiveJob(now_ms, ended_before_ms), urgent=has_rewrite)
+                await self._rest(min(_REST_PER_SECOND_OF_WORK * (time.monotonic() - began), LONGEST_REST_S))
                 if self._outcome.problems:
-                    await asyncio.sleep(RETRY_S)
+                    await self._rest(RETRY_S)
                 else:
                     ended_before_ms, updated_ms = 0, now_ms
             await asyncio.sleep(POLL_S)
+
+    async def _rest(self, seconds: float) -> None:
+        """Wait so long, or until there is a rewrite to look after."""
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0 and not await asyncio.to_thread(self._has_rewrite):  # noqa: ASYNC110
+            await asyncio.sleep(min(left, POLL_S))
+
+    def _has_rewrite(self) -> bool:
+        """Whether a `reprocess` has changed the checkpoint. The next update waits for it, and does what it leaves."""
+        try:
+            return self._fingerprint not in (None, checkpoint_fingerprint(self._store))
+        except StreamerError:
+            return False
 
     async def finish(self) -> None:
         """Complete every open flight. What does not fit in the time is done at the next start."""
@@ -107,7 +124,7 @@ class ArchiveScheduler:
         for path in outcome.written:
             log.log(logging.INFO if urgent or outcome.due_ms is None else logging.DEBUG, "Wrote %s", path)
         self._failing_since = (self._failing_since or time.monotonic()) if outcome.problems else None
-        self._outcome = outcome
+        self._outcome, self._fingerprint = outcome, outcome.fingerprint
 
 
 def _start_child(urgent: bool) -> subprocess.Popen[bytes]:

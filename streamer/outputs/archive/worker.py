@@ -11,7 +11,7 @@ import threading
 import orjson
 
 from streamer.model.errors import StreamerError
-from streamer.outputs.archive.job import ArchiveOutcome, archive_lock
+from streamer.outputs.archive.job import ArchiveOutcome, archive_lock, checkpoint_fingerprint
 from streamer.outputs.archive.updating import update_archives
 from streamer.replay.store import Store
 
@@ -28,6 +28,7 @@ def main() -> None:
     try:
         with archive_lock(settings), Store(settings) as store:
             outcome = update_archives(store, job)
+            outcome.fingerprint = checkpoint_fingerprint(store)
     except (StreamerError, OSError) as error:
         outcome = ArchiveOutcome(problems=[str(error)])
     sys.stdout.buffer.write(b"\n" + orjson.dumps(outcome))
