@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from cachetools import LRUCache, TTLCache
 
+from streamer.daemon.ion_names import IonNameChecker
 from streamer.daemon.problems import RateLimitedLog
 from streamer.inputs.messages import UnknownIonsError, decode_frame, ion_list_id
 from streamer.inputs.messages.decoding import is_binary
@@ -22,7 +23,6 @@ from streamer.model.quality import Quality
 from streamer.model.streams import Sample, Stream
 from streamer.model.times import EARLIEST_MS, LATEST_MS
 from streamer.replay.store import Store
-from streamer.science.ions import read_ion_list
 
 
 @dataclass(slots=True)
@@ -48,8 +48,8 @@ class MessageClassifier:
         self._last_list: dict[str, tuple[Ions, str]] = {}
         self._seen: dict[str, LRUCache[str, bool]] = defaultdict(lambda: LRUCache(200))
         self._new_lists: dict[str, tuple[float, int]] = {}
-        self._reported: LRUCache[str, bool] = LRUCache(1000)
         self.name_log = RateLimitedLog("warnings about ion names")
+        self._names = IonNameChecker(self.name_log)
 
     def _find_ions(self, list_id: str) -> Ions | None:
         if (ions := self._lists.get(list_id)) is None and list_id not in self._lacking:
@@ -106,10 +106,7 @@ class MessageClassifier:
         if count >= limits.MAX_NEW_ION_LISTS_PER_HOUR:
             raise InputError(f"{count:,} new ion lists came within an hour, which is the limit. Keep to one list.")
         self._new_lists[instrument] = since, count + 1
-        for warning in read_ion_list(ions).warnings:
-            if (sentence := f"{instrument}: {warning}") not in self._reported:
-                self._reported[sentence] = True
-                self.name_log.warn(sentence)
+        self._names.check(instrument, ions)
 
 
 def classify_samples(stream: Stream, delivery: Delivery) -> list[Arrival]:

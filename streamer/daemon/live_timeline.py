@@ -16,6 +16,8 @@ JUMP_MS = 300_000
 REWIND_FRAMES = 300
 """A later frame would have more rows computed again than the next live one should wait for."""
 
+_QUICK_IONS, _QUICK_NEW_IONS = 5000, 500
+
 QUIET_S = 3.0
 """After this long without a frame, or three frames' length, the head may move to any time."""
 
@@ -31,6 +33,7 @@ class LiveTimeline:
     frame_ms: int = 1000  # the length of the newest frame
     stored_ahead_ms: int | None = None  # the first frame after the head that only the journal has
     is_stale: bool = False  # the frames, marks or calibrations that it rests on have changed
+    ions: tuple[str, ...] = ()  # the list that the engine has compiled last
 
     @property
     def rewind_ms(self) -> int:
@@ -52,10 +55,16 @@ class LiveTimeline:
         start_ms, end_ms = span
         return self.earliest_ms <= start_ms and (self.stored_ahead_ms is None or end_ms <= self.stored_ahead_ms)
 
+    def is_slow_for(self, frames: Sequence[Frame]) -> bool:
+        """Tell whether frames have such long or new ion lists that the event loop should not wait for them."""
+        lists = {id(frame.ions): frame.ions for frame in frames}.values()
+        new_ions = sum(len(ions) for ions in lists if ions is not self.ions)
+        return new_ions > _QUICK_NEW_IONS or any(len(ions) > _QUICK_IONS for ions in lists)
+
     def add(self, frames: Sequence[Frame]) -> Update:
         """Compute frames, which may be new or replace ones that it has."""
         newest = max(frames, key=lambda frame: frame.time_ms)
-        update = self.engine.add(frames)
+        update, self.ions = self.engine.add(frames), newest.ions
         if newest.time_ms >= self.head_ms:
             self.head_ms, self.frame_ms = newest.time_ms, round(1000 * newest.duration)
         return update

@@ -9,6 +9,7 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple, Protocol
 
 from streamer.daemon.frame_queue import FrameQueue
@@ -149,7 +150,7 @@ class InstrumentProcessor:
         self._frames_in_hand = self._queue.take()
         try:
             self._take_changes()
-            self._adopt_rebuilt()
+            await self._adopt_rebuilt()
             await self._take_frames()
             await self._rejoin_streams()
             self._start_rebuild()
@@ -200,7 +201,7 @@ class InstrumentProcessor:
             between = await asyncio.to_thread(self._builder.frames_in, (live.stored_ahead_ms, newest.time_ms + 1))
             run = list({frame.time_ms: frame for frame in (*run, *between)}.values())
             live.stored_ahead_ms = await self._stored_after(newest.time_ms)
-        update = self._submit(live, run)
+        update = await self._submit(live, run)
         self._last_frame_at, self.frame_ms = time.monotonic(), live.frame_ms
         self._on_live_frames(arrived, update)
         if (ahead_ms := live.stored_ahead_ms) is not None and ahead_ms <= live.head_ms + self._tracker.reach.longest_ms:
@@ -216,9 +217,9 @@ class InstrumentProcessor:
                 return found
             time_ms = found
 
-    def _submit(self, live: LiveTimeline, frames: list[Frame]) -> Update:
+    async def _submit(self, live: LiveTimeline, frames: list[Frame]) -> Update:
         """A stale timeline serves on until a new one is ready, and its results are replayed afterwards."""
-        update = live.add(frames)
+        update = await asyncio.to_thread(live.add, frames) if live.is_slow_for(frames) else live.add(frames)
         self._sink.submit(self._instrument, update)
         if live.is_stale or self._is_changed_by(self._changes):
             self._sink.mark_pending(self._instrument, update.span)
@@ -243,7 +244,7 @@ class InstrumentProcessor:
                 continue
             computed = common_span(span, (self._live.earliest_ms, self._live.head_ms + 1))
             if computed and (frames := await asyncio.to_thread(self._builder.frames_in, computed)):
-                self._submit(self._live, frames)
+                await self._submit(self._live, frames)
 
     def _mark_stale(self) -> None:
         if self._live:
@@ -258,11 +259,13 @@ class InstrumentProcessor:
             task.add_done_callback(lambda _: self._wake.set())
             self._rebuild = _Rebuild(task)
 
-    def _adopt_rebuilt(self) -> None:
+    async def _adopt_rebuilt(self) -> None:
         if self._live and self._rebuild and self._rebuild.task.done():
             rebuild, self._rebuild, self._rebuild_after = self._rebuild, None, time.monotonic() + REBUILD_PAUSE_S
             rebuilt = rebuild.task.result()
-            if rebuilt.catch_up_with(self._live, list(rebuild.added.values())):
+            added = list(rebuild.added.values())
+            catch_up = partial(rebuilt.catch_up_with, self._live, added)
+            if await asyncio.to_thread(catch_up) if self._live.is_slow_for(added) else catch_up():
                 rebuilt.is_stale, self._live = rebuild.is_outdated, rebuilt
 
     def _drop_timeline(self) -> None:
