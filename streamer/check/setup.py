@@ -1,6 +1,7 @@
 """The go / no-go list before a flight."""
 
 import asyncio
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -119,10 +120,27 @@ async def _check_influx(settings: Settings) -> list[Finding]:
     except StreamerError as error:
         return [Finding("NO-GO", "InfluxDB", str(error))]
     findings = [Finding("GO", "InfluxDB", f"{settings.influxdb.url} takes writes; version {version}")]
+    if settings.influxdb.bucket is not None or version != "unknown":
+        findings += _check_rewrites(version)
     if date_ms is not None:  # in whole seconds, so only what lies beyond that second is an offset
         offset_ms = max(date_ms - now_ms(), 0) + min(date_ms + 1000 - asked_ms, 0)
         findings.append(_check_clock(settings, "InfluxDB's computer", offset_ms))
     return findings
+
+
+def _check_rewrites(version: str) -> Iterator[Finding]:
+    """Alerts, late frames and `reprocess` all write points again, and count on the last write winning."""
+    numbers = tuple(map(int, re.findall(r"\d{1,9}", version)[:3]))
+    risk = "may keep the older of two writes of a point, so an ended alert can stay active and old values can stay"
+    if not numbers:
+        yield Finding("WARN", "InfluxDB", f"its version is not known. InfluxDB 3 before 3.11.4 {risk}")
+    elif (3,) <= numbers < (3, 11, 4):
+        advice = "It can't delete points either. Upgrade to 3.11.4 or later, or use version 1 or 2"
+        yield Finding("WARN", "InfluxDB", f"version {version} {risk}. {advice}")
+    elif numbers >= (3,):
+        yield Finding(
+            "GO", "InfluxDB", "version 3 can't delete points: `reprocess` marks old values as missing instead"
+        )
 
 
 def _check_calibrations(settings: Settings) -> Iterator[Finding]:

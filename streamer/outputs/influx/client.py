@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 # A 400 or 422 is final only where it is about the lines. One from a proxy or a wrong org must lose nothing.
 _ABOUT_LINES = re.compile(r"partial write|pars(e|ing)|\bline|field|column|retention|schema|timestamp", re.IGNORECASE)
+# How versions 3 and 2 refuse a write that has no fault but to hold no point.
+_ONLY_EMPTY = re.compile(r"incoming write was empty|writing requires points")
 _LONGEST_WAIT_S = 60.0
 
 
@@ -101,6 +103,8 @@ class InfluxClient:
 
     def _unavailable(self, reply: _Reply) -> UnavailableError:
         hint = {401: " Check the login or token.", 403: " Check the login or token.", 404: " Check the url and bucket."}
+        if self._settings.bucket is not None:
+            hint[400] = " Check 'org', which version 2 needs, and 'bucket', in which version 3 allows no dot or space."
         said = f"{reply.status}: {reply.text[:300]}".rstrip(": ")
         wait = reply.headers.get("Retry-After", "")
         return UnavailableError(
@@ -192,7 +196,21 @@ class InfluxClient:
         """Return the server's version and its clock in ms, after an empty write that shows the login to be good."""
         ping = await self._call("GET", "/ping", {})
         reply = await self._post(b"# no point\n")
-        if reply.status not in (204, 400) or ping.status >= 300:
-            raise self._unavailable(reply if reply.status != 204 else ping)
-        date = ping.headers.get("Date")
-        return ping.headers.get("X-Influxdb-Version", "unknown"), to_ms(parsedate_to_datetime(date)) if date else None
+        if not (reply.status == 204 or (reply.status == 400 and _ONLY_EMPTY.search(reply.text))):
+            raise self._unavailable(reply)
+        # Version 3 asks for a permission of its own at /ping, which a token that may write need not have.
+        if ping.status >= 300 and ping.status not in (401, 403):
+            raise self._unavailable(ping)
+        return _version(ping), _clock_ms(ping)
+
+
+def _version(ping: _Reply) -> str:
+    in_body = re.search(r'"version": ?"([^"]{1,40})"', ping.text)
+    return str(ping.headers.get("X-Influxdb-Version") or (in_body[1] if in_body else "unknown"))
+
+
+def _clock_ms(ping: _Reply) -> int | None:
+    try:
+        return to_ms(parsedate_to_datetime(ping.headers.get("Date", "")))
+    except ValueError:
+        return None
