@@ -95,6 +95,10 @@ class Daemon:
         """Return the alerts that have not ended."""
         return self._alerts.open_alerts()
 
+    def unstored_ends(self) -> dict[str, Alert]:
+        """Return, by id, the alerts that have ended though the logbook does not say so yet."""
+        return self._alerts.unstored_ends()
+
     async def acknowledge(self, alert_id: str) -> bool:
         """Acknowledge an alert. False if there is none with this id."""
         return await self._alerts.acknowledge(alert_id)

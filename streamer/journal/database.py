@@ -1,6 +1,7 @@
 """Opening the SQLite files: durable, and with a format version."""
 
 import sqlite3
+import sys
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -13,6 +14,8 @@ LOGBOOK_FORMAT = 2
 LOGBOOK_NAME = "logbook.sqlite"
 
 _UNCHANGING = "mode=ro&immutable=1"  # takes no lock and makes no file, not even one that is missing
+# Keeps the index of a write-ahead log in memory. It takes no lock: while a writer lives, the index is on the disk.
+_UNINDEXED = f"mode=ro&vfs={'win32' if sys.platform == 'win32' else 'unix'}-none"
 
 
 class JournalError(StreamerError):
@@ -64,9 +67,8 @@ def open_database(path: Path, *, writing: bool = False) -> sqlite3.Connection:
         if writing or error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             raise
         # A read-only or full disk has no room for the index of a write-ahead log. Without a log, none is needed.
-        if (log := log_of(path)).exists() and log.stat().st_size:
-            raise
-        database = _checked(path, _UNCHANGING)
+        has_log = (log := log_of(path)).exists() and log.stat().st_size
+        database = _checked(path, _UNINDEXED if has_log else _UNCHANGING)
     if writing:
         database.execute("PRAGMA journal_mode=WAL")
     database.execute("PRAGMA synchronous=EXTRA")  # FULL, and the folder too where a commit deletes a file
@@ -83,6 +85,8 @@ def _checked(path: Path, mode: str) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?{mode}"
     database = sqlite3.connect(uri, uri=True, timeout=10, isolation_level=None, check_same_thread=False)
     try:
+        if mode == _UNINDEXED:
+            database.execute("PRAGMA locking_mode=EXCLUSIVE")
         (version,) = database.execute("PRAGMA user_version").fetchone()
         if version > (LOGBOOK_FORMAT if path.name == LOGBOOK_NAME else JOURNAL_FORMAT):
             raise NewerFormatError(path, version)

@@ -73,6 +73,10 @@ class AlertDispatcher:
         """Return the alerts that have not ended."""
         return [alert for alert in self._recent.values() if not alert.ended]
 
+    def unstored_ends(self) -> dict[str, Alert]:
+        """Return, by id, the alerts that have ended though the logbook does not say so yet, as on a full disk."""
+        return {alert.id: alert for alert in list(self._unsaved.values()) if alert.ended}
+
     def confirm_echo(self, payload: bytes) -> None:
         """Note that an alert was seen on the broker, so that it needs no second try."""
         with suppress(orjson.JSONDecodeError, KeyError, TypeError):

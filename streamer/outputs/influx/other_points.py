@@ -5,6 +5,7 @@ import logging
 import time
 from contextlib import suppress
 
+from streamer.model.alert import Alert
 from streamer.model.calibration import Calibration
 from streamer.model.errors import StreamerError
 from streamer.model.status import OutputStatus
@@ -33,6 +34,7 @@ class OtherPoints:
         self._key = f"logbook in {checkpoint_name}"
         self._written: dict[str, int] = self._store.logbook.get(self._key) or {"alerts": 0, "notes": 0}
         self._outlined: dict[str, tuple[Calibration, float]] = {}
+        self._unstored_ends: dict[str, Alert] = {}
         self._health_due = 0.0
         self._failing_since = 0.0
         self._problem: str | None = None
@@ -63,7 +65,9 @@ class OtherPoints:
     async def _start_again(self) -> None:
         """Make all alerts and notes due, and draw the outline for the past, after the database has lost them."""
         self._written, self._outlined, self._health_due = {"alerts": 0, "notes": 0}, {}, 0.0
-        await asyncio.to_thread(self._store.logbook.put, self._key, self._written)
+        self._unstored_ends = {}
+        with suppress(StreamerError):  # then the logbook can't say that the refill is over, either
+            await asyncio.to_thread(self._store.logbook.put, self._key, self._written)
         lines = await asyncio.to_thread(self._past_outlines)
         for first in range(0, len(lines), LINES_A_REQUEST):
             await self._client.write(lines[first : first + LINES_A_REQUEST])
@@ -86,7 +90,10 @@ class OtherPoints:
         logbook, written = self._store.logbook, self._written
         alerts = await asyncio.to_thread(logbook.revised_alerts, written["alerts"], LINES_A_REQUEST)
         amendments, status, outlines = self._store.amendments, self._context.status(), self._outlines_due()
-        lines = [alert_line(alert) for _, alert in alerts]
+        # A disk that takes no writes must not leave alerts active. Unstored starts wait: a restart could not end them.
+        ends = self._context.alerts.unstored_ends()
+        lines = [alert_line(alert) for _, alert in alerts if alert.id not in ends]
+        lines += [alert_line(alert) for alert in ends.values() if self._unstored_ends.get(alert.id) is not alert]
         if amendments.last > written["notes"]:
             lines += note_lines((number, entry) for number, entry in amendments.entries if number > written["notes"])
         lines += [line for name, used in outlines.items() for line in triangle_lines(name, used, status.time_ms)]
@@ -94,7 +101,7 @@ class OtherPoints:
             lines += health_lines(self._context.daemon_id, status)
             self._health_due = time.monotonic() + _HEALTH_S
         await self._client.write(lines)
-        self._problem = None
+        self._problem, self._unstored_ends = None, ends
         if with_health:
             self._losses.note_written(SamplePoint(HEALTH, self._context.daemon_id, status.time_ms))
         self._outlined |= {name: (used, time.monotonic()) for name, used in outlines.items()}

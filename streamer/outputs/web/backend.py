@@ -24,6 +24,9 @@ class Backend(Protocol):
     def open_alerts(self) -> list[Alert]:
         """Return the alerts that have not ended."""
 
+    def unstored_ends(self) -> dict[str, Alert]:
+        """Return, by id, the alerts that have ended though the logbook does not say so yet."""
+
     async def acknowledge(self, alert_id: str) -> bool:
         """Acknowledge an alert. False if there is none with this id."""
 

@@ -64,8 +64,8 @@ class QueryRoutes:
 
     def _logged(self, instrument: str, span: Span) -> dict[str, Any]:
         start_ms, end_ms = span
-        store = self._store
-        alerts = [*store.logbook.alerts(instrument, span), *store.logbook.alerts("", span)]
+        store, ends = self._store, self._backend.unstored_ends()
+        alerts = [ends.get(each.id, each) for name in (instrument, "") for each in store.logbook.alerts(name, span)]
         return {
             "alerts": [alert.message() for alert in sorted(alerts, key=lambda alert: alert.start_ms)],
             "notes": [{"time": iso(note.time_ms), "text": note.text} for note in store.notes(instrument, span)],

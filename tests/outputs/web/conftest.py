@@ -28,6 +28,9 @@ class Backend:
     def status(self):
         return self.current
 
+    def unstored_ends(self):
+        return {}
+
     def open_alerts(self):
         return self.alerts
 
