@@ -1,6 +1,7 @@
 """A calibration: one dated, immutable TOML file."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from math import hypot
 from pathlib import Path
@@ -18,6 +19,7 @@ CALIBRATION_FORMAT = 1
 DEFAULT_IONIZATION_EFFICIENCY = 1e-7
 CORNER_UNCERTAINTY = 0.05
 STANDARD_RATIO_OF_RATIOS = 2.75
+_LARGEST = 1e50  # a product of several constants must neither overflow nor come out as 0
 
 UNCHOSEN_CE = (
     "No collection efficiency was chosen, so 1 is used. Ambient air on a standard vaporizer is near 0.5, and its "
@@ -195,6 +197,15 @@ class Elemental(Table):
     """Relative accuracy of Improved-Ambient O/C and H/C, as archives state it."""
 
 
+def _numbers(value: object, key: str = "") -> Iterator[tuple[str, float]]:
+    """Every number in nested tables and lists, with its dotted key."""
+    if isinstance(value, float):
+        yield key, value
+    elif isinstance(value, dict | tuple):
+        for name, part in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _numbers(part, f"{key}.{name}".lstrip("."))
+
+
 class Calibration(Table):
     """An instrument's constants from a given time on."""
 
@@ -246,6 +257,15 @@ class Calibration(Table):
         if is_early and given.get("collection_efficiency") == 1 and "Made by AMS Streamer " in str(given.get("note")):
             return given | {"collection_efficiency": None}
         return given
+
+    @model_validator(mode="after")
+    def _computable(self) -> Self:
+        for key, number in _numbers(self.model_dump(exclude_unset=True)):
+            if number and not 1 / _LARGEST <= abs(number) <= _LARGEST:
+                raise ValueError(
+                    f"'{key}': {number:g} is too {'large' if abs(number) > 1 else 'small'} to compute with"
+                )
+        return self
 
     @field_validator("id", mode="before")
     @classmethod

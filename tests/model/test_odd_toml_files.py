@@ -16,6 +16,8 @@ TEXTS = {
     "year_0": "valid_from = 0001-01-01T00:00:00+01:00",
     "year_10000": "valid_from = 9999-12-31T23:59:59-01:00",
     "rounds_to_year_10000": "valid_from = 9999-12-31T23:59:59.9999Z",
+    "tiny": "flow = 5e-324",
+    "tiny_corner": "triangle.ammonium_sulfate = { f_hso3 = 5e-324, f_h2so4 = 5e-324 }",
     "digits": "flow = " + "9" * 5000,
     "hex_digits": "flow = 0x" + "f" * 5000,
     "hex_format": "format = 0x" + "f" * 5000,
