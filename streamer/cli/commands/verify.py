@@ -20,8 +20,10 @@ def command(
     from streamer.journal.logbook import logbook_path
     from streamer.journal.segments import journal_folder, list_segments
     from streamer.model.errors import InputError, StreamerError
+    from streamer.outputs.influx.losses import verify_database
 
-    data_dir = load_settings(config).data_dir
+    settings = load_settings(config)
+    data_dir = settings.data_dir
     paths = [logbook_path(data_dir), *(segment.path for segment in list_segments(journal_folder(data_dir)))]
     if not any(path.exists() for path in paths):
         raise InputError(f"{data_dir}: holds no journal. Has the daemon run with this 'data_dir'?")
@@ -36,3 +38,5 @@ def command(
                 damaged += damage is not None
     if damaged:
         raise StreamerError(f"{damaged} of {len(paths)} files are damaged. --repair saves what can be read.")
+    for line in verify_database(settings):
+        print(line)

@@ -6,11 +6,13 @@ successor was written, so no loss slips between two.
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from streamer.journal.logbook import logbook_path
 from streamer.model.errors import StreamerError
+from streamer.model.settings import Settings
 from streamer.model.settings.connections import InfluxDB
 from streamer.model.times import ALL_TIME, EARLIEST_MS, now_ms
 from streamer.outputs.influx.client import InfluxClient, checkpoint_name
@@ -44,7 +46,6 @@ class _Contents:
 
     def __init__(self, store: Store, settings: InfluxDB, client: InfluxClient) -> None:
         self._store, self._client, self._name = store, client, checkpoint_name(settings)
-        self.title = f"The InfluxDB database {settings.bucket or settings.database!r}"
         stored = store.logbook.get(f"samples in {self._name}") or {"samples": [], "refilling": False}
         self.samples = {point.measurement: point for point in map(SamplePoint._make, stored["samples"])}
         self.is_refilling: bool = stored["refilling"]
@@ -59,26 +60,36 @@ class _Contents:
         pending = Checkpoint.load(self._store.logbook, self._name).pending
         return [*rewrites, *((instrument, span) for instrument, spans in pending.items() for span in spans)]
 
-    async def has_lost_points(self) -> bool:
-        """Look the samples up, and forget those that are rightly gone. Raises StreamerError."""
+    async def has_lost_points(self) -> bool | None:
+        """Look the samples up, and forget those that are rightly gone. Raises StreamerError.
+
+        None where a missing one is being rewritten, so that it is too early to say.
+        """
+        verdict: bool | None = False
         for point in list(self.samples.values()):
             if await self._client.finds(point.query) is not False:
                 continue
             retention_ms = await self._client.retention_ms()
             has_expired = retention_ms is not None and point.time_ms < now_ms() - retention_ms
-            if has_expired or (point.measurement == RESULTS and not await asyncio.to_thread(self._is_due, point)):
+            if has_expired or await asyncio.to_thread(self._has_lost_its_frame, point):
                 del self.samples[point.measurement]
+            elif await asyncio.to_thread(self._is_pending, point):
+                verdict = None
             # Without a health point that was read back, it is not known that this login finds anything.
+            # The second look is for a rewrite that has ended since the first.
             elif HEALTH in self.samples and await self._client.finds(point.query) is False:
                 return True
-        return False
+        return verdict
 
-    def _is_due(self, result: SamplePoint) -> bool:
-        """Whether a result should be there: its frame has not moved away, and it is not being rewritten."""
-        if any(name == result.owner and start <= result.time_ms < end for name, (start, end) in self.pending()):
+    def _has_lost_its_frame(self, point: SamplePoint) -> bool:
+        if point.measurement != RESULTS:
             return False
         self._store.refresh()
-        return self._store.frames(result.owner).count((result.time_ms, result.time_ms + 1)) > 0
+        return not self._store.frames(point.owner).count((point.time_ms, point.time_ms + 1))
+
+    def _is_pending(self, point: SamplePoint) -> bool:
+        spans = (span for name, span in self.pending() if (RESULTS, name) == (point.measurement, point.owner))
+        return any(start_ms <= point.time_ms < end_ms for start_ms, end_ms in spans)
 
 
 class LossWatcher:
@@ -86,7 +97,7 @@ class LossWatcher:
 
     def __init__(self, store: Store, settings: InfluxDB, client: InfluxClient, report: Callable[[str], None]) -> None:
         self._store, self._client, self._report, self._name = store, client, report, checkpoint_name(settings)
-        self._contents = _Contents(store, settings, client)
+        self._settings, self._contents = settings, _Contents(store, settings, client)
         self._saved = dict(self._contents.samples)
         self._written: dict[str, SamplePoint] = {}
         client.should_exist = Checkpoint.load(store.logbook, self._name).position > 0
@@ -121,7 +132,8 @@ class LossWatcher:
         contents, written, self._written = self._contents, self._written, {}
         found = [point for point in written.values() if await self._client.finds(point.query)]
         # A login that can't read still shows a loss where the database had to be made again.
-        if self._is_lost or self._client.was_missing or await contents.has_lost_points():
+        has_lost = self._is_lost or self._client.was_missing or await contents.has_lost_points()
+        if has_lost:
             self._is_lost = self._had_loss = True
             self._say("It is being filled again")
             self._client.was_missing = False
@@ -129,12 +141,13 @@ class LossWatcher:
             self._is_lost = False
             self.lacking_other_points += 1
         for point in found:
-            if point.measurement == HEALTH or point.time_ms >= contents.samples.get(RESULTS, point).time_ms:
+            is_newer = point.time_ms >= contents.samples.get(RESULTS, point).time_ms
+            if point.measurement == HEALTH or (is_newer and has_lost is not None):
                 contents.samples[point.measurement] = point
         if contents.is_refilling and not self.lacking_other_points and await asyncio.to_thread(self._has_all_results):
             contents.is_refilling, self._saved = False, {}
-            self._say("It has been filled again")
             await asyncio.to_thread(contents.save)
+            self._say("It has been filled again")
         await self.save()
 
     def _record_refill(self) -> None:
@@ -158,23 +171,38 @@ class LossWatcher:
             self._saved = samples
 
     def _say(self, state: str) -> None:
-        self._report(
-            f"{self._contents.title} was dropped, emptied or replaced. {state} from the journal and the logbook."
+        self._report(f"{_loss(self._settings)} {state} from the journal and the logbook.")
+
+
+def verify_database(settings: Settings) -> Iterator[str]:
+    """Yield a line on whether InfluxDB holds what the daemon wrote to it, and then raise StreamerError if it does not.
+
+    It changes nothing. A server that can't be asked is no loss, since it may only be switched off.
+    """
+    if settings.influxdb is None or not logbook_path(settings.data_dir).exists():
+        return
+    try:
+        with Store(settings) as store:
+            is_whole = asyncio.run(_is_whole(store, settings.influxdb))
+    except StreamerError as error:
+        yield f"InfluxDB: not checked: {error}"
+        return
+    yield f"InfluxDB: {'ok' if is_whole else 'LOST: it lacks points that it had taken'}"
+    if not is_whole:
+        raise StreamerError(
+            f"{_loss(settings.influxdb)} A running daemon fills it again from the journal and the logbook."
         )
 
 
-async def database_problems(store: Store) -> list[str]:
-    """Return a sentence if InfluxDB lacks what the daemon wrote to it. It changes nothing.
-
-    Raises StreamerError where the server can't be asked.
-    """
-    if (settings := store.settings.influxdb) is None:
-        return []
+async def _is_whole(store: Store, settings: InfluxDB) -> bool:
     async with InfluxClient(settings) as client:
         contents = _Contents(store, settings, client)
         if contents.is_refilling or await contents.has_lost_points():
-            return [
-                f"{contents.title} was dropped, emptied or replaced, and lacks points. "
-                "The daemon fills it again from the journal and the logbook while it runs."
-            ]
-    return []
+            return False
+        if not (HEALTH in contents.samples and await client.finds(contents.samples[HEALTH].query)):
+            raise StreamerError("no point of the daemon's can be looked up. Has it run lately, and may its login read?")
+        return True
+
+
+def _loss(settings: InfluxDB) -> str:
+    return f"The InfluxDB database {settings.bucket or settings.database!r} was dropped, emptied or replaced."

@@ -7,8 +7,6 @@ from urllib.parse import unquote_plus
 import pytest
 
 from streamer.model.times import DAY_MS, now_ms
-from streamer.outputs.influx.losses import database_problems
-from streamer.replay.store import Store
 from tests.acceptance.influx_proxy import InfluxProxy, result_times
 from tests.support.archives import PLAIN, seconds
 from tests.support.fake_http import FakeHttp
@@ -34,9 +32,9 @@ async def run(daemon, *statements):
     await daemon.query("; ".join(statements).format(daemon.database))
 
 
-async def verify(daemon):
-    with Store(daemon.settings) as store:
-        return await database_problems(store)
+async def verify(daemon, shell):
+    done = await asyncio.to_thread(shell, f"streamer verify --config {daemon.config}")
+    return done.code, done.out.splitlines()[-1].split(": ")[1]
 
 
 def samples(daemon):
@@ -61,7 +59,6 @@ async def test_a_lost_database_is_reported_and_filled_again(tmp_path, influx, st
         await daemon.post("/api/notes", {"instrument": "ams1", "text": "cloud"})
         for measurement in ("ams_note", "ams_alert WHERE kind = 'sulfate'"):
             await daemon.until(lambda name=measurement: daemon.query(f"SELECT text FROM {name}"))
-        assert await verify(daemon) == []
         await run(daemon, *statements)
         await wait_until_refilled(daemon)
         await daemon.assert_stores(FRAMES, PLAIN)
@@ -71,20 +68,19 @@ async def test_a_lost_database_is_reported_and_filled_again(tmp_path, influx, st
         assert [row["corner"] for row in outline] == ["AS", "OS", "MSA", "AS"]
 
 
-async def test_an_older_copy_put_in_place_while_stopped_is_found_by_verify_and_completed(tmp_path, influx):
+async def test_an_older_copy_put_in_place_while_stopped_is_found_by_verify_and_completed(tmp_path, influx, shell):
     daemon = InProcessDaemon(tmp_path, None, influx, calibration=PLAIN)
     async with daemon:
         await fill(daemon)
     await run(daemon, f"DELETE FROM /.*/ WHERE time >= {START_MS + 10_000}ms")
-    (sentence,) = await verify(daemon)
-    assert daemon.database in sentence and "dropped, emptied or replaced" in sentence
+    assert await verify(daemon, shell) == (1, "LOST")
     async with daemon:
         await wait_until_refilled(daemon)
         await daemon.assert_stores(FRAMES, PLAIN)
-    assert await verify(daemon) == []
+    assert await verify(daemon, shell) == (0, "ok")
 
 
-async def test_a_refill_that_is_cut_off_goes_on_at_the_next_start(tmp_path, influx, monkeypatch):
+async def test_a_refill_that_is_cut_off_goes_on_at_the_next_start(tmp_path, influx, monkeypatch, shell):
     earlier, reached = seconds(START_MS - 5 * DAY_MS, 20), threading.Event()
     with InfluxProxy(influx) as proxy:
         daemon = InProcessDaemon(tmp_path, None, proxy, calibration=PLAIN)
@@ -96,7 +92,7 @@ async def test_a_refill_that_is_cut_off_goes_on_at_the_next_start(tmp_path, infl
             with monkeypatch.context() as as_if_killed:
                 as_if_killed.setattr("streamer.journal.logbook.Logbook.put", lambda *_: None)
                 await daemon.stop()
-        assert len(await daemon.points()) == len(FRAMES) and await verify(daemon)
+        assert len(await daemon.points()) == len(FRAMES) and await verify(daemon, shell) == (1, "LOST")
         proxy.refuses = lambda _: False
         async with daemon:
             await wait_until_refilled(daemon)
@@ -122,7 +118,7 @@ async def test_results_that_a_shift_moves_are_no_loss(tmp_path, influx, shell):
 
 
 @pytest.mark.parametrize("reply", [(403, b'{"error":"requires READ"}', {}), (200, b'{"results":[{}]}', {})])
-async def test_a_login_that_finds_nothing_causes_no_refill(tmp_path, influx, reply):
+async def test_a_login_that_finds_nothing_causes_no_refill(tmp_path, influx, reply, shell):
     def answer(request):
         return reply if "SELECT" in unquote_plus(request.path) else (*http(influx.url + request.path, request.body), {})
 
@@ -136,3 +132,4 @@ async def test_a_login_that_finds_nothing_causes_no_refill(tmp_path, influx, rep
             await daemon.until(lambda: len(server.requests) > asked + 15)
             assert "emptied" not in str((await daemon.health())["problems"])
         assert sum(START_MS in result_times(request) for request in server.requests) <= 2  # one made the database
+        assert await verify(daemon, shell) == (0, "not checked")
