@@ -40,7 +40,9 @@ class Daemon:
         self._instruments = instruments = InstrumentMonitor(store.settings, clock)
         self._alerts = alerts = AlertDispatcher(store, instruments, self.broker.announce, self.web.alert)
         pacer = self.replayer.pacer
-        context = DaemonContext(store, pacer, self.broker.client_id, clock, self.status, alerts, self.web)
+        context = DaemonContext(
+            store, pacer, self.broker.client_id, clock, self.status, alerts, self.web, problems.report
+        )
         self.runner = OutputRunner(daemon_outputs(context), self.replayer)
         self._processors = LiveProcessors(self.replayer, self.runner, instruments, clock)
         self.intake = Intake(store, pacer, self.broker, self._processors, instruments, alerts)
@@ -99,6 +101,10 @@ class Daemon:
     def open_alerts(self) -> list[Alert]:
         """Return the alerts that have not ended."""
         return self._alerts.open_alerts()
+
+    def unstored_ends(self) -> dict[str, Alert]:
+        """Return, by id, the alerts that have ended though the logbook does not say so yet."""
+        return self._alerts.unstored_ends()
 
     async def acknowledge(self, alert_id: str) -> bool:
         """Acknowledge an alert. False if there is none with this id."""

@@ -1,6 +1,7 @@
 """A calibration: one dated, immutable TOML file."""
 
 import re
+from collections.abc import Iterator
 from datetime import UTC, date, datetime
 from math import hypot
 from pathlib import Path
@@ -11,13 +12,14 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from streamer.model.choices import Vaporizer
 from streamer.model.fragmentation_entry import FragmentationEntries
 from streamer.model.frame import check_instrument
-from streamer.model.times import EARLIEST_MS, to_ms
+from streamer.model.times import EARLIEST_MS, to_datetime, to_ms
 from streamer.model.toml_file import Table, parse_toml, read_text
 
 CALIBRATION_FORMAT = 1
 DEFAULT_IONIZATION_EFFICIENCY = 1e-7
 CORNER_UNCERTAINTY = 0.05
 STANDARD_RATIO_OF_RATIOS = 2.75
+_LARGEST = 1e50  # a product of several constants must neither overflow nor come out as 0
 
 UNCHOSEN_CE = (
     "No collection efficiency was chosen, so 1 is used. Ambient air on a standard vaporizer is near 0.5, and its "
@@ -195,6 +197,15 @@ class Elemental(Table):
     """Relative accuracy of Improved-Ambient O/C and H/C, as archives state it."""
 
 
+def _numbers(value: object, key: str = "") -> Iterator[tuple[str, float]]:
+    """Every number in nested tables and lists, with its dotted key."""
+    if isinstance(value, float):
+        yield key, value
+    elif isinstance(value, dict | tuple):
+        for name, part in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _numbers(part, f"{key}.{name}".lstrip("."))
+
+
 class Calibration(Table):
     """An instrument's constants from a given time on."""
 
@@ -247,6 +258,15 @@ class Calibration(Table):
             return given | {"collection_efficiency": None}
         return given
 
+    @model_validator(mode="after")
+    def _computable(self) -> Self:
+        for key, number in _numbers(self.model_dump(exclude_unset=True)):
+            if number and not 1 / _LARGEST <= abs(number) <= _LARGEST:
+                raise ValueError(
+                    f"'{key}': {number:g} is too {'large' if abs(number) > 1 else 'small'} to compute with"
+                )
+        return self
+
     @field_validator("id", mode="before")
     @classmethod
     def _plain_id(cls, value: Any) -> str:
@@ -258,7 +278,13 @@ class Calibration(Table):
     @field_validator("valid_from")
     @classmethod
     def _in_utc(cls, value: datetime | None) -> datetime | None:
-        return value.replace(tzinfo=UTC) if value and not value.tzinfo else value
+        if value is None:
+            return None
+        try:
+            to_datetime(to_ms(value))
+        except OverflowError:
+            raise ValueError("lies outside the years 1 to 9999 in UTC. For all times, leave it out") from None
+        return value if value.tzinfo else value.replace(tzinfo=UTC)
 
     @field_validator("collection_efficiency", mode="before")
     @classmethod

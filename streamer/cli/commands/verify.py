@@ -1,3 +1,4 @@
+from itertools import chain
 from typing import Annotated
 
 import typer
@@ -15,9 +16,11 @@ def command(
         typer.Option("--accept-losses", help="Stop reporting what is lost for good. The daemon must be stopped."),
     ] = False,
 ) -> None:
-    """Check every file and message of the journal. Exits with 1 if any is damaged or lost."""
+    """Check every file and message of the journal, and that InfluxDB has its points. Exits with 1 if any is damaged or lost."""
     from streamer.configuration import load_settings
     from streamer.journal.verify import verify
+    from streamer.outputs.influx.losses import verify_database
 
-    for line in verify(load_settings(config).data_dir, repairing=repair, accepting=accept_losses):
+    settings = load_settings(config)
+    for line in chain(verify(settings.data_dir, repairing=repair, accepting=accept_losses), verify_database(settings)):
         print(line)

@@ -17,7 +17,7 @@ from streamer.model.times import Span
 from streamer.outputs.alerts.findings import as_event
 from streamer.outputs.alerts.gaps import GapTracker
 from streamer.outputs.alerts.notifiers import notifiers
-from streamer.outputs.alerts.outbox import Announcement, Channel, Send
+from streamer.outputs.alerts.outbox import Announcement, Channel, Send, left_waiting
 from streamer.outputs.alerts.review import AlertReviewer, alert_id
 from streamer.outputs.alerts.wording import ENDINGS
 from streamer.replay.store import Store
@@ -74,13 +74,17 @@ class AlertDispatcher:
             each.label: each.send_in_thread for each in notifiers(store.settings.alerts)
         }
         self.channels = {
-            name: Channel(name, send, list(self._outbox.get(name, [])), self._urgent.set)
+            name: Channel(name, send, left_waiting(self._outbox, name), self._urgent.set)
             for name, send in senders.items()
         }
 
     def open_alerts(self) -> list[Alert]:
         """Return the alerts that have not ended."""
         return [alert for alert in self._recent.values() if not alert.ended]
+
+    def unstored_ends(self) -> dict[str, Alert]:
+        """Return, by id, the alerts that have ended though the logbook does not say so yet, as on a full disk."""
+        return {alert.id: alert for alert in list(self._unsaved.values()) if alert.ended}
 
     def confirm_echo(self, payload: bytes) -> None:
         """Note that an alert was seen on the broker, so that it needs no second try."""

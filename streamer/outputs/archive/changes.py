@@ -21,6 +21,7 @@ from streamer.model.entries import (
     TakeBack,
     Withdrawal,
 )
+from streamer.model.errors import InputError
 from streamer.model.settings import Settings
 from streamer.model.times import Span, common_span, iso
 from streamer.outputs.archive.catalogue import Record
@@ -84,7 +85,10 @@ def _touches(tracker: ChangeTracker, instrument: str, before: Span, now: Span, n
 def _describe(entry: Entry) -> str:
     match entry:
         case CalibrationCopy():
-            return f"Calibration {parse_calibration(entry.text, Path(entry.file)).id} added."
+            try:
+                return f"Calibration {parse_calibration(entry.text, Path(entry.file)).id} added."
+            except InputError:
+                return f"Calibration file {entry.file} recorded, but not readable."
         case Withdrawal():
             return f"Calibration {entry.calibration} withdrawn."
         case Shift():

@@ -7,6 +7,7 @@ from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple, Self
 
 import aiohttp
+import orjson
 from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
 
 from streamer.model.errors import InputError
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 # A 400 or 422 is final only where it is about the lines. One from a proxy or a wrong org must lose nothing.
 _ABOUT_LINES = re.compile(r"partial write|pars(e|ing)|\bline|field|column|retention|schema|timestamp", re.IGNORECASE)
+# How versions 3 and 2 refuse a write that has no fault but to hold no point.
+_ONLY_EMPTY = re.compile(r"incoming write was empty|writing requires points")
 _LONGEST_WAIT_S = 60.0
 
 
@@ -34,17 +37,27 @@ class RefusedLines(NamedTuple):
     reason: str
 
 
+def checkpoint_name(settings: InfluxDB) -> str:
+    """Return the name under which the logbook keeps what a server's database has been given."""
+    return f"influxdb {settings.url} {settings.bucket or settings.database}"
+
+
 class InfluxClient:
     """A connection to one database or bucket, while it is entered."""
 
     def __init__(self, settings: InfluxDB) -> None:
         self._settings = settings
-        self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
+        self._secrets: list[str] = []
+        self.should_exist = False
+        """The database has been written to."""
+        self.was_missing = False
+        """It had to be created although it should have existed. Whoever acts on that clears it."""
         self.set_aside = 0
         self.last_refusal: RefusedLines | None = None
 
     async def __aenter__(self) -> Self:
         settings = self._settings
+        self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
         token = settings.token.get_secret_value() if settings.token else None
         basic = token is None and settings.username is not None
         if basic:
@@ -90,6 +103,8 @@ class InfluxClient:
 
     def _unavailable(self, reply: _Reply) -> UnavailableError:
         hint = {401: " Check the login or token.", 403: " Check the login or token.", 404: " Check the url and bucket."}
+        if self._settings.bucket is not None:
+            hint[400] = " Check 'org', which version 2 needs, and 'bucket', in which version 3 allows no dot or space."
         said = f"{reply.status}: {reply.text[:300]}".rstrip(": ")
         wait = reply.headers.get("Retry-After", "")
         return UnavailableError(
@@ -107,12 +122,43 @@ class InfluxClient:
     async def _post(self, body: bytes) -> _Reply:
         if self._settings.bucket is not None:
             return await self._call("POST", "/api/v2/write", self._target | {"precision": "ns"}, body)
+        should_exist = self.should_exist  # as of now: two first writes may both find none
         reply = await self._call("POST", "/write", self._target, body)
         if reply.status == 404 and "database not found" in reply.text:
             name = self._settings.database.replace("\\", "\\\\").replace('"', '\\"')
             await self._call("POST", "/query", {"q": f'CREATE DATABASE "{name}"'})
             reply = await self._call("POST", "/write", self._target, body)
+            self.was_missing |= should_exist and reply.status != 404
+        self.should_exist |= reply.status == 204
         return reply
+
+    async def _rows(self, query: str) -> list[dict[str, Any]] | None:
+        """The rows of a short InfluxQL answer, which all three versions give. None where the server won't say."""
+        database = self._settings.bucket or self._settings.database
+        reply = await self._call("GET", "/query", {"db": database, "q": query})
+        if "database not found" in reply.text:
+            return []
+        try:
+            (result,) = orjson.loads(reply.text)["results"]
+            if reply.status != 200 or "error" in result:
+                return None
+            tables = result.get("series", [])
+            return [dict(zip(each["columns"], row, strict=True)) for each in tables for row in each.get("values", [])]
+        except (ValueError, LookupError, TypeError, AttributeError):
+            return None
+
+    async def finds(self, query: str) -> bool | None:
+        """Tell whether a query finds a point. None where the server or the login does not allow it."""
+        rows = await self._rows(query)
+        return None if rows is None else bool(rows)
+
+    async def retention_ms(self) -> int | None:
+        """Return how long the database keeps points. None if for ever, or if the server won't say."""
+        for policy in await self._rows("SHOW RETENTION POLICIES") or ():
+            if policy.get("default") and (parts := re.fullmatch(r"(\d+)h(\d+)m(\d+)s", str(policy.get("duration")))):
+                hours, minutes, seconds = map(int, parts.groups())
+                return 1000 * (3600 * hours + 60 * minutes + seconds) or None
+        return None
 
     async def write(self, lines: list[bytes]) -> None:
         """Store lines. Raises UnavailableError where they must be written again."""
@@ -150,7 +196,21 @@ class InfluxClient:
         """Return the server's version and its clock in ms, after an empty write that shows the login to be good."""
         ping = await self._call("GET", "/ping", {})
         reply = await self._post(b"# no point\n")
-        if reply.status not in (204, 400) or ping.status >= 300:
-            raise self._unavailable(reply if reply.status != 204 else ping)
-        date = ping.headers.get("Date")
-        return ping.headers.get("X-Influxdb-Version", "unknown"), to_ms(parsedate_to_datetime(date)) if date else None
+        if not (reply.status == 204 or (reply.status == 400 and _ONLY_EMPTY.search(reply.text))):
+            raise self._unavailable(reply)
+        # Version 3 asks for a permission of its own at /ping, which a token that may write need not have.
+        if ping.status >= 300 and ping.status not in (401, 403):
+            raise self._unavailable(ping)
+        return _version(ping), _clock_ms(ping)
+
+
+def _version(ping: _Reply) -> str:
+    in_body = re.search(r'"version": ?"([^"]{1,40})"', ping.text)
+    return str(ping.headers.get("X-Influxdb-Version") or (in_body[1] if in_body else "unknown"))
+
+
+def _clock_ms(ping: _Reply) -> int | None:
+    try:
+        return to_ms(parsedate_to_datetime(ping.headers.get("Date", "")))
+    except ValueError:
+        return None
