@@ -16,7 +16,10 @@ def command(
         typer.Option("--accept-losses", help="Stop reporting what is lost for good. The daemon must be stopped."),
     ] = False,
 ) -> None:
-    """Check every file and message of the journal, and that InfluxDB has its points. Exits with 1 if any is damaged or lost."""
+    """Check every file and message of the journal, and that InfluxDB has its points.
+
+    Exits with 1 if any is damaged or lost.
+    """
     from streamer.configuration import load_settings
     from streamer.journal.verify import verify
     from streamer.outputs.influx.losses import verify_database
