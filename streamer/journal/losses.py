@@ -10,7 +10,7 @@ from streamer.journal.contents import Contents, is_other_file, read_contents
 from streamer.journal.database import JournalError, is_damage, open_database
 from streamer.journal.inventory import EntryRow, FileRecord, Inventory, size_and_time
 from streamer.journal.logbook import logbook_path
-from streamer.journal.segments import Segment, list_segments, position_opened
+from streamer.journal.segments import Segment, instrument_of, list_segments, position_opened, refit_name
 from streamer.model.times import iso
 
 RESTORE = "stop the daemon, and run `streamer restore BACKUP --config FILE`"
@@ -28,7 +28,9 @@ class LostTimes(NamedTuple):
     messages: int
 
     def __str__(self) -> str:
-        return f"{self.messages:,} of {self.instrument} between {iso(self.first_ms)} and {iso(self.last_ms)}"
+        owner = instrument_of(self.instrument)
+        whose = owner if owner == self.instrument else f"a refit of {owner}"
+        return f"{self.messages:,} of {whose} between {iso(self.first_ms)} and {iso(self.last_ms)}"
 
 
 class Loss(NamedTuple):
@@ -77,13 +79,18 @@ def journal_loss(segment: Segment, record: FileRecord) -> Loss | None:
     sent_again = _arrivals_since(segment, record.lost_at)
     times: list[LostTimes] = []
     for (instrument, number), (first_ms, last_ms, count) in sorted(short.items()):
-        if (lost := count - sent_again[instrument, number]) <= 0:
+        if (lost := count - sent_again[_sender(instrument), number]) <= 0:
             continue
         if times and times[-1].instrument == instrument and first_ms - times[-1].last_ms <= 60_000:
             earlier = times.pop()
             first_ms, lost = earlier.first_ms, lost + earlier.messages
         times.append(LostTimes(instrument, first_ms, last_ms, lost))
     return Loss(path, cause, tuple(times), is_unknown or (record.open and bool(times)))
+
+
+def _sender(name: str) -> str:
+    """A refit that is sent again has another id, so all of an instrument's refits go by one name here."""
+    return name if name == instrument_of(name) else refit_name(instrument_of(name), "")
 
 
 def _arrivals_since(lost: Segment, position: int | None) -> Counter[tuple[str, int]]:
@@ -95,7 +102,7 @@ def _arrivals_since(lost: Segment, position: int | None) -> Counter[tuple[str, i
         if segment > lost and segment.opened >= position_opened(position):
             contents = read_contents(segment.path, after=segment.number(position)) or Contents()
             for instrument, bins in contents.bins.items():
-                counts.update({(instrument, number): count for number, (_, _, count) in bins.items()})
+                counts.update({(_sender(instrument), number): count for number, (_, _, count) in bins.items()})
     return counts
 
 

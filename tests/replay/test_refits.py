@@ -2,9 +2,13 @@
 
 import pytest
 
+from streamer.daemon.folder_watcher import FolderWatcher
+from streamer.daemon.problems import Problems
 from streamer.inputs.messages.refit import RefitEnd, refit_line
+from streamer.journal.losses import journal_losses
 from streamer.model.entries import Shift
 from streamer.model.errors import InputError
+from streamer.model.times import now_ms
 from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.refits import accept_refit
 from tests.support.archives import HOUR, START, seconds, sulfate
@@ -58,9 +62,10 @@ def test_the_same_refit_is_taken_again_once_the_journal_has_lost_it(tmp_path):
     (path,) = tmp_path.glob("data/journal/*.sqlite")
     path.unlink()
     with recording(tmp_path) as rig:
-        assert rig.masses() == {}
+        FolderWatcher(rig.store, problems := Problems(), now_ms)
+        assert rig.masses() == {} and "10 of a refit of ams1 between" in problems.current()[0]
         assert rig.refit(seconds(START, 10, 12), digest="same").id != lost.id
-        assert rig.masses() == dict.fromkeys(range(10), 12)
+        assert rig.masses() == dict.fromkeys(range(10), 12) and journal_losses(rig.store.inventory) == []
 
 
 def test_field_frames_that_come_after_it_are_not_used(rig):

@@ -51,7 +51,10 @@ def test_the_manuals_examples(tmp_path, shell):
     better = flight.calibration_toml.replace('"simulated"', '"post-campaign"').replace("nh4 = 4.2", "nh4 = 4.4")
     (tmp_path / "post-campaign.toml").write_text(better)
     (tmp_path / "nav.txt").write_text("IWG1,20260203T170000,10,20\nIWG1,20260203T170010,11,20\n")
-    exports, _, changes = map(commands, docs.blocks("docs/archives.md", "sh"))
+    exports, changes = (
+        commands(docs.blocks("docs/archives.md", "sh")[0]),
+        commands(docs.blocks("docs/corrections.md", "sh")[-1]),
+    )
     assert [path.name for line in exports for path in succeed(shell, line)] == [
         "AMS-ams1_NA_20260203_R0.csv",
         "AMS-ams1_NA_20260203_R0_60s.ict",

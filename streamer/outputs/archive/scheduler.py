@@ -12,6 +12,7 @@ from contextlib import suppress
 
 import orjson
 
+from streamer.model.entries import Refit
 from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
 from streamer.model.status import OutputStatus
@@ -70,9 +71,14 @@ class ArchiveScheduler:
             await asyncio.sleep(min(left, POLL_S))
 
     def _has_rewrite(self) -> bool:
-        """Whether a `reprocess` has changed the checkpoint. The next update waits for it, and does what it leaves."""
+        """Whether a refit has come, or a `reprocess` has changed the checkpoint. An update waits for that to end."""
+        store = self._store
         try:
-            return self._fingerprint not in (None, checkpoint_fingerprint(self._store))
+            if self._fingerprint is None:
+                return False
+            known = Checkpoint.load(store.logbook, CHECKPOINT_NAME).entry
+            has_refit = any(isinstance(entry, Refit) for number, entry in store.amendments.entries if number > known)
+            return has_refit or self._fingerprint != checkpoint_fingerprint(store)
         except StreamerError:
             return False
 
