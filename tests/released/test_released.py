@@ -4,6 +4,8 @@
 but for those that `corrections.py` names.
 The newest archive has the results as the daemon made them, which in format 2 is with two elemental methods.
 Format 2 also has a frame with its own CE, which is a binary frame of version 2.
+Format 3 adds an inventory, a refit and one that was taken back, withdrawn frames, frames of a fast clock that are set
+aside or shifted, and a file that was handed in.
 """
 
 import asyncio
@@ -14,10 +16,13 @@ import pandas as pd
 import pytest
 
 from streamer import Publisher
+from streamer.configuration import load_settings
 from streamer.journal.repair import find_damage
 from streamer.model.times import ALL_TIME
+from streamer.replay.store import Store
 from tests.released.corrections import CORRECTED, assert_corrected_as_documented
 from tests.support.in_process import InProcessDaemon
+from tests.support.running import run_command
 from tests.support.servers import streamer
 
 
@@ -31,12 +36,32 @@ def test_it_gives_the_same_results(folder):
     options = ["--instrument", "ams1", "--format", "csv", "--out", folder / "out"]
     done = streamer("export", "--config", folder / "streamer.toml", *options)
     assert done.returncode == 0 and "damaged" not in done.stderr
-    then = pd.read_csv(folder / "results.csv")
+    then = pd.read_csv(folder / "results.csv").drop(columns="software", errors="ignore")
     now = pd.read_csv(done.stdout.strip())
     if "acidity" not in then:
         assert_corrected_as_documented(now, then)
         then = then.drop(columns=list(CORRECTED))
     pd.testing.assert_frame_equal(now[then.columns], then, rtol=1e-6)
+
+
+def test_it_verifies_and_comes_back_whole_from_a_backup(folder, tmp_path, capsys):
+    def run(*command):
+        done = run_command(capsys, *command, "--config", folder / "streamer.toml")
+        assert done.code == 0, done.err
+        return done.out
+
+    def frames():
+        with Store(load_settings(folder / "streamer.toml")) as store:
+            return [(frame.time_ms, frame.state, frame.signals.sum()) for frame in store.frames("ams1").read(ALL_TIME)]
+
+    before = frames(), run("corrections", "--instrument", "ams1")
+    run("verify")
+    run("backup", "--out", tmp_path / "backup")
+    shutil.rmtree(folder / "data")
+    run("restore", tmp_path / "backup")
+    run("verify")
+    assert (frames(), run("corrections", "--instrument", "ams1")) == before
+    assert ("handed in" in before[1]) == (folder / "handed-in").exists()
 
 
 def send_the_spool(config):

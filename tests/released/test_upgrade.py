@@ -1,4 +1,4 @@
-"""The logbook's step from format 1 to 2, and folders of a format that the program doesn't know."""
+"""The logbook's step from format 1 to the present one, and folders of a format that the program doesn't know."""
 
 import shutil
 import sqlite3
