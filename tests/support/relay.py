@@ -1,5 +1,6 @@
 """A loopback cable between two programs, which can be pulled."""
 
+import math
 import socket
 import threading
 from contextlib import suppress
@@ -8,8 +9,9 @@ from contextlib import suppress
 class Relay:
     """While it is cut, bytes vanish without a word, as on a dead link. Mending it resets the old connections."""
 
-    def __init__(self, target_port):
-        self._target, self._sockets, self._cut = target_port, [], False
+    def __init__(self, target_port, cut_after_bytes=math.inf):
+        self._target, self._sockets, self.is_cut = target_port, [], False
+        self._bytes_left = cut_after_bytes
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port = self._server.getsockname()[1]
 
@@ -22,12 +24,12 @@ class Relay:
         self.mend()
 
     def cut(self):
-        self._cut = True
+        self.is_cut = True
 
     def mend(self):
         old, self._sockets = self._sockets, []
         _close(*old)
-        self._cut = False
+        self.is_cut = False
 
     def _accept(self):
         with suppress(OSError):
@@ -47,8 +49,11 @@ class Relay:
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             whole = True  # a stream that has lost bytes must never go on
             while data := source.recv(65_536):
-                if whole := whole and not self._cut:
+                if whole := whole and not self.is_cut:
                     sink.sendall(data)
+                    self._bytes_left -= len(data)
+                    if self._bytes_left <= 0:
+                        self.cut()
         _close(source, sink)
 
 
