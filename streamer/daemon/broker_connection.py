@@ -11,6 +11,7 @@ from streamer.inputs.mqtt import tls_context
 from streamer.inputs.streams import streams_for
 from streamer.inputs.subscriber import Delivery, Inbox, Subscriber
 from streamer.inputs.topics import DAEMON, topic
+from streamer.journal import state_keys
 from streamer.model.errors import StreamerError
 from streamer.model.streams import Stream
 from streamer.outputs.alerts.outbox import Announcement
@@ -38,7 +39,7 @@ class BrokerConnection:
         self.inbox = Inbox()
         self.subscriber = Subscriber(self._settings.broker, self.client_id, topics, self.inbox, clock)
         self._preview: Subscriber | None = None
-        self._may_have_been_sent = bool((store.logbook.get("outbox") or {}).get("MQTT"))
+        self._may_have_been_sent = bool((store.logbook.get(state_keys.OUTBOX) or {}).get("MQTT"))
 
     async def subscribe_preview(self, inbox: Inbox) -> None:
         """Keep a second subscription to the frames, for which the broker awaits no acknowledgement."""
@@ -77,10 +78,10 @@ def _persistent_client_id(store: Store) -> str:
 
     The inventory and the logbook each have it, so it outlives the loss of either.
     """
-    folder, recorded = store.inventory.folder, store.logbook.get("client id")
+    folder, recorded = store.inventory.folder, store.logbook.get(state_keys.CLIENT_ID)
     folder.client_id = folder.client_id or recorded or f"streamer-{uuid.uuid4().hex[:12]}"
     with suppress(StreamerError):  # it is tried again each second
         store.inventory.save()
     if recorded is None:
-        store.logbook.put("client id", folder.client_id)
+        store.logbook.put(state_keys.CLIENT_ID, folder.client_id)
     return folder.client_id

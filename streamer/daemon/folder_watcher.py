@@ -11,11 +11,11 @@ from contextlib import suppress
 import orjson
 
 from streamer.daemon.problems import Problems
+from streamer.journal import state_keys
 from streamer.journal.contents import read_contents
 from streamer.journal.inventory import FileRecord, size_and_time
 from streamer.journal.lock import renew
 from streamer.journal.losses import ACCEPT, RESTORE, journal_loss, logbook_advice, logbook_loss
-from streamer.journal.merge_state import ARCHIVE_KEYS
 from streamer.journal.recovery import LogbookMemory, rebuild_logbook
 from streamer.journal.repair import record_repair
 from streamer.journal.segments import Segment
@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 
 ROUND_S = 1.0
 _CLOCK_S = 60.0  # or a hundredth of the retention time; seldom, so that an idle daemon seldom writes
-
-_CHECKPOINT = "place "
 
 
 class FolderWatcher:
@@ -108,8 +106,10 @@ class FolderWatcher:
                 return
         self._memory, self._logbook_seen = found, seen
         record.note(found.entries)
-        self._inventory.archives.state = {key: value for key, value in found.state if key.startswith(ARCHIVE_KEYS)}
-        record.checkpoints = {key: orjson.loads(value) for key, value in found.state if key.startswith(_CHECKPOINT)}
+        self._inventory.archives.state = found.state_under(*state_keys.ARCHIVE_RECORDS)
+        record.checkpoints = {
+            key: orjson.loads(value) for key, value in found.state_under(state_keys.CHECKPOINT).items()
+        }
 
     def _rebuild_logbook(self, database: sqlite3.Connection, is_in_place: bool) -> None:
         logbook, memory = self._store.logbook, self._memory

@@ -58,7 +58,7 @@ class HealthMonitor:
         # By arrival, which finds the frames of a wrong clock; and by stamp, which finds those behind a backfill.
         arrivals: dict[str, list[tuple[int, int]]] = defaultdict(list)
         for received_ms, kind, name, time_ms in latest_arrivals(self._store.journal, _LATEST_MESSAGES):
-            self._instruments.recall_newest_arrival(received_ms)
+            self._instruments.clocks.recall_newest_arrival(received_ms)
             if kind == Kind.FRAME:
                 arrivals[name].append((received_ms, time_ms))
         for name in self._store.instruments():
@@ -83,7 +83,7 @@ class HealthMonitor:
         outputs, broker_problem, journal_problem = self._output_status(), self._subscriber.problem, self._intake.problem
         damage = [f"{path} is damaged: {cause}" for path, cause in list(self._store.journal.damage.items())]
         others = [*(output.problem for output in outputs.values()), *self._problems.current(), *damage]
-        others.append(self._instruments.server_clock_problem())
+        others.append(self._instruments.clocks.server_problem())
         return Status(
             status="down" if broker_problem or journal_problem else "degraded" if any(others) else "ok",
             version=__version__,

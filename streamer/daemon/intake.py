@@ -45,7 +45,8 @@ class Intake:
         self._settings, self._pacer, self._broker = store.settings, pacer, broker
         self._processors, self._instruments, self._alerts = processors, instruments, alerts
         self._streams = {stream.topic: stream for stream in streams_for(store.settings)}
-        self._classifier, self._recorder = MessageClassifier(store, instruments.is_stamped_ahead), Recorder(store)
+        self._classifier = MessageClassifier(store, instruments.clocks.is_stamped_ahead)
+        self._recorder = Recorder(store)
         self.refits = RefitAnswerer(store, self._send_receipt)
         self._thread = ThreadPoolExecutor(1, "journal")
         self._rejections = RateLimitedLog("messages refused")

@@ -6,8 +6,6 @@ from typing import Literal, NamedTuple
 from streamer.model.times import RELEASE_YEAR_MS, iso
 from streamer.outputs.alerts.wording import duration_text
 
-NAVIGATION_CLOCK = "the navigation data"
-
 _SET_IT = "Set it from the aircraft's time server."
 
 

@@ -10,10 +10,10 @@ from streamer.journal.drafts import draft_of, install, remove_litter
 from streamer.journal.formats import refuse_newer_format, require_journal
 from streamer.journal.inventory import Inventory, size_and_time
 from streamer.journal.lock import exclusive_backup
-from streamer.journal.logbook import logbook_path
+from streamer.journal.logbook import forget_checkpoints, logbook_path
 from streamer.journal.losses import RESTORE, entry_rows, journal_losses, logbook_loss
 from streamer.journal.merge_journal import JournalMerger
-from streamer.journal.merge_logbook import forget_checkpoints, merge_logbooks
+from streamer.journal.merge_logbook import merge_logbooks
 from streamer.journal.origin import are_strangers
 from streamer.journal.repair import copy_readable, keep_damaged
 from streamer.journal.segments import journal_folder, list_segments

@@ -8,7 +8,8 @@ from itertools import accumulate, pairwise
 
 from pydantic import BaseModel
 
-_EARLIEST_MS = 1_577_836_800_000  # 2020. A clock before this has lost its battery, and says nothing
+from streamer.model.times import RELEASE_YEAR_MS
+
 _LEAST_STEP_MS = 60_000
 _MOST_READINGS = 2000
 
@@ -24,7 +25,7 @@ class ClockLog(BaseModel):
         self.running_ms += ran_ms
         offset_ms = clock_ms - self.running_ms
         is_step = all(abs(offset_ms - last_ms) > _LEAST_STEP_MS for _, last_ms in self.readings[-1:])
-        if is_step and clock_ms >= _EARLIEST_MS:
+        if is_step and clock_ms >= RELEASE_YEAR_MS:  # an earlier clock has lost its battery, and says nothing
             self.readings = [*self.readings[1 - _MOST_READINGS :], (self.running_ms, offset_ms)]
 
     def has_passed(self, duration_ms: float, since_running_ms: int) -> bool:

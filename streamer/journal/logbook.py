@@ -18,6 +18,7 @@ from typing import Annotated, Any
 import orjson
 from pydantic import Field, TypeAdapter
 
+from streamer.journal import state_keys
 from streamer.journal.database import LOGBOOK_FORMAT, LOGBOOK_NAME, JournalError, create, identity_of, open_database
 from streamer.model.alert import Alert
 from streamer.model.entries import Entry, is_of_format_1
@@ -138,7 +139,7 @@ class Logbook:
             (a.id, a.instrument, a.start_ms, a.last_ms, a.ended and not a.held, a.model_dump_json()) for a in alerts
         ]
         sql = "REPLACE INTO alerts (id, instrument, start_ms, last_ms, ended, alert) VALUES (?, ?, ?, ?, ?, ?)"
-        self._write((sql, rows), *([] if outbox is None else [_state("outbox", outbox)]))
+        self._write((sql, rows), *([] if outbox is None else [_state(state_keys.OUTBOX, outbox)]))
 
     def _alerts(self, condition: str, *values: object) -> list[Alert]:
         rows = self._read(f"SELECT alert FROM alerts WHERE {condition} ORDER BY start_ms, id", *values)
@@ -176,6 +177,12 @@ class Logbook:
         """Return the imported fixes in a span, in time order."""
         rows = self._read("SELECT * FROM fixes WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms", *span)
         return [(time_ms, tuple(nan if value is None else value for value in values)) for time_ms, *values in rows]
+
+
+def forget_checkpoints(database: sqlite3.Connection) -> None:
+    """Have every output look at the whole journal and logbook again."""
+    for prefix in (state_keys.CHECKPOINT, state_keys.OTHER_POINTS):
+        database.execute("DELETE FROM main.state WHERE key LIKE ?", [f"{prefix}%"])
 
 
 def _entries(*entries: Entry) -> tuple[str, list[tuple[int, str]]]:

@@ -13,15 +13,16 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from streamer.journal.logbook import forget_checkpoints
 from streamer.journal.merge_state import merge_state
 from streamer.model.calibration import parse_calibration
 from streamer.model.errors import InputError
+from streamer.model.times import RELEASE_YEAR_MS
 
 _Key = tuple[int, str, int]
 """When an entry was written, its JSON, and how many equal ones came before it."""
 
 _NUMBER_STEP = 1_000_000  # a note's point in InfluxDB is known by its number modulo this, and must not be doubled
-_CLOCK_WAS_SET_MS = 1_577_836_800_000  # 2020
 
 
 class Restored(NamedTuple):
@@ -65,11 +66,6 @@ def merge_logbooks(draft: Path, backup: Path) -> Restored:
         versions = [database.execute(f"PRAGMA {each}.user_version").fetchone()[0] for each in ("main", "backup")]
         database.execute(f"PRAGMA main.user_version={max(versions)}")
     return Restored(len(lacking), alerts, fixes, records)
-
-
-def forget_checkpoints(database: sqlite3.Connection) -> None:
-    """Have every output look at the whole journal and logbook again."""
-    database.execute("DELETE FROM main.state WHERE key LIKE 'place %' OR key LIKE 'logbook in %'")
 
 
 def _entries(database: sqlite3.Connection, schema: str) -> dict[_Key, int]:
@@ -121,7 +117,7 @@ def _in_order(ours: list[_Key], theirs: dict[_Key, int]) -> list[_Key]:
     shared_end = max((at + 1 for at, key in enumerate(merged) if key in before), default=0)
     shared, backups_own = merged[:shared_end], merged[shared_end:]
     # The backup's own are the older ones, unless a clock that looks right says that all of them came later.
-    if newest and backups_own and _CLOCK_WAS_SET_MS < max(newest)[0] < min(backups_own)[0]:
+    if newest and backups_own and RELEASE_YEAR_MS < max(newest)[0] < min(backups_own)[0]:
         return [*shared, *newest, *backups_own]
     return [*merged, *newest]
 

@@ -7,10 +7,11 @@ from typing import Any
 
 import orjson
 
+from streamer.journal import state_keys
 from streamer.model.times import common_span
 
-ARCHIVE_KEYS = _CATALOGUE, _HANDED_IN = "archive ", "handed in "
-_TAKEN_OVER = ("client id", "rewrites in ")  # other keys say how far a daemon had come, which no longer holds
+# Other keys say how far a daemon had come, which no longer holds.
+_TAKEN_OVER = (state_keys.CLIENT_ID, state_keys.REWRITES)
 
 _Json = dict[str, Any]
 
@@ -29,13 +30,13 @@ def merge_state(
     added = 0
     for key in own | other:
         value = own.get(key)
-        if key.startswith(_CATALOGUE):
+        if key.startswith(state_keys.CATALOGUE):
             kept = [_renumbered(each, ours) if diverged else each for each in (value or {}).get("records", ())]
             offered = [_renumbered(each, theirs) for each in other.get(key, {}).get("records", ())]
             records = _united_records(kept, offered, diverged)
             added += len(records) - len(kept)
             value = (value or other[key] | {"obsolete": []}) | {"records": records}
-        elif key.startswith(_HANDED_IN) and key in other and other[key] not in own.values():
+        elif key.startswith(state_keys.HANDED_IN) and key in other and other[key] not in own.values():
             added += 1
             # A logbook that was made anew may have let the file's name be used again.
             names = (f"{key} ({number})" if number > 1 else key for number in count(1))

@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
+from streamer.journal import state_keys
 from streamer.journal.contents import read_contents
 from streamer.journal.database import open_database
 from streamer.journal.inventory import Inventory, fingerprint
@@ -26,7 +27,8 @@ def are_strangers(one: Inventory, other: Inventory) -> bool:
 def _ids(inventory: Inventory) -> set[str]:
     ids = {*inventory.folder.ids, inventory.folder.client_id}
     with suppress(sqlite3.Error), closing(open_database(logbook_path(inventory.data_dir))) as database:
-        ids.update(value.strip('"') for (value,) in database.execute("SELECT value FROM state WHERE key = 'client id'"))
+        rows = database.execute("SELECT value FROM state WHERE key = ?", [state_keys.CLIENT_ID])
+        ids.update(value.strip('"') for (value,) in rows)
     return {each for each in ids if each}
 
 

@@ -66,6 +66,10 @@ class LogbookMemory(NamedTuple):
                 return None
             raise
 
+    def state_under(self, *prefixes: str) -> dict[str, str]:
+        """Return the JSON of the state's keys that start with one of these."""
+        return {key: value for key, value in self.state if key.startswith(prefixes)}
+
     def follows(self, earlier: Self) -> bool:
         """Tell whether this has all that an earlier reading had."""
         return self.entries[: len(earlier.entries)] == earlier.entries and self.alerts >= earlier.alerts

@@ -108,7 +108,7 @@ def repair(path: Path) -> str:
             saved = _salvage(path, fresh)
             if layout is _LOGBOOK:  # entries may be gone, so every output must look at everything again
                 with closing(sqlite3.connect(fresh)) as new, new:
-                    new.execute("DELETE FROM state WHERE key LIKE 'place %' OR key LIKE 'logbook in %'")
+                    logbook.forget_checkpoints(new)
             kept = keep_damaged(path)
             remove_logs(path)  # first, or a power cut could leave the old log to be played into the new file
             install(fresh, path)

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from streamer.journal import state_keys
 from streamer.journal.contents import is_other_file
 from streamer.journal.database import JournalError, open_database, remove_logs
 from streamer.journal.drafts import draft_of, install, remove_litter
 from streamer.journal.formats import holds_journal, refuse_newer_format
 from streamer.journal.inventory import Inventory
 from streamer.journal.lock import exclusive
-from streamer.journal.logbook import logbook_path
+from streamer.journal.logbook import forget_checkpoints, logbook_path
 from streamer.journal.losses import entry_rows
 from streamer.journal.merge_journal import JournalMerger
-from streamer.journal.merge_logbook import forget_checkpoints, merge_logbooks
+from streamer.journal.merge_logbook import merge_logbooks
 from streamer.journal.origin import are_strangers
 from streamer.journal.recovery import prepare_logbook
 from streamer.journal.repair import copy_readable, keep_damaged
@@ -151,8 +152,8 @@ def _rewind(inventory: Inventory, segment: Segment) -> None:
             with closing(open_database(path)) as database:
                 database.execute(
                     "UPDATE state SET value = json_set(value, '$.position', :position) "
-                    "WHERE key LIKE 'place %' AND json_extract(value, '$.position') > :position",
-                    {"position": position},
+                    "WHERE key LIKE :keys AND json_extract(value, '$.position') > :position",
+                    {"position": position, "keys": f"{state_keys.CHECKPOINT}%"},
                 )
         except sqlite3.Error as error:
             raise JournalError(path, error) from None

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Self
 
+from streamer.journal import state_keys
 from streamer.journal.logbook import Logbook
 from streamer.model.times import Span, merge_spans, without_span
 
@@ -15,7 +16,7 @@ InstrumentSpan = tuple[str, Span]
 class Checkpoint:
     """An output reflects all up to a journal position and a logbook entry, but for the results that are pending.
 
-    The logbook keeps it under "place <output>", and the pending spans under "owed", as format 1 did.
+    The logbook keeps the pending spans under "owed", as format 1 did.
     """
 
     position: int = 0
@@ -25,14 +26,16 @@ class Checkpoint:
     @classmethod
     def load(cls, logbook: Logbook, output: str) -> Self:
         """Read an output's checkpoint. One that has none starts before the first frame."""
-        if not (stored := logbook.get(f"place {output}")):
+        if not (stored := logbook.get(state_keys.CHECKPOINT + output)):
             return cls()
         pending = {name: [(start, end) for start, end in spans] for name, spans in stored["owed"].items()}
         return cls(stored["position"], stored["entry"], pending)
 
     def save(self, logbook: Logbook, output: str) -> None:
         """Store it as an output's checkpoint."""
-        logbook.put(f"place {output}", {"position": self.position, "entry": self.entry, "owed": self.pending})
+        logbook.put(
+            state_keys.CHECKPOINT + output, {"position": self.position, "entry": self.entry, "owed": self.pending}
+        )
 
     def advance(self, position: int, entry: int, pending: Iterable[InstrumentSpan]) -> None:
         """Move on to a position and an entry, with the results that are then still pending."""

@@ -10,10 +10,9 @@ from contextlib import asynccontextmanager
 
 from filelock import FileLock, Timeout
 
+from streamer.journal import state_keys
 from streamer.replay.checkpoint import InstrumentSpan
 from streamer.replay.store import Store
-
-_UNFOLLOWED = "rewrites from entry"
 
 
 def rewrite_lock(store: Store) -> FileLock:
@@ -23,23 +22,23 @@ def rewrite_lock(store: Store) -> FileLock:
 
 def unfinished_rewrites(store: Store, checkpoint_name: str) -> list[InstrumentSpan]:
     """Return the spans of an output that were begun and are not finished."""
-    stored = store.logbook.get(f"rewrites in {checkpoint_name}") or []
+    stored = store.logbook.get(state_keys.REWRITES + checkpoint_name) or []
     return [(instrument, (start_ms, end_ms)) for instrument, (start_ms, end_ms) in stored]
 
 
 def record_rewrites(store: Store, checkpoint_name: str, spans: list[InstrumentSpan]) -> None:
     """Store which spans of an output are unfinished. The caller holds `rewrite_lock`."""
-    store.logbook.put(f"rewrites in {checkpoint_name}", spans)
+    store.logbook.put(state_keys.REWRITES + checkpoint_name, spans)
 
 
 def first_unfollowed_entry(store: Store) -> int:
     """Return the number of the first entry whose effects an interrupted `reprocess` did not record, or 0."""
-    return int(store.logbook.get(_UNFOLLOWED) or 0)
+    return int(store.logbook.get(state_keys.UNFOLLOWED_ENTRY) or 0)
 
 
 def record_unfollowed_entry(store: Store, number: int) -> None:
     """Store that the effects of the entries from a number on are not recorded yet; 0 once they are."""
-    store.logbook.put(_UNFOLLOWED, number)
+    store.logbook.put(state_keys.UNFOLLOWED_ENTRY, number)
 
 
 @asynccontextmanager

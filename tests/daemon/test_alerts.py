@@ -121,7 +121,7 @@ async def test_silence_starts_and_ends_also_for_an_instrument_never_heard(tmp_pa
 
 
 async def test_frames_that_come_steadily_but_old_raise_a_clock_alert(tmp_path, monkeypatch):
-    monkeypatch.setattr("streamer.daemon.instruments.STEADY_S", 0.5)
+    monkeypatch.setattr("streamer.daemon.clocks.STEADY_S", 0.5)
     async with InProcessDaemon(tmp_path) as daemon:
 
         async def one_more():

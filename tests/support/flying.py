@@ -15,7 +15,8 @@ class Flying:
     def __init__(self, monkeypatch, folder, **options):
         self.second = 0.0
         self.server_off = 0.0  # seconds that the daemon's clock is fast
-        for module in ("daemon.instruments", "daemon.processor", "outputs.alerts.dispatcher", "outputs.alerts.gaps"):
+        monitors = ("daemon.instruments", "daemon.instrument_state", "daemon.clocks")
+        for module in (*monitors, "daemon.processor", "outputs.alerts.dispatcher", "outputs.alerts.gaps"):
             monkeypatch.setattr(f"streamer.{module}.time", SimpleNamespace(monotonic=lambda: self.second))
         monkeypatch.setattr("streamer.daemon.core._TICK_S", 0.005)
         self.daemon = InProcessDaemon(

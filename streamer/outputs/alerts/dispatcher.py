@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import orjson
 
 from streamer.inputs.topics import DAEMON
+from streamer.journal import state_keys
 from streamer.model.alert import Alert
 from streamer.model.errors import StreamerError
 from streamer.model.times import Span
@@ -69,7 +70,7 @@ class AlertDispatcher:
         self._urgent = asyncio.Event()
         self.saving = asyncio.Lock()
         """Held while alerts are written. Whoever holds it finds each alert in the logbook or among the recent ones."""
-        self._outbox = store.logbook.get("outbox") or {}
+        self._outbox = store.logbook.get(state_keys.OUTBOX) or {}
         senders: dict[str, Send] = {"MQTT": publish} | {
             each.label: each.send_in_thread for each in notifiers(store.settings.alerts)
         }

@@ -6,6 +6,7 @@ from typing import Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from streamer.journal import state_keys
 from streamer.journal.logbook import Logbook
 from streamer.model.times import Span
 
@@ -60,11 +61,11 @@ class Catalogue(BaseModel):
     @classmethod
     def load(cls, logbook: Logbook, instrument: str) -> Self:
         """Read an instrument's catalogue from the logbook. A new instrument's is empty."""
-        return cls.model_validate(logbook.get(f"archive {instrument}") or {"instrument": instrument})
+        return cls.model_validate(logbook.get(state_keys.CATALOGUE + instrument) or {"instrument": instrument})
 
     def save(self, logbook: Logbook) -> None:
         """Store it in the logbook."""
-        logbook.put(f"archive {self.instrument}", self.model_dump())
+        logbook.put(state_keys.CATALOGUE + self.instrument, self.model_dump())
 
     @property
     def current(self) -> list[Record]:

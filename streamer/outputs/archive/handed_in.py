@@ -5,12 +5,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
+from streamer.journal import state_keys
 from streamer.journal.logbook import Logbook
 from streamer.model.errors import StreamerError
 from streamer.model.settings.archive import Format
 from streamer.model.times import Span, common_span
-
-_KEY = "handed in "
 
 
 class HandedIn(BaseModel):
@@ -40,7 +39,7 @@ class HandedIn(BaseModel):
 def handed_in_files(logbook: Logbook, instrument: str | None = None) -> list[HandedIn]:
     """Return the files that were handed in, of one instrument or of all, oldest first."""
     files = []
-    for key, value in logbook.get_all(_KEY).items():
+    for key, value in logbook.get_all(state_keys.HANDED_IN).items():
         try:
             files.append(HandedIn.model_validate(value))
         except ValidationError:
@@ -53,9 +52,9 @@ def handed_in_files(logbook: Logbook, instrument: str | None = None) -> list[Han
 
 def is_handed_in(logbook: Logbook, name: str) -> bool:
     """Tell whether a file of this name was handed in. Case counts for nothing, as on some disks."""
-    return logbook.get(_KEY + name.lower()) is not None
+    return logbook.get(state_keys.HANDED_IN + name.lower()) is not None
 
 
 def record_handed_in(logbook: Logbook, files: Iterable[HandedIn]) -> None:
     """Record files, all or none. The caller holds `archive_lock`."""
-    logbook.put_all({_KEY + each.file.lower(): each.model_dump() for each in files})
+    logbook.put_all({state_keys.HANDED_IN + each.file.lower(): each.model_dump() for each in files})

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from streamer.journal import state_keys
 from streamer.journal.logbook import logbook_path
 from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
@@ -46,13 +47,13 @@ class _Contents:
 
     def __init__(self, store: Store, settings: InfluxDB, client: InfluxClient) -> None:
         self._store, self._client, self._name = store, client, checkpoint_name(settings)
-        stored = store.logbook.get(f"samples in {self._name}") or {"samples": [], "refilling": False}
+        stored = store.logbook.get(state_keys.SAMPLES + self._name) or {"samples": [], "refilling": False}
         self.samples = {point.measurement: point for point in map(SamplePoint._make, stored["samples"])}
         self.is_refilling: bool = stored["refilling"]
 
     def save(self) -> None:
         samples = [list(point) for point in list(self.samples.values())]
-        self._store.logbook.put(f"samples in {self._name}", {"samples": samples, "refilling": self.is_refilling})
+        self._store.logbook.put(state_keys.SAMPLES + self._name, {"samples": samples, "refilling": self.is_refilling})
 
     def pending(self) -> list[InstrumentSpan]:
         """Spans pass from the rewrites to the checkpoint, so they are read in that order."""

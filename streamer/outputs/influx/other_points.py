@@ -5,6 +5,7 @@ import logging
 import time
 from contextlib import suppress
 
+from streamer.journal import state_keys
 from streamer.model.alert import Alert
 from streamer.model.calibration import Calibration
 from streamer.model.errors import StreamerError
@@ -31,7 +32,7 @@ class OtherPoints:
     def __init__(self, context: DaemonContext, client: InfluxClient, checkpoint_name: str, losses: LossWatcher) -> None:
         self._losses = losses
         self._context, self._store, self._client = context, context.store, client
-        self._key = f"logbook in {checkpoint_name}"
+        self._key = state_keys.OTHER_POINTS + checkpoint_name
         self._written: dict[str, int] = self._store.logbook.get(self._key) or {"alerts": 0, "notes": 0}
         self._outlined: dict[str, tuple[Calibration, float]] = {}
         self._unstored_ends: dict[str, Alert] = {}
