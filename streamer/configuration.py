@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from streamer.journal.checkpointed_file import checkpointed_file
 from streamer.journal.segments import journal_folder, list_segments
 from streamer.model.errors import InputError
 from streamer.model.settings import Settings
@@ -33,7 +34,8 @@ def load_settings(path: Path) -> Settings:
 
 def has_been_used(data_dir: Path) -> bool:
     """Tell whether a daemon has ever got as far as opening a journal in a data folder."""
-    return bool(list_segments(journal_folder(data_dir))) or any(data_dir.glob("inventory/[0-9]*.json"))
+    has_records = any(data_dir.glob("inventory/[0-9]*.json"))
+    return has_records or bool(list_segments(journal_folder(data_dir)) or checkpointed_file(data_dir))
 
 
 def variables_for(settings: Settings) -> VariableSet:

@@ -48,6 +48,8 @@ class FolderWatcher:
                 self._put_checkpoints_back()
         with suppress(StreamerError):  # the first round meets the same fault, and reports it
             self._inventory.take_in_unknown()
+        if not store.settings.retention_days:
+            self._inventory.expect_checkpointed_file()
         self._read_clock()
         self._round()
 
@@ -128,7 +130,7 @@ class FolderWatcher:
             self._inventory.folder.logbook.was_lost = True
             self._problems.keep(
                 f"{said}. Its entries were put back, but it may lack alerts and imported navigation: {RESTORE}, "
-                f"or {ACCEPT}."
+                f"or run {ACCEPT}."
             )
 
     def _check_journal(self) -> None:
@@ -172,7 +174,10 @@ class FolderWatcher:
             return
         sentence = f"The journal file {path} {loss.describe()}."
         if not loss.is_made_good:
-            sentence += f" To put them back, {RESTORE}, or send them with `streamer bridge --once --again`."
+            other_way = (
+                "send them with `streamer bridge --once --again`" if loss.times else f"give them up with {ACCEPT}"
+            )
+            sentence += f" To put them back, {RESTORE}, or {other_way}."
         if record.lost_at is None or segment in self._seen:
             self._inventory.update(segment, lost_at=record.lost_at or max(journal.end(), 1))
             self._problems.report(f"loss of {path}", sentence)

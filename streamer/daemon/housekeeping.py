@@ -27,18 +27,26 @@ log = logging.getLogger(__name__)
 ROUND_S = 2.0
 RETENTION_S = 600.0
 
+_MAKE_ROOM = "See that the disk has room and takes writes, and start again."
+
 
 def check_logbook(data_dir: Path, problems: Problems) -> None:
     """Mend the logbook at start-up, or make a new one, since nothing can start without it. Drafts are removed."""
     inventory, path = Inventory(data_dir), logbook_path(data_dir)
     remove_litter(data_dir)
     if path.exists() and (damage := find_damage(path)):
-        problems.keep(f"{path} was damaged ({damage}): {repair(path)}. If you have a backup, {RESTORE}.")
+        try:
+            if inventory.is_new:  # so nothing can tell whether the repair saves every entry
+                inventory.folder.logbook.was_lost = True
+                inventory.save()
+            problems.keep(f"{path} was damaged ({damage}): {repair(path)}. If you have a backup, {RESTORE}.")
+        except StreamerError as error:
+            raise StreamerError(f"The logbook is damaged, and can't be repaired: {error}. {_MAKE_ROOM}") from None
     try:
         prepare_logbook(inventory)
-    except StreamerError:
+    except StreamerError as error:
         if not path.exists():  # otherwise a disk that takes no writes must not keep the daemon from starting
-            raise
+            raise StreamerError(f"The logbook is missing, and no new one can be made: {error}. {_MAKE_ROOM}") from None
 
 
 class Housekeeper:

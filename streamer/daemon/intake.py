@@ -122,7 +122,7 @@ class Intake:
             was_failing = self._failure
             self._failure = (
                 f"The journal can't be written: {error}. Frames are shown but not stored: "
-                "they wait with the broker and the bridge."
+                "they wait with the broker and the bridge. See that the disk has room and takes writes."
             )
             if not was_failing:
                 log.error("%s", self._failure)

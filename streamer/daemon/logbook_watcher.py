@@ -54,7 +54,10 @@ def _record(store: Store, files: list[calibrations.CalibrationFile], faults: lis
     for each in new:
         since = f"from {iso(each.valid_from_ms)}" if each.valid_from else "for all times"
         log.info("Calibration %r is recorded for %s, valid %s.", each.id, each.instrument or "every instrument", since)
-    kept = [f"{' '.join(fault.splitlines())} The calibrations in use stay as they are." for fault in faults]
+    meanwhile = "The calibrations in use stay as they are."
+    if not store.amendments.calibrations:  # as in a logbook that was made anew
+        meanwhile = "No other calibration is recorded, so masses rest on defaults until it is mended."
+    kept = [f"{' '.join(fault.splitlines())} {meanwhile}" for fault in faults]
     problems.report("calibrations", *kept, *edited, *calibrations.unreadable_copies(store))
     return True
 

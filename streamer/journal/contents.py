@@ -79,6 +79,20 @@ def read_contents(path: Path, after: int = 0) -> Contents | None:
         raise JournalError(path, error) from None
 
 
+def count_between(path: Path, after: int, instrument: str, first_ms: int, last_ms: int) -> int:
+    """Count an instrument's messages after a number that are stamped from a first time to a last."""
+    kinds = ", ".join(f"{kind:d}" for kind in Kind if kind != Kind.REJECTED)
+    sql = (
+        f"SELECT count(*) FROM messages INDEXED BY by_time "
+        f"WHERE kind IN ({kinds}) AND instrument = ? AND time_ms BETWEEN ? AND ? AND number > ?"
+    )
+    try:
+        with closing(open_database(path)) as database:
+            return int(database.execute(sql, [instrument, first_ms, last_ms, after]).fetchone()[0])
+    except (OSError, sqlite3.Error) as error:
+        raise JournalError(path, error) from None
+
+
 def is_other_file(path: Path, contents: Contents) -> bool:
     """Tell whether a file has another message where these contents have their first or last. Damage is no proof."""
     try:

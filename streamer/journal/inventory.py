@@ -14,6 +14,7 @@ from typing import Any, TypeVar
 import orjson
 from pydantic import BaseModel, Field
 
+from streamer.journal.checkpointed_file import checkpointed_file
 from streamer.journal.clock_log import ClockLog
 from streamer.journal.contents import Contents, is_other_file, read_contents
 from streamer.journal.database import JournalError, NewerFormatError
@@ -186,6 +187,15 @@ class Inventory:
             return False
         self.update(segment, contents=found, checked=checked, open=False, lost_at=None)
         return True
+
+    def expect_checkpointed_file(self) -> None:
+        """Begin a new inventory with the one file that the logbook proves there was, if that is missing.
+
+        Don't call it where retention may have removed that file.
+        """
+        segment = checkpointed_file(self.data_dir) if self.is_new else None
+        if segment and not (segment.path.exists() or self.record(segment)):
+            self.update(segment, open=True)
 
     def take_in_unknown(self) -> None:
         """Record the files that have no record, such as those of an earlier release or from a backup."""

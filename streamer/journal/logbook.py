@@ -36,6 +36,8 @@ CREATE TABLE fixes (time_ms INTEGER PRIMARY KEY, lat REAL, lon REAL, alt REAL, p
 CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL)
 """
 
+_MOVED = "was deleted or replaced just now. A running daemon puts it back within seconds, so try again"
+
 
 def logbook_path(data_dir: Path) -> Path:
     """Return the path of a data folder's logbook."""
@@ -103,6 +105,8 @@ class Logbook:
                     if upgrade:
                         self._database.execute(f"PRAGMA user_version={LOGBOOK_FORMAT}")
             except sqlite3.Error as error:
+                if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_READONLY_DBMOVED:
+                    raise JournalError(self.path, OSError(_MOVED)) from None
                 raise JournalError(self.path, error) from None
 
     def add(self, *entries: Entry) -> None:

@@ -2,11 +2,12 @@
 
 import sqlite3
 from collections import Counter
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from streamer.journal.contents import Contents, is_other_file, read_contents
+from streamer.journal.contents import Contents, count_between, is_other_file, read_contents
 from streamer.journal.database import JournalError, is_damage, open_database
 from streamer.journal.inventory import EntryRow, FileRecord, Inventory, size_and_time
 from streamer.journal.logbook import logbook_path
@@ -17,6 +18,9 @@ RESTORE = "stop the daemon, and run `streamer restore BACKUP --config FILE`"
 ACCEPT = "`streamer verify --accept-losses`"
 
 _MOST_NAMED = 6
+
+_Bin = tuple[str, int]
+"""An instrument, and the number of five minutes of its time."""
 
 
 class LostTimes(NamedTuple):
@@ -39,7 +43,7 @@ class Loss(NamedTuple):
     path: Path
     cause: str  # follows the file's name in a sentence
     times: tuple[LostTimes, ...] = ()
-    uncounted: bool = False  # the daemon was killed, so the messages of its last seconds may be lost too
+    uncounted: bool = False  # it may have had more messages than were counted, as after a kill
 
     @property
     def is_made_good(self) -> bool:
@@ -52,7 +56,8 @@ class Loss(NamedTuple):
         if len(parts) < len(self.times):
             parts.append("more, which `streamer verify` lists")
         if self.uncounted:
-            parts.append("any from the last seconds before its daemon was killed")
+            last = "any from the last seconds before its daemon was killed"
+            parts.append(last if self.times else "all that it held, which were never counted")
         return f"{self.cause}. Lost messages: {'; '.join(parts)}" if parts else self.cause
 
 
@@ -60,7 +65,7 @@ def journal_loss(segment: Segment, record: FileRecord) -> Loss | None:
     """Return what a journal file lacks, if anything. All of a damaged file counts as lost until it is repaired."""
     path, known, found = segment.path, record.contents, Contents()
     if size_and_time(path) is None:
-        cause = f"is missing, with its {known.messages:,} messages"
+        cause = f"is missing, with its {known.messages:,} messages" if known.messages else "is missing"
     elif is_other_file(path, known):
         cause = f"was replaced by another file, and had {known.messages:,} messages"
     elif (read := read_contents(path)) is None:
@@ -76,10 +81,10 @@ def journal_loss(segment: Segment, record: FileRecord) -> Loss | None:
     is_unknown = record.open and not (known.messages or path.exists())
     if not (short or is_unknown or found.messages < known.messages):
         return None
-    sent_again = _arrivals_since(segment, record.lost_at)
+    sent_again = _sent_again(segment, record.lost_at, short)
     times: list[LostTimes] = []
     for (instrument, number), (first_ms, last_ms, count) in sorted(short.items()):
-        if (lost := count - sent_again[_sender(instrument), number]) <= 0:
+        if (lost := count - sent_again[instrument, number]) <= 0:
             continue
         if times and times[-1].instrument == instrument and first_ms - times[-1].last_ms <= 60_000:
             earlier = times.pop()
@@ -93,16 +98,22 @@ def _sender(name: str) -> str:
     return name if name == instrument_of(name) else refit_name(instrument_of(name), "")
 
 
-def _arrivals_since(lost: Segment, position: int | None) -> Counter[tuple[str, int]]:
-    """The messages that came after a position, by instrument and bin."""
-    counts: Counter[tuple[str, int]] = Counter()
+def _sent_again(lost: Segment, position: int | None, short: Mapping[_Bin, tuple[int, int, int]]) -> Counter[_Bin]:
+    """For each bin that is short, the messages that came after a position with stamps within its own.
+
+    Other stamps of the same five minutes make nothing good: they come whenever a flight goes on after a loss.
+    """
+    counts: Counter[_Bin] = Counter()
     if position is None:
         return counts
     for segment in list_segments(lost.path.parent):
         if segment > lost and segment.opened >= position_opened(position):
-            contents = read_contents(segment.path, after=segment.number(position)) or Contents()
-            for instrument, bins in contents.bins.items():
-                counts.update({(_sender(instrument), number): count for number, (_, _, count) in bins.items()})
+            after = segment.number(position)
+            found = (read_contents(segment.path, after) or Contents()).bins
+            for (instrument, number), (first_ms, last_ms, _) in short.items():
+                for name in found:
+                    if number in found[name] and _sender(name) == _sender(instrument):
+                        counts[instrument, number] += count_between(segment.path, after, name, first_ms, last_ms)
     return counts
 
 

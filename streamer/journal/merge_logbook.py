@@ -34,8 +34,10 @@ class Restored(NamedTuple):
     records: int = 0  # of archives and of files handed in
 
     def __str__(self) -> str:
-        names = ("entries", "alerts", "navigation fixes", "records of archives")
-        return ", ".join(f"{count:,} {name}" for count, name in zip(self, names, strict=True) if count)
+        one = ("entry", "alert", "navigation fix", "record of an archive")
+        many = ("entries", "alerts", "navigation fixes", "records of archives")
+        named = zip(self, one, many, strict=True)
+        return ", ".join(f"{count:,} {single if count == 1 else plural}" for count, single, plural in named if count)
 
 
 def merge_logbooks(draft: Path, backup: Path) -> Restored:

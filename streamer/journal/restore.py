@@ -46,6 +46,8 @@ def restore(backup: Path, data_dir: Path, *, with_expired: bool = True, from_oth
         if is_foreign:
             yield f"{backup} has nothing in common with {data_dir}, and is taken as the backup of its predecessor"
         remove_litter(data_dir)
+        if with_expired:
+            inventory.expect_checkpointed_file()
         _take_identity(source, inventory)
         yield from _restore_logbook(logbook_path(backup), inventory)
         yield from _restore_journal(backup, inventory, with_expired)
@@ -110,7 +112,7 @@ def _restore_journal(backup: Path, inventory: Inventory, with_expired: bool) -> 
     for segment in wanted:
         merged = merger.merge(segment, check_all=True)
         if merged.added and (record := inventory.record(segment_at(folder, segment.opened))) and record.open:
-            yield f"{segment.path.name}: its daemon was killed, so messages that came after the backup may be lost"
+            yield f"{segment.path.name}: its last messages were never counted, so any after the backup may be lost"
         if merged.source_is_damaged:
             yield f"{segment.path.name}: is damaged in the backup, so only what can be read of it is used"
         if merged.was_written:

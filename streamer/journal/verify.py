@@ -16,13 +16,18 @@ from streamer.journal.segments import journal_folder, list_segments
 from streamer.model.errors import StreamerError
 
 
-def verify(data_dir: Path, *, repairing: bool = False, accepting: bool = False) -> Iterator[str]:
+def verify(
+    data_dir: Path, *, repairing: bool = False, accepting: bool = False, has_retention: bool = False
+) -> Iterator[str]:
     """Yield a line for each file that there is or should be, and then raise StreamerError if any is damaged or lost."""
     require_journal(data_dir)
     refuse_newer_format(data_dir)
-    damaged = lost = 0
+    damaged = 0
+    lost: list[Loss] = []
     with exclusive(data_dir) if repairing or accepting else nullcontext():
         inventory = Inventory(data_dir)
+        if not has_retention:
+            inventory.expect_checkpointed_file()
         if repairing:
             remove_litter(data_dir)
         segments = sorted({*list_segments(journal_folder(data_dir)), *inventory.files()})
@@ -38,7 +43,7 @@ def verify(data_dir: Path, *, repairing: bool = False, accepting: bool = False) 
             if loss and is_made_good:
                 yield f"{path.name}: ok: it {loss.cause}, but all its frames are in the journal"
             elif loss:
-                lost += not damage  # the repair itself has succeeded
+                lost += [] if damage else [loss]  # the repair itself has succeeded
                 yield f"{path.name}: {'accepted' if accepting else 'LOST'}: it {loss.describe(most=None)}"
             elif not damage and path.exists():
                 yield f"{path.name}: ok"
@@ -53,9 +58,10 @@ def verify(data_dir: Path, *, repairing: bool = False, accepting: bool = False) 
             prepare_logbook(inventory)
             accept_losses(inventory)
         elif lost:
+            resend = ", or send frames again with `streamer bridge --once --again`" * any(loss.times for loss in lost)
             raise StreamerError(
-                f"Data are lost. To put them back, {RESTORE}, or send frames again with "
-                "`streamer bridge --once --again`. What is lost for good can be given up with --accept-losses."
+                f"Data are lost. To put them back, {RESTORE}{resend}. "
+                "What is lost for good can be given up with --accept-losses."
             )
         elif inventory.unreadable:
             raise StreamerError("The inventory is damaged. If no journal file is missing, --accept-losses renews it.")
@@ -68,6 +74,6 @@ def _loss(path: Path, inventory: Inventory) -> tuple[Loss | None, bool]:
     losses = (journal_loss(segment, record) for segment, record in inventory.files().items() if segment.path == path)
     loss = next(losses, None)
     # A running daemon may have removed the file since the inventory was read.
-    if loss and not any(segment.path == path for segment in Inventory(inventory.data_dir).files()):
+    if loss and not inventory.is_new and all(each.path != path for each in Inventory(inventory.data_dir).files()):
         return None, False
     return loss, bool(loss and loss.is_made_good)

@@ -47,6 +47,11 @@ def test_versions_2_and_3(findings, version, reply, verdicts, words):
     assert list(found) == verdicts and words in found[verdicts[-1]]
 
 
+def test_a_secret_that_is_a_word_of_the_reply_does_not_change_its_meaning(findings, influx):
+    keys = f"url = '{influx.url}'\ndatabase = '{influx.new_database()}'\nusername = 'ams'\npassword = 'database'"
+    assert list(findings(keys)) == ["GO"]
+
+
 def test_version_1_with_logins_that_cannot_write_and_a_database_without_a_policy(tmp_path, findings):
     with Influx(tmp_path / "influx", "auth-enabled = true") as server:
         for statement in (

@@ -1,4 +1,5 @@
 import asyncio
+import errno
 import shutil
 import sqlite3
 from contextlib import suppress
@@ -8,6 +9,7 @@ import pytest
 
 from streamer.daemon import folder_watcher, housekeeping
 from streamer.journal import database, open_file
+from streamer.model.errors import StreamerError
 from streamer.model.times import ALL_TIME, DAY_MS, iso
 from streamer.outputs.archive import scheduler
 from tests.support.accidents import Folder, cut_in_half, litter, messages, select
@@ -16,6 +18,7 @@ from tests.support.in_process import InProcessDaemon
 from tests.support.journal import journal_frames
 
 FRAMES = flight(600)
+RELEASED = Path(__file__).parents[1] / "released" / "format-2" / "data"
 BAD = {"instrument": "ams1", "from": iso(START_MS), "to": iso(START_MS + 10_000), "state": "bad"}
 
 
@@ -134,6 +137,67 @@ async def test_a_finished_files_loss_is_told_until_its_frames_are_sent_again(dae
     assert folder.run("verify").code == 0
 
 
+async def test_a_flight_that_goes_on_makes_no_loss_good(daemon, folder):
+    journal_frames(daemon.config, FRAMES[:20])
+    folder.files()[0].unlink()
+    async with daemon:
+        await daemon.deliver(FRAMES[20:60])
+    found = folder.run("verify")
+    assert found.code == 1 and f"20 of ams1 between {iso(START_MS)} and {iso(START_MS + 19_000)}" in found.out
+
+
+async def test_without_an_inventory_the_logbook_shows_that_the_journal_is_gone(daemon, folder, tmp_path):
+    shutil.copytree(RELEASED, folder.data)
+    newest = folder.files()[-1].name
+    folder.back_up()
+    shutil.rmtree(folder.data / "journal")
+    found = folder.run("verify")
+    assert found.code == 1 and f"{newest}: LOST" in found.out and "streamer restore" in found.err
+    (tmp_path / "calibrations" / "typo.toml").write_text("flwo = 1")  # the folder has been used, so this stops no start
+    async with daemon:
+        await problem(daemon, f"{newest} is missing")
+    assert folder.run("verify").code == 1
+    folder.restore()
+    assert folder.run("verify").code == 0
+
+
+async def test_without_an_inventory_a_repaired_logbook_counts_as_lost(daemon, folder):
+    shutil.copytree(RELEASED, folder.data)
+    folder.logbook.write_bytes(b"")
+    for _ in range(2):
+        async with daemon:
+            await problem(daemon, "may lack marks")
+    assert folder.run("verify").code == 1
+
+
+@pytest.mark.parametrize(("accident", "cause"), [(Path.unlink, "missing"), (cut_in_half, "damaged")])
+async def test_a_lost_logbook_on_a_full_disk_stops_the_start_and_says_why(daemon, folder, monkeypatch, accident, cause):
+    journal_frames(daemon.config, FRAMES[:5])
+    accident(folder.logbook)
+
+    def refuse(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", refuse)
+    with pytest.raises(StreamerError, match=f"logbook is {cause}.*No space left.*start again"):
+        await daemon.start()
+
+
+async def test_a_bad_calibration_beside_a_lost_logbook_is_said_to_leave_only_defaults(daemon, folder, tmp_path):
+    journal_frames(daemon.config, FRAMES[:5])
+    folder.logbook.unlink()
+    (tmp_path / "calibrations" / "calibration.toml").write_text("flwo = 1")
+    async with daemon:
+        assert "masses rest on defaults" in await problem(daemon, "flwo")
+
+
+def test_a_write_to_a_logbook_that_was_just_deleted_says_so(daemon, folder):
+    journal_frames(daemon.config, FRAMES[:5])
+    with folder.store() as store, pytest.raises(database.JournalError, match="deleted or replaced just now"):
+        folder.logbook.unlink()
+        store.logbook.put("key", 1)
+
+
 async def test_a_loss_can_be_accepted_and_its_files_name_is_not_used_again(daemon, folder):
     for frame in FRAMES[:3]:
         journal_frames(daemon.config, [frame])
@@ -219,7 +283,7 @@ async def test_a_copied_folder_and_one_of_an_earlier_release_open_without_compla
     async with daemon:
         await daemon.deliver(FRAMES[:5])
     shutil.copytree(folder.data, tmp_path / "copied" / "data", copy_function=shutil.copyfile)
-    shutil.copytree(Path(__file__).parents[1] / "released" / "format-2" / "data", tmp_path / "released" / "data")
+    shutil.copytree(RELEASED, tmp_path / "released" / "data")
     for name in ("copied", "released") * 2:
         async with InProcessDaemon(tmp_path / name) as other:
             assert not await losses(other)

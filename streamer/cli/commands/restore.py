@@ -34,7 +34,5 @@ def command(
     for loss in losses:
         print(f"warning: {loss.path.name} {loss.describe()}.", file=sys.stderr)
     if losses:
-        print(
-            f"warning: This backup lacks that too. Try a newer one, or `streamer bridge --once --again`, or {ACCEPT}.",
-            file=sys.stderr,
-        )
+        resend = ", or `streamer bridge --once --again`" * any(loss.times for loss in losses)
+        print(f"warning: This backup lacks that too. Try a newer one{resend}, or {ACCEPT}.", file=sys.stderr)

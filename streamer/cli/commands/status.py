@@ -125,6 +125,10 @@ def _instrument(status: "InstrumentStatus") -> Iterator[str]:
         f"{count:,} {what}" for what, count in (counts | {"waiting at the bridge": status.spooled}).items() if count
     )
     if status.clock_offset is not None and abs(status.clock_offset) >= 1:
-        yield f"clock {_duration(abs(status.clock_offset))} {'ahead' if status.clock_offset > 0 else 'behind'}"
+        size, is_ahead = _duration(abs(status.clock_offset)), status.clock_offset > 0
+        if status.wrong_clock == "server":
+            yield f"the server's clock is {size} {'behind' if is_ahead else 'ahead of'} its own"
+        else:
+            yield f"clock {size} {'ahead' if is_ahead else 'behind'}"
     if status.bridge:
         yield f"bridge {status.bridge}" + (f" ({status.bridge_problem})" if status.bridge_problem else "")

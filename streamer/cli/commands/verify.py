@@ -25,5 +25,8 @@ def command(
     from streamer.outputs.influx.losses import verify_database
 
     settings = load_settings(config)
-    for line in chain(verify(settings.data_dir, repairing=repair, accepting=accept_losses), verify_database(settings)):
+    files = verify(
+        settings.data_dir, repairing=repair, accepting=accept_losses, has_retention=bool(settings.retention_days)
+    )
+    for line in chain(files, verify_database(settings)):
         print(line)

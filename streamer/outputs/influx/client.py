@@ -26,7 +26,7 @@ _LONGEST_WAIT_S = 60.0
 
 class _Reply(NamedTuple):
     status: int
-    text: str
+    text: str  # it may repeat a secret, so show it only through `_clean`
     headers: Any
 
 
@@ -94,7 +94,7 @@ class InfluxClient:
         except (aiohttp.ClientError, OSError, ValueError) as error:
             cause = self._clean(str(error)) or f"no reply within {self._settings.timeout:g} s"
             raise UnavailableError(f"InfluxDB at {self._settings.url} can't be reached: {cause}") from None
-        return _Reply(response.status, self._clean(text), response.headers)
+        return _Reply(response.status, text, response.headers)
 
     def _clean(self, text: str) -> str:
         for secret in filter(None, self._secrets):
@@ -105,7 +105,7 @@ class InfluxClient:
         hint = {401: " Check the login or token.", 403: " Check the login or token.", 404: " Check the url and bucket."}
         if self._settings.bucket is not None:
             hint[400] = " Check 'org', which version 2 needs, and 'bucket', in which version 3 allows no dot or space."
-        said = f"{reply.status}: {reply.text[:300]}".rstrip(": ")
+        said = f"{reply.status}: {self._clean(reply.text)[:300]}".rstrip(": ")
         wait = reply.headers.get("Retry-After", "")
         return UnavailableError(
             f"InfluxDB at {self._settings.url} answers {said}{hint.get(reply.status, '')}",
@@ -176,7 +176,7 @@ class InfluxClient:
             return
         dropped = re.search(r"dropped=(\d+)", reply.text)
         self.set_aside += max(int(dropped[1]), 1) if dropped else 1
-        reason = f"InfluxDB refused points ({reply.status}): {reply.text[:300]} They stay in the journal."
+        reason = f"InfluxDB refused points ({reply.status}): {self._clean(reply.text)[:300]} They stay in the journal."
         if self.last_refusal is None or time.monotonic() - self.last_refusal.at > 10:
             log.error("%s", reason)
             self.last_refusal = RefusedLines(time.monotonic(), reason)
