@@ -11,11 +11,11 @@ from contextlib import suppress
 import orjson
 
 from streamer.daemon.problems import Problems
+from streamer.journal import state_keys
 from streamer.journal.contents import read_contents
 from streamer.journal.inventory import FileRecord, size_and_time
 from streamer.journal.lock import renew
 from streamer.journal.losses import ACCEPT, RESTORE, journal_loss, logbook_advice, logbook_loss
-from streamer.journal.merge_state import ARCHIVE_KEYS
 from streamer.journal.recovery import LogbookMemory, rebuild_logbook
 from streamer.journal.repair import record_repair
 from streamer.journal.segments import Segment
@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 
 ROUND_S = 1.0
 _CLOCK_S = 60.0  # or a hundredth of the retention time; seldom, so that an idle daemon seldom writes
-
-_CHECKPOINT = "place "
 
 
 class FolderWatcher:
@@ -50,6 +48,8 @@ class FolderWatcher:
                 self._put_checkpoints_back()
         with suppress(StreamerError):  # the first round meets the same fault, and reports it
             self._inventory.take_in_unknown()
+        if not store.settings.retention_days:
+            self._inventory.expect_checkpointed_file()
         self._read_clock()
         self._round()
 
@@ -108,8 +108,10 @@ class FolderWatcher:
                 return
         self._memory, self._logbook_seen = found, seen
         record.note(found.entries)
-        self._inventory.archives.state = {key: value for key, value in found.state if key.startswith(ARCHIVE_KEYS)}
-        record.checkpoints = {key: orjson.loads(value) for key, value in found.state if key.startswith(_CHECKPOINT)}
+        self._inventory.archives.state = found.state_under(*state_keys.ARCHIVE_RECORDS)
+        record.checkpoints = {
+            key: orjson.loads(value) for key, value in found.state_under(state_keys.CHECKPOINT).items()
+        }
 
     def _rebuild_logbook(self, database: sqlite3.Connection, is_in_place: bool) -> None:
         logbook, memory = self._store.logbook, self._memory
@@ -128,7 +130,7 @@ class FolderWatcher:
             self._inventory.folder.logbook.was_lost = True
             self._problems.keep(
                 f"{said}. Its entries were put back, but it may lack alerts and imported navigation: {RESTORE}, "
-                f"or {ACCEPT}."
+                f"or run {ACCEPT}."
             )
 
     def _check_journal(self) -> None:
@@ -172,7 +174,10 @@ class FolderWatcher:
             return
         sentence = f"The journal file {path} {loss.describe()}."
         if not loss.is_made_good:
-            sentence += f" To put them back, {RESTORE}, or send them with `streamer bridge --once --again`."
+            other_way = (
+                "send them with `streamer bridge --once --again`" if loss.times else f"give them up with {ACCEPT}"
+            )
+            sentence += f" To put them back, {RESTORE}, or {other_way}."
         if record.lost_at is None or segment in self._seen:
             self._inventory.update(segment, lost_at=record.lost_at or max(journal.end(), 1))
             self._problems.report(f"loss of {path}", sentence)

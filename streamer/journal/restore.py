@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
+from streamer.journal import state_keys
 from streamer.journal.contents import is_other_file
 from streamer.journal.database import JournalError, open_database, remove_logs
 from streamer.journal.drafts import draft_of, install, remove_litter
 from streamer.journal.formats import holds_journal, refuse_newer_format
 from streamer.journal.inventory import Inventory
 from streamer.journal.lock import exclusive
-from streamer.journal.logbook import logbook_path
+from streamer.journal.logbook import forget_checkpoints, logbook_path
 from streamer.journal.losses import entry_rows
 from streamer.journal.merge_journal import JournalMerger
-from streamer.journal.merge_logbook import forget_checkpoints, merge_logbooks
+from streamer.journal.merge_logbook import merge_logbooks
 from streamer.journal.origin import are_strangers
 from streamer.journal.recovery import prepare_logbook
 from streamer.journal.repair import copy_readable, keep_damaged
@@ -45,6 +46,8 @@ def restore(backup: Path, data_dir: Path, *, with_expired: bool = True, from_oth
         if is_foreign:
             yield f"{backup} has nothing in common with {data_dir}, and is taken as the backup of its predecessor"
         remove_litter(data_dir)
+        if with_expired:
+            inventory.expect_checkpointed_file()
         _take_identity(source, inventory)
         yield from _restore_logbook(logbook_path(backup), inventory)
         yield from _restore_journal(backup, inventory, with_expired)
@@ -109,7 +112,7 @@ def _restore_journal(backup: Path, inventory: Inventory, with_expired: bool) -> 
     for segment in wanted:
         merged = merger.merge(segment, check_all=True)
         if merged.added and (record := inventory.record(segment_at(folder, segment.opened))) and record.open:
-            yield f"{segment.path.name}: its daemon was killed, so messages that came after the backup may be lost"
+            yield f"{segment.path.name}: its last messages were never counted, so any after the backup may be lost"
         if merged.source_is_damaged:
             yield f"{segment.path.name}: is damaged in the backup, so only what can be read of it is used"
         if merged.was_written:
@@ -151,8 +154,8 @@ def _rewind(inventory: Inventory, segment: Segment) -> None:
             with closing(open_database(path)) as database:
                 database.execute(
                     "UPDATE state SET value = json_set(value, '$.position', :position) "
-                    "WHERE key LIKE 'place %' AND json_extract(value, '$.position') > :position",
-                    {"position": position},
+                    "WHERE key LIKE :keys AND json_extract(value, '$.position') > :position",
+                    {"position": position, "keys": f"{state_keys.CHECKPOINT}%"},
                 )
         except sqlite3.Error as error:
             raise JournalError(path, error) from None
