@@ -2,7 +2,8 @@
 
 import sqlite3
 import sys
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -26,13 +27,28 @@ def prepare_logbook(inventory: Inventory) -> None:
         if not path.exists():
             inventory.save()
             Logbook(inventory.data_dir).close()
-        try:
-            with closing(open_database(path)) as database:
-                _number_above(database, "entries", record.last)
-                database.executemany("INSERT OR IGNORE INTO state VALUES (?, ?)", inventory.archives.state.items())
-        except sqlite3.Error as error:
-            raise JournalError(path, error) from None
+        with _opened(path) as database:
+            _number_above(database, "entries", record.last)
         inventory.save()
+    put_archive_records_back(inventory)
+
+
+def put_archive_records_back(inventory: Inventory) -> None:
+    """Give the logbook the records of archives that it lacks. A repair may lose them, and yet save every entry."""
+    if inventory.archives.state:
+        with _opened(logbook_path(inventory.data_dir)) as database:
+            known = {key for (key,) in database.execute("SELECT key FROM state")}
+            lacking = [(key, value) for key, value in inventory.archives.state.items() if key not in known]
+            database.executemany("INSERT INTO state VALUES (?, ?)", lacking)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(open_database(path)) as database:
+            yield database
+    except sqlite3.Error as error:
+        raise JournalError(path, error) from None
 
 
 def _number_above(database: sqlite3.Connection, table: str, number: int) -> None:

@@ -10,7 +10,7 @@ from streamer.journal.inventory import Inventory
 from streamer.journal.lock import exclusive
 from streamer.journal.logbook import logbook_path
 from streamer.journal.losses import RESTORE, Loss, accept_losses, journal_loss, logbook_loss
-from streamer.journal.recovery import prepare_logbook
+from streamer.journal.recovery import prepare_logbook, put_archive_records_back
 from streamer.journal.repair import find_damage, repair
 from streamer.journal.segments import journal_folder, list_segments
 from streamer.model.errors import StreamerError
@@ -39,6 +39,8 @@ def verify(
                 continue
             if damage:
                 yield f"{path.name}: was damaged ({damage}): {repair(path)}"
+                if path == logbook_path(data_dir):
+                    put_archive_records_back(inventory)
             loss, is_made_good = _loss(path, inventory)
             if loss and is_made_good:
                 yield f"{path.name}: ok: it {loss.cause}, but all its frames are in the journal"

@@ -264,6 +264,16 @@ async def test_after_the_logbooks_loss_queued_frames_come_and_restore_brings_the
     assert archives and all(path.read_bytes() == content for path, content in archives.items())
 
 
+async def test_a_flight_keeps_its_name_where_a_repair_has_lost_only_the_list_of_archives(tmp_path, capsys):
+    daemon = InProcessDaemon(tmp_path, calibration=CALIBRATION, tables="[archive]\nformats=['csv']")
+    folder = Folder(daemon.config, capsys)
+    for frames in (FRAMES[:10], FRAMES[10:20]):
+        async with daemon:
+            await daemon.deliver(frames)
+        select(folder.logbook, "DELETE FROM state")
+    assert [path.name for path in folder.data.glob("archive/*/*")] == ["AMS-ams1_NA_20260203_R0.csv"]
+
+
 async def test_restored_frames_reach_influxdb_and_the_alerts(tmp_path, capsys, influx):
     daemon = InProcessDaemon(tmp_path, influx=influx, calibration=CALIBRATION)
     folder = Folder(daemon.config, capsys)
