@@ -79,24 +79,41 @@ class ArrivalRun(NamedTuple):
         """From its first stamp to just after its last."""
         return self.first.time_ms, self.last.time_ms + 1
 
+    @property
+    def may_be_backlog(self) -> bool:
+        """Whether it came after its stamps, and much faster than it was measured."""
+        first, last = self.first, self.last
+        return self.lag_ms >= 0 and 2 * (last.received_ms - first.received_ms) <= last.time_ms - first.time_ms
 
-def arrival_runs(store: Store, instrument: str, stamps: Span) -> Iterator[ArrivalRun]:
-    """Divide the frames with some stamps wherever one is stamped no later than the one that came before it."""
+
+def arrival_runs(store: Store, instrument: str, stamps: Span, jump_ms: int = 0) -> Iterator[ArrivalRun]:
+    """Divide the frames with some stamps wherever the clock was set back, or set forward by about `jump_ms`."""
     in_force = store.amendments.placement(instrument).in_force()
     withdrawn = [Part(instrument, each.span, each.positions) for each in in_force if isinstance(each, FrameWithdrawal)]
     run: ArrivalRun | None = None
+    step_ms = 0  # between the last two stamps that rose
     for each in store.journal.frame_arrivals(instrument, stamps):
         if any(part.holds(each.time_ms, each.position) for part in withdrawn):
             continue
         lag_ms = each.received_ms - each.time_ms
         if run and each.time_ms > run.last.time_ms:
-            run = ArrivalRun(run.first, each, run.frames + 1, min(run.lag_ms, lag_ms))
-            continue
+            has_jumped = _is_jump(run.last, each, step_ms, jump_ms)
+            step_ms = each.time_ms - run.last.time_ms
+            if not has_jumped:
+                run = ArrivalRun(run.first, each, run.frames + 1, min(run.lag_ms, lag_ms))
+                continue
         if run:
             yield run
         run = ArrivalRun(each, each, 1, lag_ms)
     if run:
         yield run
+
+
+def _is_jump(one: FrameArrival, later: FrameArrival, usual_step_ms: int, jump_ms: int) -> bool:
+    """Whether the stamps skip about so much time, and the arrivals don't. A pause is in both; a burst skips none."""
+    step_ms = later.time_ms - one.time_ms
+    gained_ms = step_ms - (later.received_ms - one.received_ms)
+    return step_ms - usual_step_ms > jump_ms / 2 > abs(gained_ms - jump_ms)
 
 
 def collide(store: Store, instrument: str, one: ArrivalRun, other: ArrivalRun) -> bool:
@@ -110,12 +127,11 @@ def collide(store: Store, instrument: str, one: ArrivalRun, other: ArrivalRun) -
     return bool(shared and has_frames_within(one, shared) and has_frames_within(other, shared))
 
 
-def misplaced_positions(store: Store, instrument: str, found: Sequence[ArrivalRun], by_ms: int) -> Span | None:
-    """Return the positions of the frames that a shift is meant for, where they collide with frames that came on time.
-
-    They are those whose arrival fits the shifted stamps, and not their own. None where that singles out no frames.
-    """
+def wrong_and_right(store: Store, found: Sequence[ArrivalRun], by_ms: int) -> tuple[list[ArrivalRun], list[ArrivalRun]]:
+    """Return the runs whose arrival fits a shift and not their own stamps, and the runs that came on time."""
     tolerance_ms = 1000 * store.settings.alerts.clock_tolerance
+    if abs(by_ms) <= tolerance_ms:
+        return [], []
     fitting = [each for each in found if abs(each.lag_ms - by_ms) < abs(each.lag_ms)]
     wrong = [each for each in fitting if abs(each.lag_ms - by_ms) <= ON_TIME_MS or each.lag_ms < 0]
     right = [
@@ -123,7 +139,14 @@ def misplaced_positions(store: Store, instrument: str, found: Sequence[ArrivalRu
         for each in found
         if -tolerance_ms <= each.lag_ms <= ON_TIME_MS and abs(each.lag_ms) <= abs(each.lag_ms - by_ms)
     ]
-    if abs(by_ms) <= tolerance_ms or not wrong:
+    return wrong, right
+
+
+def misplaced_positions(
+    store: Store, instrument: str, wrong: Sequence[ArrivalRun], right: Sequence[ArrivalRun]
+) -> Span | None:
+    """Return positions that hold the wrong runs and no right one. None if there are none, or if no two collide."""
+    if not wrong:
         return None
     first, last = wrong[0].first.position, wrong[-1].last.position
     if any(first < each.first.position < last for each in right):

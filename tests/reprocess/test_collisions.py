@@ -63,6 +63,27 @@ def test_frames_on_time_beat_a_fast_clocks_and_a_shift_saves_both(rig, streamer,
     ]
 
 
+@pytest.mark.parametrize(("ahead_s", "step_s"), [(30, 1), (-30, 1), (150, 60), (-150, 60)])
+def test_a_wide_range_spares_the_right_frames_before_and_after_a_wrong_clocks(rig, streamer, ahead_s, step_s):
+    every = range(0, 1200 if step_s > 1 else 90, step_s)
+    frames = [replace(air(second, 1)[0], duration=step_s) for second in every]
+    first, end = 4 * len(frames) // 9, 6 * len(frames) // 9
+    rig.receive_live(frames[:first])
+    ahead_ms = 1000 * ahead_s
+    rig.receive_live([replace(each, time_ms=each.time_ms + ahead_ms) for each in frames[first:end]], ahead_ms)
+    rig.receive_live(frames[end:])
+    done = streamer("reprocess", *between(-3600, 3600), "--shift", -ahead_s)
+    assert f"{end - first} misplaced frames move." in done.err and rig.masses() == true_masses(every)
+
+
+def test_a_shift_that_takes_along_frames_that_came_on_time_names_them(rig, streamer):
+    rig.receive_live(air(0, 5))
+    rig.receive_live(air(5, 3, HOUR), HOUR)
+    done = streamer("reprocess", *between(0, 7200), "--shift", -3600)
+    assert f"came on time:\n  5 frames stamped {iso(START)}" in done.err
+    assert f"fits these:\n  3 frames stamped {iso(START + HOUR + 5000)}" in done.err
+
+
 @pytest.mark.parametrize("hours", [1, -1])
 def test_a_zone_that_was_an_hour_off_gives_two_flights_with_their_own_air(rig, streamer, hours):
     # Its air is that of one hour, and it lands on the stamps of the other.
@@ -139,6 +160,21 @@ def test_a_flight_that_is_withdrawn_whole_keeps_its_files_and_gets_no_more(rig, 
     before = path.read_bytes()
     done = streamer("reprocess", *between(0, 5), "--withdraw-frames")
     assert (done.code, done.out, rig.masses(), path.read_bytes()) == (0, "", {}, before)
+
+
+@pytest.mark.parametrize("is_taken_back", [True, False])
+def test_frames_that_come_in_place_of_a_withdrawn_flight_are_no_second_flight(rig, streamer, is_taken_back):
+    rig.receive(seconds(START, 5, 99))
+    streamer("reprocess")
+    streamer("reprocess", *between(0, 5), "--withdraw-frames")
+    if is_taken_back:
+        streamer("reprocess", "--take-back", streamer("corrections", "--format", "json").rows[0]["id"])
+    else:
+        rig.receive(air(0, 5), at=LATER + HOUR)
+        streamer("reprocess")
+    files = rig.config.parent.glob("data/archive/ams1/*.csv")
+    found = {path.stem.partition("20260203_")[2]: float(read_csv(path)[0]["so4"]) for path in files}
+    assert found == ({"R0": 99} if is_taken_back else {"R0": 99, "R1": 10_000})
 
 
 @pytest.mark.parametrize(

@@ -7,9 +7,14 @@ from typing import Self
 from pydantic import BaseModel, Field, model_validator
 
 from streamer.journal.logbook import Logbook
-from streamer.model.times import Span
+from streamer.model.times import Span, common_span
 
 FIRST_NOTE = "First release."
+
+
+def overlap(some: list[Span], others: list[Span]) -> bool:
+    """Tell whether two lists of spans have any time in common."""
+    return any(common_span(one, other) for one in some for other in others)
 
 
 class Record(BaseModel):
@@ -44,6 +49,11 @@ class Record(BaseModel):
         """Each revision's note, by its name, from the first to this one."""
         return dict(zip(self.revisions, self.notes, strict=True))
 
+    def follows(self, other: "Record") -> bool:
+        """Tell whether it is a later revision of another record's frames."""
+        count = len(other.notes)
+        return count < len(self.notes) and self.notes[:count] == other.notes and overlap(self.stamped, other.stamped)
+
     @property
     def rows_digest(self) -> str:
         """The part of `digest` that stands for the rows. The rest stands for the report's notes."""
@@ -71,15 +81,24 @@ class Catalogue(BaseModel):
         """The latest revision of each flight, in time order."""
         return sorted((record for record in self.records if not record.superseded), key=lambda record: record.span)
 
+    @property
+    def retired(self) -> list[Record]:
+        """The last revision under each name that no flight has now, as when its frames were withdrawn or moved."""
+        in_order = sorted(self.records, key=lambda record: (not record.superseded, len(record.notes)))
+        last = {(record.date, record.unmarked, record.launch): record for record in in_order}
+        return [record for record in last.values() if record.superseded]
+
     def drop(self, record: Record) -> None:
         """Remove a record, and list its files for deletion."""
         self.records.remove(record)
         self.obsolete = sorted({*self.obsolete, *record.files})
 
-    def free_launches(self, date: str, unmarked: bool) -> Iterator[int]:
-        """Give the launch numbers of a date that no record has.
+    def free_launches(self, new: Record) -> Iterator[int]:
+        """Give the launch numbers for a flight that comes to a date: any that it had there, then those that none has.
 
         Flights keep their numbers for good, so they are given in the order of writing.
         """
-        taken = {record.launch for record in self.records if (record.date, record.unmarked) == (date, unmarked)}
-        return (launch for launch in count(1) if launch not in taken)
+        alike = [record for record in self.records if (record.date, record.unmarked) == (new.date, new.unmarked)]
+        yield from (record.launch for record in self.retired if record in alike and new.follows(record))
+        taken = {record.launch for record in alike}
+        yield from (launch for launch in count(1) if launch not in taken)

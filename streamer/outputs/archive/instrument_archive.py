@@ -6,7 +6,7 @@ from streamer import __version__
 from streamer.model.errors import StreamerError
 from streamer.model.settings.archive import Format
 from streamer.model.times import DAY_MS, Span, common_span, merge_spans
-from streamer.outputs.archive.catalogue import FIRST_NOTE, Catalogue, Record
+from streamer.outputs.archive.catalogue import FIRST_NOTE, Catalogue, Record, overlap
 from streamer.outputs.archive.changes import LOST_FRAMES, NEW_SETTINGS, changes_since, recipe
 from streamer.outputs.archive.handed_in import is_handed_in
 from streamer.outputs.archive.inputs import LOST_INPUTS, count_other_inputs, has_lost_inputs
@@ -21,12 +21,24 @@ from streamer.replay.flights import LONGEST_MS, FlightPeriod, find_flights
 from streamer.replay.replayer import Replayer
 
 
-def _overlap(some: list[Span], others: list[Span]) -> bool:
-    return any(common_span(one, other) for one in some for other in others)
-
-
 def _widened(spans: list[Span], by_ms: int) -> list[Span]:
     return merge_spans([(start - by_ms, end + by_ms) for start, end in spans])
+
+
+def _match(
+    flights: dict[FlightPeriod, list[Span]], records: list[Record]
+) -> tuple[dict[FlightPeriod, Record], list[Record]]:
+    """Each flight's record, found by the frames that they share; and the records that are left."""
+    left, matched = list(records), dict[FlightPeriod, Record]()
+    # Two flights share stamps where a clock was set back. The one that has stayed in its place keeps its files.
+    for in_place, flight in product((True, False), sorted(flights, key=lambda flight: flight.unmarked)):
+        candidates = [record for record in left if not in_place or common_span(record.span, flight.span)]
+        sharing = [record for record in candidates if overlap(record.stamped, flights[flight])]
+        if sharing and flight not in matched:
+            date = date_of(flight.start_ms)
+            matched[flight] = min(sharing, key=lambda record: (record.date != date, record.unmarked, record.launch))
+            left.remove(matched[flight])
+    return matched, left
 
 
 class InstrumentArchive:
@@ -51,17 +63,22 @@ class InstrumentArchive:
             for span in searched
             for flight in find_flights(self._store, self._instrument, span)
             # A lone frame is a wild clock's, not a flight.
-            if flight.end_ms - flight.start_ms > 1 and _overlap([flight.span], near)
+            if flight.end_ms - flight.start_ms > 1 and overlap([flight.span], near)
         }
-        records, unclaimed = self._match(flights)
+        records, unclaimed = _match(flights, self.catalogue.current)
+        # Frames that return, or that come in place of withdrawn ones, continue that flight's revisions.
+        returned, _ = _match({each: flights[each] for each in flights if each not in records}, self.catalogue.retired)
+        for record in returned.values():
+            record.superseded = False
+        records |= returned
         for record in unclaimed:
-            if any(_overlap(record.stamped, stamped) for stamped in flights.values()) or self._is_emptied(record, near):
+            if any(overlap(record.stamped, stamped) for stamped in flights.values()) or self._is_emptied(record, near):
                 self._retire(record)
             record.complete = True  # no more frames can come to it
         failures = []
         for flight, stamped in flights.items():
             old = records.get(flight)
-            if _overlap([flight.span], pending) or self._has_moved(flight, old):
+            if overlap([flight.span], pending) or self._has_moved(flight, old):
                 try:
                     self._write(flight, stamped, old, progress)
                 except StreamerError as error:  # yesterday's file, open in Excel, must not hold back today's
@@ -70,23 +87,10 @@ class InstrumentArchive:
             raise failures[0]
         self._delete_obsolete()
 
-    def _match(self, flights: dict[FlightPeriod, list[Span]]) -> tuple[dict[FlightPeriod, Record], list[Record]]:
-        """Each flight's record, found by the frames that they share; and the records that are left."""
-        left, matched = self.catalogue.current, dict[FlightPeriod, Record]()
-        # Two flights share stamps where a clock was set back. The one that has stayed in its place keeps its files.
-        for in_place, flight in product((True, False), sorted(flights, key=lambda flight: flight.unmarked)):
-            candidates = [record for record in left if not in_place or common_span(record.span, flight.span)]
-            sharing = [record for record in candidates if _overlap(record.stamped, flights[flight])]
-            if sharing and flight not in matched:
-                date = date_of(flight.start_ms)
-                matched[flight] = min(sharing, key=lambda record: (record.date != date, record.unmarked, record.launch))
-                left.remove(matched[flight])
-        return matched, left
-
     def _is_emptied(self, record: Record, near: list[Span]) -> bool:
         """Whether its frames were withdrawn, or were those of a refit that is taken back."""
         frames = self._store.frames(self._instrument)
-        if not _overlap([record.span], near) or frames.stamped_spans(record.span):
+        if not overlap([record.span], near) or frames.stamped_spans(record.span):
             return False
         return self._store.amendments.placement(self._instrument).was_replaced_at(record.span[0])
 
@@ -187,7 +191,7 @@ class InstrumentArchive:
         if old and (old.date, old.unmarked) == (new.date, new.unmarked):
             stem = self._name(new, old.launch)
         else:
-            for launch in self.catalogue.free_launches(new.date, new.unmarked):
+            for launch in self.catalogue.free_launches(new):
                 stem = self._name(new, launch)
                 # Files that this logbook doesn't know may be all that is left of another journal.
                 if not any((self._folder / name).is_file() for name in set(new.files) - set(self.catalogue.obsolete)):

@@ -12,7 +12,7 @@ from streamer.model.entries import Mark, Note
 from streamer.model.frame import Frame
 from streamer.model.times import ALL_TIME, DAY_MS
 from streamer.outputs.archive.revisions import next_revision
-from tests.outputs.archive.test_updating import HALVING, SETTINGS, Site
+from tests.outputs.archive.test_updating import HALVING, SETTINGS, Site, shift
 from tests.support.archives import HOUR, START, keyword, seconds
 from tests.support.journal import journal_frames
 
@@ -47,6 +47,13 @@ def test_the_stage_names_new_revisions_and_leaves_finished_ones(site):
         "20260204_RA": [10, 10], "20260204_RB": [5, 5], "20260204_R0": [None, 5],
     }  # fmt: skip
     assert list(site.read("20260204_R0").normalComments.keywords)[-4:] == ["REVISION", "R0", "RB", "RA"]
+
+
+def test_a_flight_that_is_shifted_to_another_date_and_back_is_no_second_launch(site):
+    site.update(seconds(START, 2))
+    site.update((), shift(START, DAY_MS))
+    site.update((), shift(START, 0))
+    assert sorted(site.files()) == ["20260203_R0", "20260203_R2", "20260204_R1"]
 
 
 def test_a_record_of_an_earlier_release_counts_on_by_numbers(site):
