@@ -17,6 +17,7 @@ _LEAST_INDEPENDENT = 4
 _CHANCE = 0.01  # a correlation that noise gives more often than this has no slope
 _NEIGHBOUR_CHANCE = 1e-3
 _JACKKNIFE_BLOCKS = 20
+_ROUNDING = 1e-5  # of a value: files, and our frames, keep about seven digits
 
 
 class FittedLine(NamedTuple):
@@ -31,7 +32,7 @@ class FittedLine(NamedTuple):
 
 def correlation(x: Array, y: Array) -> float:
     """Give Pearson's r, or NaN if either series is constant but for rounding."""
-    if min(np.ptp(x) - 1e-9 * abs(x[0]), np.ptp(y) - 1e-9 * abs(y[0])) <= 0:
+    if min(np.ptp(x) - _ROUNDING * abs(x[0]), np.ptp(y) - _ROUNDING * abs(y[0])) <= 0:
         return math.nan
     x, y = x - x.mean(), y - y.mean()
     return float(np.clip(x @ y / math.sqrt((x @ x) * (y @ y)), -1, 1))

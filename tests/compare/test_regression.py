@@ -21,6 +21,11 @@ def test_by_hand():
     assert line == pytest.approx((4, 2, 1, 1, 0))
 
 
+def test_a_constant_that_differs_only_by_rounding_has_no_slope():
+    ours = 1.3227775 + 1e-7 * np.sin(np.arange(1000) / 20)
+    assert math.isnan(fit_line(ours.round(6), ours, 2).slope)
+
+
 def test_unrelated_or_constant_series_have_no_slope():
     theirs, ours = np.random.default_rng(2).normal(5, 1, (2, 1000))
     for line in (fit_line(theirs, ours, 2), fit_line(np.full(1000, 3.1), ours, 2), fit_line(theirs[:2], ours[:2], 2)):
