@@ -35,7 +35,7 @@ async def test_its_commands_lead_from_field_data_to_the_true_air(tmp_path, mosqu
     write_exports(tmp_path / "exports" / "flight01.csv", 0.8)
     write_exports(tmp_path / "refit" / "flight01.csv", 1)
     (tmp_path / "post-campaign.toml").write_text(CALIBRATION.replace('id = "simulated"', 'id = "post-campaign"'))
-    true_so4 = FLIGHT.truth()["so4"].to_numpy()[120:]
+    true_so4 = FLIGHT.truth["so4"].to_numpy()[120:]
     (tmp_path / "pika").mkdir()
     rows = "".join(f"{iso(START + 1000 * second)},{so4}\n" for second, so4 in enumerate(true_so4, 120))
     (tmp_path / "pika" / "flight01.csv").write_text(f"time,SO4\n{rows}")
