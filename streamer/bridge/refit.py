@@ -53,9 +53,8 @@ def describe_refit(instrument: str, reply: RefitReply) -> str:
     for warning in reply.warnings:
         log.warning("Refit %s: %s", reply.id, warning)
     if reply.warnings:
-        log.warning(
-            "It is in use all the same. To undo it, run `streamer reprocess --take-back %s` on the server.", reply.id
-        )
+        undo = f"streamer reprocess --take-back {reply.id} --instrument {instrument}"
+        log.warning("It is in use all the same. To undo it, run `%s` with the server's --config.", undo)
     rows = f"{reply.frames:,} frames of {instrument} from {reply.start} to {reply.end}"
     if reply.id != reply.sent_id:
         return f"These {rows} are in use already, as refit {reply.id}."

@@ -84,8 +84,9 @@ def _largest(found: list[ArrivalRun]) -> list[ArrivalRun]:
 
 
 def _listed(found: list[ArrivalRun]) -> str:
+    """Each range ends just after its last frame, so that it can be given to the options as it stands."""
     return "".join(
-        f"\n  {each.frames:,} frames stamped {iso(each.first.time_ms)} to {iso(each.last.time_ms)}, "
+        f"\n  {each.frames:,} frames stamped {iso(each.first.time_ms)} to {iso(each.last.time_ms + 1)}, "
         f"received {iso(each.first.received_ms)} to {iso(each.last.received_ms + 1)}"
         for each in found
     )

@@ -57,5 +57,5 @@ def _state(store: Store, correction: FrameCorrection) -> str:
 
 def _detail(correction: FrameCorrection) -> str:
     if isinstance(correction, Refit):
-        return " ".join(filter(None, [correction.source, *correction.warnings]))
+        return ": ".join(filter(None, [correction.source, " ".join(correction.warnings)]))
     return "" if isinstance(correction, FrameWithdrawal) else "Stamped ahead. They count again once they are shifted."

@@ -137,7 +137,7 @@ def test_frames_sent_by_mistake_are_withdrawn_by_their_arrival_and_can_come_back
     refused = streamer("reprocess", *between(0, 8), "--withdraw-frames")
     assert (
         refused.code == 2
-        and f"5 frames stamped {iso(START)} to {iso(START + 4000)}, received {iso(LATER)}" in refused.err
+        and f"5 frames stamped {iso(START)} to {iso(START + 4001)}, received {iso(LATER)}" in refused.err
     )
     assert (
         "None of the range's frames"
