@@ -1,6 +1,5 @@
 """The campaign page, command by command, on a simulated flight."""
 
-import asyncio
 import shlex
 from dataclasses import replace
 
@@ -12,9 +11,9 @@ from streamer.simulator.csv_file import write_csv
 from streamer.simulator.flight import Flight
 from streamer.simulator.spectra import MIN_IONS
 from tests.support.archives import START, column, keyword, read_icartt
+from tests.support.daemon import Daemon
 from tests.support.docs import blocks
 from tests.support.frames import CALIBRATION
-from tests.support.in_process import InProcessDaemon
 from tests.support.running import run_command
 
 PAGE = "docs/campaign.md"
@@ -30,7 +29,7 @@ def write_exports(path, factor):
         write_csv((replace(each, time_ms=each.time_ms + 2000, signals=scale * each.signals) for each in frames), file)
 
 
-async def test_its_commands_lead_from_field_data_to_the_true_air(tmp_path, mosquitto, capsys, monkeypatch):
+def test_its_commands_lead_from_field_data_to_the_true_air(tmp_path, mosquitto, capsys, monkeypatch):
     # The field's fit is 20% low and its IE 10% high. The refit and the last calibration are right.
     write_exports(tmp_path / "exports" / "flight01.csv", 0.8)
     write_exports(tmp_path / "refit" / "flight01.csv", 1)
@@ -43,11 +42,10 @@ async def test_its_commands_lead_from_field_data_to_the_true_air(tmp_path, mosqu
     monkeypatch.chdir(tmp_path)
     (tables,) = blocks(PAGE, "toml")
     field_calibration, said = CALIBRATION.replace("1.1e-07", "1.21e-07"), {}
-    async with InProcessDaemon(tmp_path, mosquitto, calibration=field_calibration, tables=tables) as daemon:
-        await daemon.wait_until_ready()
+    with Daemon(tmp_path, mosquitto, calibration=field_calibration, tables=tables):
         for line in "".join(blocks(PAGE, "sh")).splitlines():
             _, command, *options = shlex.split(line)
-            said[command] = done = await asyncio.to_thread(run_command, capsys, command, *options)
+            said[command] = done = run_command(capsys, command, *options)
             assert done.code == 0, f"{line}\n{done.err}"
 
     final, field = map(read_icartt, sorted((tmp_path / "handed-in").glob("*.ict")))
