@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from streamer.bridge.export import FrameBatch
 from streamer.bridge.follower import ExportFollower, path_key
-from streamer.bridge.outbox import unused_warning
+from streamer.bridge.outbox import Collisions
 from streamer.bridge.refit import describe_refit
 from streamer.bridge.senders import RefitSenders, Senders
 from streamer.bridge.spool import Spool, SpoolInUseError, spool_path
@@ -27,7 +27,7 @@ log = logging.getLogger("streamer.bridge")
 POLL_S = 0.05
 MAX_SPOOLED_BACKLOG = 10_000  # frames in the spool, beyond which old rows wait in their files. New rows never do.
 LONGEST_PAUSE_S = 10.0
-_UNUSED_WARNING_S = 60.0
+_WARNING_PAUSE_S = 60.0
 
 Progress = Callable[[int, int], None]
 """Takes the frames that the daemon has, and an estimate of all."""
@@ -69,12 +69,12 @@ def follow(run: BridgeRun) -> None:
     with _sending(run, run.settings.data_dir, spool, publishes_status=True) as senders:
         log.info("Following %s as %s. Frames in the spool: %d.", run.path, run.instrument, senders.spooled)
         follower = ExportFollower(run.path, run.reading, run.settings.bridge, spool)
-        unused, warned_at = 0, -math.inf
+        warned_of, warned_at = Collisions(), -math.inf
         while not run.stop.is_set():
             senders.check_alive()
-            if senders.unused > unused and time.monotonic() - warned_at > _UNUSED_WARNING_S:
-                log.warning("%s", unused_warning(senders.unused - unused))
-                unused, warned_at = senders.unused, time.monotonic()
+            if (collisions := senders.collisions) != warned_of and time.monotonic() - warned_at > _WARNING_PAUSE_S:
+                collisions.since(warned_of).warn()
+                warned_of, warned_at = collisions, time.monotonic()
             is_busy = follower.step(
                 lambda batch: _store(senders, batch), time.monotonic(), backlog=senders.spooled < MAX_SPOOLED_BACKLOG
             )
@@ -104,12 +104,11 @@ def backfill(run: BridgeRun, progress: Progress) -> Sent:
             done = senders.stored + senders.refused
             raise StreamerError(f"stopped after {done:,} frames. The same command goes on from there.")
     stored, refused = senders.stored, senders.refused
-    if senders.unused:
-        log.warning("%s", unused_warning(senders.unused))
+    senders.collisions.warn()
     follower.finish(time.monotonic())
     if refused:
         raise StreamerError(f"the daemon refused {refused:,} of {stored + refused:,} frames.")
-    return Sent(stored, senders.unused)
+    return Sent(stored, senders.collisions.unused)
 
 
 def refit(run: BridgeRun, progress: Progress) -> list[str]:

@@ -18,14 +18,33 @@ BATCH = 25  # of the backlog: a fresh row waits for no more than these to be pub
 RESEND_S = 3.0
 
 
-def unused_warning(count: int) -> str:
-    """Say that the daemon has not used some frames, and what to do."""
-    rows = "1 row" if count == 1 else f"{count:,} rows"
-    return (
-        f"The daemon did not use {rows}, since other frames hold the same times. If this is a new fit, send it with "
-        "`bridge --once --replace`. If a clock was wrong, see `reprocess --shift`. "
-        "`streamer corrections` lists the refits and withdrawals in force."
-    )
+class Collisions(NamedTuple):
+    """How many of the confirmed frames met others with their times."""
+
+    unused: int = 0
+    overlapping: int = 0
+
+    def since(self, earlier: "Collisions") -> "Collisions":
+        """Return those that came after an earlier count."""
+        return Collisions(self.unused - earlier.unused, self.overlapping - earlier.overlapping)
+
+    def warn(self) -> None:
+        """Log what became of them, and what to do."""
+        found = []
+        if self.unused:
+            found.append(f"The daemon did not use {_rows(self.unused)}, since other frames hold the same times.")
+        if self.overlapping:
+            found.append(f"The daemon uses {_rows(self.overlapping)} beside earlier frames that cover the same times.")
+        if found:
+            log.warning(
+                "%s If this is a new fit, send it with `bridge --once --replace`. If a clock was wrong, see "
+                "`reprocess --shift`. `streamer corrections` lists the refits and withdrawals in force.",
+                " ".join(found),
+            )
+
+
+def _rows(count: int) -> str:
+    return "1 row" if count == 1 else f"{count:,} rows"
 
 
 class _SentFrame(NamedTuple):
@@ -48,8 +67,7 @@ class Outbox:
         self._last_receipt_at = float("-inf")
         self.is_unanswered = False
         self.stored = self.refused = 0
-        self.unused = 0
-        """Those of `stored` that give no result."""
+        self.collisions = Collisions()
         self.last_refusal: str | None = None
         self.refits: FIFOCache[str, RefitReply] = FIFOCache(100)
         """The daemon's answers, by the id that each refit was sent with."""
@@ -113,7 +131,8 @@ class Outbox:
         self._last_receipt_at, self.is_unanswered = now, False
         # Another thread takes an empty spool as the sign that all is counted, so the counts go first.
         self.refits.update({reply.sent_id: reply for reply in receipt.refits})
-        self.unused += self._count_spooled(receipt.unused)
+        unused, overlapping = map(self._count_spooled, (receipt.unused, receipt.overlapping))
+        self.collisions = Collisions(self.collisions.unused + unused, self.collisions.overlapping + overlapping)
         for refusal in receipt.refused:
             if self._count_spooled([refusal.id]):
                 self.refused, self.last_refusal = self.refused + 1, refusal.reason

@@ -10,7 +10,6 @@ from typing import Any, Self
 
 import orjson
 
-from streamer.bridge.outbox import unused_warning
 from streamer.bridge.refit import describe_refit
 from streamer.bridge.senders import RefitSenders, Senders
 from streamer.bridge.spool import Spool, spool_path
@@ -83,7 +82,7 @@ class Publisher:
     @property
     def unused(self) -> int:
         """The number of frames that the daemon has stored but does not use, since other frames hold their times."""
-        return self._senders.unused
+        return self._senders.collisions.unused
 
     def flush(self, timeout: float | None = None) -> bool:
         """Wait until the daemon has every frame. False if `timeout` seconds pass first."""
@@ -122,8 +121,7 @@ class Publisher:
                 log.warning("The refit was closed before `commit`, so nothing has changed.")
                 return
             self.flush(timeout)
-            if self.unused:
-                log.warning("%s", unused_warning(self.unused))
+            self._senders.collisions.warn()
         finally:
             self._disconnect()
 

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
+from streamer.bridge.outbox import Collisions
 from streamer.bridge.refit import RefitSpool
 from streamer.bridge.sender import FrameSender
 from streamer.bridge.spool import Spool, mode_spool_folder
@@ -111,9 +112,10 @@ class Senders:
         return sum(sender.outbox.refused for _, sender in self._by_mode.values())
 
     @property
-    def unused(self) -> int:
-        """The number of confirmed frames that give no result."""
-        return sum(sender.outbox.unused for _, sender in self._by_mode.values())
+    def collisions(self) -> Collisions:
+        """The confirmed frames that met others with their times."""
+        counts = (sender.outbox.collisions for _, sender in self._by_mode.values())
+        return Collisions(*map(sum, zip(*counts, strict=True)))
 
     def close(self) -> None:
         """Disconnect, and close the spools."""
@@ -154,8 +156,8 @@ class RefitSenders(Senders):
             sender.notify()
         if not self._is_emptied(must_stop):
             raise StreamerError("stopped before the daemon answered. `streamer corrections` shows if it has the refit.")
-        if self.unused:
-            log.warning("%d of the refit's rows have the time of an earlier row, and are not used.", self.unused)
+        if unused := self.collisions.unused:
+            log.warning("%d of the refit's rows have the time of an earlier row, and are not used.", unused)
         return {name: sender.outbox.refits[self._id] for name, sender in ended.items()}
 
     def _is_emptied(self, must_stop: Callable[[], bool]) -> bool:

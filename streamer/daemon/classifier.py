@@ -38,6 +38,7 @@ class Arrival:
     unknown_ions: str | None = None
     repeated: bool = False  # the journal has it already
     unused: bool = False  # the journal has it, but it gives no result
+    overlaps: bool = False  # it is used, beside an earlier frame of much the same time
     refit_id: str | None = None
     refit_end: RefitEnd | None = None  # it is answered, and not journalled
 

@@ -178,6 +178,7 @@ class Intake:
                 else:
                     receipt.stored.append(message_id(arrival.delivery.payload))
                     receipt.unused += receipt.stored[-1:] if arrival.unused else []
+                    receipt.overlapping += receipt.stored[-1:] if arrival.overlaps else []
         for instrument, receipt in receipts.items():
             self._send_receipt(instrument, receipt)
 

@@ -1,7 +1,9 @@
 """Putting a batch in the journal: a repeat is stored once, and a different frame with a taken time as a conflict."""
 
 import logging
+from bisect import bisect_left
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from streamer.journal.segments import Kind
 from streamer.model.entries import SetAside
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
-from streamer.model.times import ALL_TIME, iso, merge_spans
+from streamer.model.times import ALL_TIME, Span, iso, merge_spans
 from streamer.replay.misplaced import came_on_time, find_outranked
 from streamer.replay.placement import Part
 from streamer.replay.precedence import frame_that_counts, repeated_by
@@ -59,7 +61,9 @@ class Recorder:
         last = self._writer.append(messages, lambda list_id: pack_ions(lists[list_id]))
         positions = {each.key: position for position, each in enumerate(new, last - len(new) + 1)}
         set_aside = self._set_outranked_aside(new, positions)
-        return Recorded([self._as_used(each, positions) for each in compared], last, set_aside)
+        overlapping = self._overlapping(new, (0, last - len(new) + 1))
+        used = [self._as_used(each, positions, overlaps=each.key in overlapping) for each in compared]
+        return Recorded(used, last, set_aside)
 
     def _compare(self, arrivals: list[Arrival]) -> list[_Compared]:
         stored, compared = self._stored_rivals(arrivals), []
@@ -114,7 +118,22 @@ class Recorder:
                 log.error("%s: frames that were stamped ahead can't be set aside: %s", instrument, error)
         return entries
 
-    def _as_used(self, compared: _Compared, positions: dict[int, int]) -> Arrival:
+    def _overlapping(self, new: list[_Compared], earlier: Span) -> set[int]:
+        """The keys of the new frames that start within half their length of an earlier one, as another fit's do."""
+        near: dict[str, dict[int, Span]] = defaultdict(dict)
+        for arrival, rivals, key, went_back in new:
+            if (frame := arrival.frame) and went_back and len(rivals) == 1 and not arrival.refit_id:
+                half_ms = round(500 * frame.duration)
+                near[arrival.message.instrument][key] = frame.time_ms - half_ms + 1, frame.time_ms + half_ms + 1
+        found: set[int] = set()
+        for instrument, spans in near.items():
+            frames, around = self._store.frames(instrument), merge_spans(list(spans.values()), slack_ms=5000)
+            with suppress(StreamerError):  # the batch is stored, and this is only for a warning
+                stamps = [stamp for span in around for stamp in frames.stamps_in(span, earlier)]
+                found |= {key for key, (a, b) in spans.items() if bisect_left(stamps, a) < bisect_left(stamps, b)}
+        return found
+
+    def _as_used(self, compared: _Compared, positions: dict[int, int], *, overlaps: bool) -> Arrival:
         """An arrival carries on as the frame that counts at its time, or with none if that gives no live result."""
         arrival, rivals, own_key, _ = compared
         if not (frame := arrival.frame):
@@ -127,7 +146,7 @@ class Recorder:
         keys = [key for key in rivals if part.holds(frame.time_ms, positions.get(key, key))]
         counting = frame_that_counts([rivals[key] for key in keys])
         stands_as_new = part == placement.part_holding(frame.time_ms)
-        return replace(arrival, frame=counting if stands_as_new else None, unused=keys[0] != own_key)
+        return replace(arrival, frame=counting if stands_as_new else None, unused=keys[0] != own_key, overlaps=overlaps)
 
     def close(self) -> None:
         """Close the journal's file."""

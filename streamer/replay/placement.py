@@ -88,9 +88,9 @@ class Placement:
         """Return by how many ms a frame with this stamp moves, if it arrives now."""
         return next((part.by_ms for part in self._own if part.holds(stamp_ms, NEXT_POSITION)), 0)
 
-    def moves(self) -> list[tuple[Span, int]]:
-        """Return all stamps, in pieces that each move by so many ms. They overlap where frames were singled out."""
-        return list(dict.fromkeys((part.stamps, part.by_ms) for part in sorted(self._own)))
+    def shifted(self) -> list[Part]:
+        """Return the parts that a shift moves, in the order of their stamps."""
+        return sorted(part for part in self._own if part.by_ms)
 
     def in_force(self) -> list[FrameCorrection]:
         """Return the corrections that were not taken back, in the order of their making."""

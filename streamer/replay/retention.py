@@ -41,7 +41,7 @@ def _is_processed(store: Store, checkpoint: Checkpoint, segment: Segment, reach_
         return False
     for instrument, (first_ms, end_ms) in extents.items():
         # Later results rest on these frames too, and a shift may have moved them.
-        moves = [by_ms for _, by_ms in store.amendments.placement(instrument).moves()]
+        moves = [0, *(part.by_ms for part in store.amendments.placement(instrument).shifted())]
         needed = first_ms + min(moves), end_ms + max(moves) + reach_ms
         if any(common_span(span, needed) for span in checkpoint.pending.get(instrument, ())):
             return False

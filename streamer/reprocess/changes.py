@@ -83,7 +83,7 @@ class CheckedChanges:
         frames = store.frames(instrument)
         if not (frames.stored_count([span]) if changes.goes_by_stamps or changes.take_back else frames.count(span)):
             error = no_frames(store, instrument, span)
-            if changes.goes_by_stamps and any(by_ms for _, by_ms in store.amendments.placement(instrument).moves()):
+            if changes.goes_by_stamps and store.amendments.placement(instrument).shifted():
                 option = "--withdraw-frames" if changes.withdraw_frames else "--shift"
                 error = InputError(f"{error}\nThose are shifted times, but {option} takes the instrument's own.")
             raise error

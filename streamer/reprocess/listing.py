@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from streamer.journal.segments import EVERY_POSITION
 from streamer.model.entries import FrameCorrection, FrameWithdrawal, Refit
 from streamer.model.times import iso, merge_spans
 from streamer.outputs.archive.handed_in import handed_in_files
 from streamer.replay.store import Store
+
+_OF_SOME = ", for one of the sets of frames with these stamps"
 
 
 class CorrectionRow(NamedTuple):
@@ -29,10 +32,10 @@ def correction_rows(store: Store, instrument: str) -> Iterator[CorrectionRow]:
         state, detail = _state(store, each), _detail(each)
         times = iso(each.start_ms), iso(each.end_ms)
         yield CorrectionRow(each.id, each.kind, state, *times, each.frames, _to_the_second(each.made_ms), detail)
-    for (start_ms, end_ms), by_ms in placement.moves():
-        if by_ms:
-            detail = f"{by_ms / 1000:+.13g} s"
-            yield CorrectionRow(None, "shift", "in force", iso(start_ms), iso(end_ms), None, None, detail)
+    for part in placement.shifted():
+        (start_ms, end_ms), whose = part.stamps, "" if part.positions == EVERY_POSITION else _OF_SOME
+        detail = f"{part.by_ms / 1000:+.13g} s{whose}"
+        yield CorrectionRow(None, "shift", "in force", iso(start_ms), iso(end_ms), None, None, detail)
     for file in handed_in_files(store.logbook, instrument):
         (start_ms, end_ms), detail = file.span, f"{file.file}: {file.comment}"
         yield CorrectionRow(

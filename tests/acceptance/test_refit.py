@@ -237,6 +237,11 @@ def test_a_publisher_sends_a_refit_only_if_its_block_ends_well(daemon, caplog):
             publish(publisher, mass)
             assert publisher.flush(60) and publisher.unused == (3 if mass == 5 else 0)
     assert "did not use 3 rows" in caplog.text
+    with Publisher(daemon.config, "between") as publisher:
+        for second in (0, 1, 0.25):
+            publisher.publish(START / 1000 + second, {"NO": 1}, "ug/m3")
+            assert publisher.flush(60)
+    assert "uses 1 row beside earlier frames" in caplog.text
     field = wait_for(lambda: len(values := nitrate()) == 3 and values)
 
     with pytest.raises(ZeroDivisionError), Publisher(daemon.config, "own", replace=True) as publisher:

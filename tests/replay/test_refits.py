@@ -75,6 +75,16 @@ def test_field_frames_that_come_after_it_are_not_used(rig):
     assert rig.masses() == dict.fromkeys(range(10), 12) | {10: 10}
 
 
+@pytest.mark.parametrize(
+    ("second", "duration", "overlaps"),
+    [(3.02, 1, True), (3.5, 1, True), (2.5, 5, True), (10, 1, False), (19, 1, False)],
+)
+def test_a_plain_frame_is_told_to_overlap_others_but_not_where_it_fills_a_gap(rig, second, duration, overlaps):
+    rig.receive(seconds(START + 20_000, 5))
+    (arrival,) = rig.receive([sulfate(START + round(1000 * second), 12, duration=duration)])
+    assert (arrival.overlaps, arrival.unused) == (overlaps, False)
+
+
 def test_one_that_is_dated_ahead_hides_no_live_air(rig):
     rig.refit(seconds(START + HOUR, 3, 12), at=START + 20_000)
     (arrival,) = rig.receive_live([sulfate(START + HOUR + 1000, 5)])

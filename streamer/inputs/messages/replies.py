@@ -63,6 +63,8 @@ class Receipt(_ReplyModel):
     """Ion lists that the daemon lacks. Frames that named them must be sent again, the first with its list."""
     unused: list[str] = Field(default_factory=list)
     """Those of `stored` that give no result: another frame or a refit has their time, or they are withdrawn."""
+    overlapping: list[str] = Field(default_factory=list)
+    """Those of `stored` that are used, though an earlier frame starts within half their length of them."""
     refits: list[RefitReply] = Field(default_factory=list)
     """Answers to refits' ends."""
 

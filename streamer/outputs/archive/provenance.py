@@ -181,9 +181,9 @@ def _from_to(span: Span) -> str:
 def _adjustments(series: ArchiveSeries) -> list[str]:
     amendments, instrument, span = series.store.amendments, series.request.instrument, series.request.span
     found = [
-        f"times {_from_to(part)} were shifted by {by_ms / 1000:+.13g} s"
-        for (start, end), by_ms in amendments.placement(instrument).moves()
-        if by_ms and (part := common_span((start + by_ms, end + by_ms), span))
+        f"times {_from_to(part)} were shifted by {moved.by_ms / 1000:+.13g} s"
+        for moved in amendments.placement(instrument).shifted()
+        if (part := common_span(moved.span, span))
     ]
     frames = series.store.frames(instrument)
     found += [f"the frames {_from_to(part)} are those of refit {refit.label}" for part, refit in frames.refits(span)]
