@@ -18,7 +18,7 @@ from streamer.model.calibration import UNCALIBRATED, UNCHOSEN_CE
 from streamer.model.errors import StreamerError
 from streamer.model.schedule import Schedule
 from streamer.model.settings import Settings
-from streamer.model.times import DAY_MS, now_ms
+from streamer.model.times import DAY_MS, RELEASE_YEAR_MS, iso, now_ms
 from streamer.outputs.alerts.notifiers import notifiers, send_test
 from streamer.outputs.influx.client import InfluxClient
 from streamer.replay.calibrations import read_folder
@@ -50,6 +50,9 @@ async def check_setup(settings: Settings, *, test_alert: bool = False) -> list[F
         *_check_notifiers(settings, test_alert),
         *_check_page(settings),
     ]
+    if (clock_ms := now_ms()) < RELEASE_YEAR_MS:  # an InfluxDB on the same computer would agree with it
+        text = f"this computer's says {iso(clock_ms)}. Set it from the aircraft's time server"
+        findings.append(Finding("NO-GO", "clock", text))
     if not any(finding.subject == "clock" for finding in findings):
         findings.append(Finding("WARN", "clock", "no bridge or InfluxDB answered to compare this computer's with"))
     return findings

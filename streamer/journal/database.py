@@ -1,5 +1,6 @@
 """Opening the SQLite files: durable, and with a format version."""
 
+import os
 import sqlite3
 import sys
 from contextlib import closing, suppress
@@ -43,13 +44,17 @@ def log_of(path: Path) -> Path:
     return path.with_name(path.name + "-wal")
 
 
-def identity_of(path: Path) -> tuple[int, int] | None:
-    """Return what tells a file from another that takes its name; None if it is missing."""
+def stat_of(path: Path) -> os.stat_result | None:
+    """Return what the system says of a file; None if it is missing."""
     try:
-        found = path.stat()
+        return path.stat()
     except (FileNotFoundError, NotADirectoryError):
         return None
-    return found.st_dev, found.st_ino
+
+
+def identity_of(path: Path) -> tuple[int, int] | None:
+    """Return what tells a file from another that takes its name; None if it is missing."""
+    return (found.st_dev, found.st_ino) if (found := stat_of(path)) else None
 
 
 def remove_logs(path: Path) -> None:

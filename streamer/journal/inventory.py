@@ -17,7 +17,7 @@ from pydantic import BaseModel, Field
 from streamer.journal.checkpointed_file import checkpointed_file
 from streamer.journal.clock_log import ClockLog
 from streamer.journal.contents import Contents, is_other_file, read_contents
-from streamer.journal.database import JournalError, NewerFormatError
+from streamer.journal.database import JournalError, NewerFormatError, stat_of
 from streamer.journal.drafts import sync_folder, write_whole
 from streamer.journal.segments import Message, Segment, journal_folder, list_segments, segment_named
 
@@ -90,11 +90,7 @@ def fingerprint(row: EntryRow) -> str:
 
 def size_and_time(path: Path) -> tuple[int, int] | None:
     """Return a file's size and time of change; None if it is missing."""
-    try:
-        found = path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        return None
-    return found.st_size, found.st_mtime_ns
+    return (found.st_size, found.st_mtime_ns) if (found := stat_of(path)) else None
 
 
 class Inventory:

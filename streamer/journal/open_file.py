@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from streamer.journal.contents import read_contents
-from streamer.journal.database import copy_database, create, is_damage, log_of, open_database, remove_logs
+from streamer.journal.database import copy_database, create, is_damage, log_of, open_database, remove_logs, stat_of
 from streamer.journal.drafts import draft_of, install, unused_name
 from streamer.journal.repair import find_damage
 from streamer.journal.segments import PAGE_SIZE, SCHEMA, Segment
@@ -29,11 +29,7 @@ _MISSING = _OnDisk(-1, 0)
 
 
 def _on_disk(path: Path) -> _OnDisk:
-    try:
-        found = path.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        return _MISSING
-    return _OnDisk(found.st_ino, found.st_size)
+    return _OnDisk(found.st_ino, found.st_size) if (found := stat_of(path)) else _MISSING
 
 
 class OpenFile:

@@ -65,6 +65,12 @@ def webhook():
         server.shutdown()
 
 
+def test_a_clock_in_1970_is_no_go_though_no_other_differs(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(check_setup, "now_ms", lambda: 30_000)
+    outcome = run_command(capsys, "check", "--config", write_settings(tmp_path, f"[broker]\nport = {free_port()}"))
+    assert verdicts(outcome)["clock"] == ["NO-GO"] and "says 1970-01-01T00:00:30Z" in outcome.out
+
+
 def test_a_file_is_described(tmp_path, capsys):
     (path := tmp_path / "fits.txt").write_text(
         "time;CO2;CHO;C2H3O;SO;NH2;Tofwerk\n13.02.2026 12:00:00;0,5;;1;1;1;1\nsoon;1;1;1;1;1;1\n"

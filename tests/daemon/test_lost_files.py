@@ -257,7 +257,7 @@ async def test_after_the_logbooks_loss_queued_frames_come_and_restore_brings_the
     async with daemon:
         await qualities_come_to_be([80, True, True])
         assert not await losses(daemon)
-    assert folder.run("verify").code == 0
+    assert (await asyncio.to_thread(folder.run, "verify")).code == 0  # it asks InfluxDB on a loop of its own
     names = sorted(path.stem.partition("_R")[2] for path in folder.data.glob("archive/*/*.csv"))
     # The first flight has a revision for each change of its marks, and is never taken for another launch.
     assert names == ["0", "0_L2", "1", "2"]

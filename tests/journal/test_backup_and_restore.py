@@ -144,7 +144,7 @@ def test_the_old_and_the_new_logbook_are_united(folder, backed_up_between):
         store.logbook.put("archive ams1", {"instrument": "ams1", "records": [_record(1, 3, day=1)]})
         Checkpoint(store.journal.end(), 3).save(store.logbook, "influx")
     if backed_up_between:
-        assert "4 entries, 2 alerts, 1 navigation fixes, 2 records" in folder.back_up().err
+        assert "4 entries, 2 alerts, 1 navigation fix, 2 records" in folder.back_up().err
 
     folder.restore()
     with folder.store() as store:
@@ -202,8 +202,8 @@ def test_no_command_makes_a_new_logbook(folder, tmp_path):
 
 def test_another_folders_backup_is_neither_overwritten_nor_mixed_in(folder, tmp_path, capsys):
     other = make(tmp_path / "other", capsys, LATER)
-    for _ in range(9):
-        journal_frames(folder.config, FRAMES[5:6])  # so that it was in use after the other was begun
+    for frame in FRAMES[5:7]:
+        journal_frames(folder.config, [frame])  # so that it was in use after the other was begun
     folder.back_up()
     before = messages(folder.stick)
     for command in (("backup", "--out", folder.stick), ("restore", folder.stick)):

@@ -42,7 +42,7 @@ class SamplePoint(NamedTuple):
         return f"""SELECT quality FROM {RESULTS} WHERE instrument = '{owner}' AND "window" = 'frame' AND {time}"""
 
 
-class _Contents:
+class _ExpectedPoints:
     """What the logbook says that a database should hold."""
 
     def __init__(self, store: Store, settings: InfluxDB, client: InfluxClient) -> None:
@@ -98,20 +98,20 @@ class LossWatcher:
 
     def __init__(self, store: Store, settings: InfluxDB, client: InfluxClient, report: Callable[[str], None]) -> None:
         self._store, self._client, self._report, self._name = store, client, report, checkpoint_name(settings)
-        self._settings, self._contents = settings, _Contents(store, settings, client)
-        self._saved = dict(self._contents.samples)
+        self._settings, self._expected = settings, _ExpectedPoints(store, settings, client)
+        self._saved = dict(self._expected.samples)
         self._written: dict[str, SamplePoint] = {}
         client.should_exist = Checkpoint.load(store.logbook, self._name).position > 0
         self._is_lost = self._had_loss = False
         self._first_health = asyncio.Event()
-        self.lacking_other_points = int(self._contents.is_refilling)
+        self.lacking_other_points = int(self._expected.is_refilling)
         """The losses since alerts, notes and outlines were last started again. Whoever does so counts it down."""
-        if self._contents.is_refilling:
+        if self._expected.is_refilling:
             self._say("It is being filled again")
 
     def note_written(self, point: SamplePoint) -> None:
         """Note a point that the database has just taken."""
-        samples, kind = self._contents.samples, point.measurement
+        samples, kind = self._expected.samples, point.measurement
         if kind == HEALTH or point.time_ms >= self._written.get(kind, point).time_ms:
             self._written[kind] = point
         if kind == HEALTH and kind not in samples:
@@ -130,10 +130,10 @@ class LossWatcher:
             self._first_health.clear()
 
     async def _check(self) -> None:
-        contents, written, self._written = self._contents, self._written, {}
+        expected, written, self._written = self._expected, self._written, {}
         found = [point for point in written.values() if await self._client.finds(point.query)]
         # A login that can't read still shows a loss where the database had to be made again.
-        has_lost = self._is_lost or self._client.was_missing or await contents.has_lost_points()
+        has_lost = self._is_lost or self._client.was_missing or await expected.has_lost_points()
         if has_lost:
             self._is_lost = self._had_loss = True
             self._say("It is being filled again")
@@ -142,33 +142,33 @@ class LossWatcher:
             self._is_lost = False
             self.lacking_other_points += 1
         for point in found:
-            is_newer = point.time_ms >= contents.samples.get(RESULTS, point).time_ms
+            is_newer = point.time_ms >= expected.samples.get(RESULTS, point).time_ms
             if point.measurement == HEALTH or (is_newer and has_lost is not None):
-                contents.samples[point.measurement] = point
-        if contents.is_refilling and not self.lacking_other_points and await asyncio.to_thread(self._has_all_results):
-            contents.is_refilling, self._saved = False, {}
-            await asyncio.to_thread(contents.save)
+                expected.samples[point.measurement] = point
+        if expected.is_refilling and not self.lacking_other_points and await asyncio.to_thread(self._has_all_results):
+            expected.is_refilling, self._saved = False, {}
+            await asyncio.to_thread(expected.save)
             self._say("It has been filled again")
         await self.save()
 
     def _record_refill(self) -> None:
         """The runner adopts these spans, as it does those of an interrupted `reprocess`."""
-        store, contents = self._store, self._contents
+        store, expected = self._store, self._expected
         with rewrite_lock(store).acquire(timeout=1):
             record_rewrites(store, self._name, [(instrument, ALL_TIME) for instrument in store.instruments()])
-        contents.samples, contents.is_refilling, self._saved = {}, True, {}
-        contents.save()
+        expected.samples, expected.is_refilling, self._saved = {}, True, {}
+        expected.save()
 
     def _has_all_results(self) -> bool:
         """A refill works back from the newest frame, so the earliest time is the last to be done."""
-        return all(start_ms > EARLIEST_MS for _, (start_ms, _) in self._contents.pending())
+        return all(start_ms > EARLIEST_MS for _, (start_ms, _) in self._expected.pending())
 
     async def save(self) -> None:
         """Store the samples, if they have changed enough. Raises StreamerError."""
-        samples, saved = dict(self._contents.samples), self._saved
+        samples, saved = dict(self._expected.samples), self._saved
         is_same = samples.keys() == saved.keys() and samples.get(RESULTS) == saved.get(RESULTS)
         if not is_same or (HEALTH in saved and abs(samples[HEALTH].time_ms - saved[HEALTH].time_ms) > _SAVE_HEALTH_MS):
-            await asyncio.to_thread(self._contents.save)
+            await asyncio.to_thread(self._expected.save)
             self._saved = samples
 
     def _say(self, state: str) -> None:
@@ -197,10 +197,10 @@ def verify_database(settings: Settings) -> Iterator[str]:
 
 async def _is_whole(store: Store, settings: InfluxDB) -> bool:
     async with InfluxClient(settings) as client:
-        contents = _Contents(store, settings, client)
-        if contents.is_refilling or await contents.has_lost_points():
+        expected = _ExpectedPoints(store, settings, client)
+        if expected.is_refilling or await expected.has_lost_points():
             return False
-        if not (HEALTH in contents.samples and await client.finds(contents.samples[HEALTH].query)):
+        if not (HEALTH in expected.samples and await client.finds(expected.samples[HEALTH].query)):
             raise StreamerError("no point of the daemon's can be looked up. Has it run lately, and may its login read?")
         return True
 
