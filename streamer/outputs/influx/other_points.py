@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from contextlib import suppress
 
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _POLL_S = 0.5
 _RETRY_S = 1.0
+_FINISH_S = 2.0
 _HEALTH_S = 5.0
 _OUTLINE_S = 3600.0
 _RUN_GAP_MS = 600_000
@@ -62,6 +64,13 @@ class OtherPoints:
                     self._problem = str(error)
                     await asyncio.sleep(max(error.retry_after, _RETRY_S) - _POLL_S)
             await asyncio.sleep(_POLL_S)
+
+    async def finish(self) -> None:
+        """Write the last alerts and notes as the daemon stops, if InfluxDB is quick. Otherwise the next start does."""
+        if self._problem is None:
+            self._health_due = math.inf
+            with suppress(StreamerError, TimeoutError):
+                await asyncio.wait_for(self._write_due(), _FINISH_S)
 
     async def _start_again(self) -> None:
         """Make all alerts and notes due, and draw the outline for the past, after the database has lost them."""

@@ -176,6 +176,10 @@ class LiveInfluxOutput(InfluxOutput):
         """Store what the database should hold, before the checkpoint says that it has it."""
         await self._losses.save()
 
+    async def finish(self) -> None:
+        """Leave no alert active in the database that has just ended."""
+        await self._other_points.finish()
+
     def status(self) -> OutputStatus:
         """Return the failure of the other points, or else a recent refusal of lines."""
         status, refusal = self._other_points.status(), self._client.last_refusal

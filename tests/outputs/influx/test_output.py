@@ -31,6 +31,14 @@ def proxy(influx):
         yield running
 
 
+async def test_what_came_just_before_a_stop_is_written(tmp_path, influx, monkeypatch):
+    monkeypatch.setattr("streamer.outputs.influx.other_points._POLL_S", 3600)
+    async with InProcessDaemon(tmp_path, influx=influx) as daemon:
+        await daemon.until(lambda: daemon.query("SELECT * FROM ams_daemon"))
+        await daemon.post("/api/notes", {"instrument": "ams1", "text": "landed"})
+    assert [note["text"] for note in await daemon.query("SELECT * FROM ams_note")] == ["landed"]
+
+
 def test_every_point_arrives_after_a_refusal_a_hang_and_a_kill(tmp_path, mosquitto, proxy):
     frames, hanging = flight(90), threading.Event()
     with Daemon(tmp_path, mosquitto, proxy, calibration=CALIBRATION) as daemon:
