@@ -15,7 +15,7 @@ from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
 from streamer.model.times import ALL_TIME, Span, iso, merge_spans
 from streamer.replay.misplaced import came_on_time, find_outranked
-from streamer.replay.placement import Part
+from streamer.replay.placement import FramePart
 from streamer.replay.precedence import frame_that_counts, repeated_by
 from streamer.replay.store import Store
 from streamer.replay.stored_frames import Rivals
@@ -96,7 +96,7 @@ class Recorder:
                 self._latest[name] = -1 if last_ms is None else last_ms
             old = [(time_ms, time_ms + 1) for time_ms in wanted if time_ms <= self._latest[name]]
             for span in merge_spans(old, slack_ms=5000):
-                stored = self._store.stored_frames.rivals(Part(name, span))
+                stored = self._store.stored_frames.rivals(FramePart(name, span))
                 found |= {(name, time_ms): rivals for time_ms, rivals in stored if time_ms in wanted}
         return found
 

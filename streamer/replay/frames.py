@@ -10,7 +10,7 @@ from streamer.model.entries import FrameCorrection, Refit, SetAside
 from streamer.model.frame import Frame
 from streamer.model.times import ALL_TIME, Span, common_span, merge_spans
 from streamer.replay.amendments import Amendments
-from streamer.replay.placement import Part, landing_in
+from streamer.replay.placement import FramePart, landing_in
 from streamer.replay.precedence import frame_that_counts
 from streamer.replay.stored_frames import StoredFrames, kinds_in
 
@@ -25,7 +25,7 @@ class Frames:
         self._amendments, self._instrument = amendments, instrument
         self._placement = amendments.placement(instrument)
 
-    def _parts(self, span: Span) -> list[Part]:
+    def _parts(self, span: Span) -> list[FramePart]:
         return landing_in(self._placement.counting, span)
 
     def read(self, span: Span) -> Iterator[Frame]:
@@ -50,11 +50,11 @@ class Frames:
         found = ((self._last_stamp(part), part.by_ms) for part in self._parts(span))
         return max((time_ms + by for time_ms, by in found if time_ms is not None), default=None)
 
-    def _first_stamp(self, part: Part) -> int | None:
+    def _first_stamp(self, part: FramePart) -> int | None:
         found = (self._journal.first_time(part.name, part.stamps, kind, part.positions) for kind in kinds_in(part))
         return min((time_ms for time_ms in found if time_ms is not None), default=None)
 
-    def _last_stamp(self, part: Part) -> int | None:
+    def _last_stamp(self, part: FramePart) -> int | None:
         found = (self._journal.last_time(part.name, part.stamps, kind, part.positions) for kind in kinds_in(part))
         return max((time_ms for time_ms in found if time_ms is not None), default=None)
 
@@ -62,7 +62,7 @@ class Frames:
         """Return the number of stored frames in a span."""
         return sum(map(self._count, self._parts(span)))
 
-    def _count(self, part: Part) -> int:
+    def _count(self, part: FramePart) -> int:
         if Kind.CONFLICT in kinds_in(part):
             return len(self._times([part]))
         return self._journal.count(part.name, part.stamps, Kind.FRAME, part.positions)
@@ -71,7 +71,7 @@ class Frames:
         """Return the times of the frames in a span, in order."""
         return sorted(self._times(self._parts(span)))
 
-    def _times(self, parts: Iterable[Part]) -> set[int]:
+    def _times(self, parts: Iterable[FramePart]) -> set[int]:
         return {
             time_ms + part.by_ms
             for part in parts

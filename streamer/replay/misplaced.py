@@ -10,7 +10,7 @@ from streamer.model.entries import FrameWithdrawal, SetAside
 from streamer.model.frame import Frame
 from streamer.model.quality import Quality
 from streamer.model.times import DAY_MS, ON_TIME_MS, Span, common_span
-from streamer.replay.placement import Part
+from streamer.replay.placement import FramePart
 from streamer.replay.store import Store
 
 _RUN_GAP_MS = 600_000
@@ -89,7 +89,9 @@ class ArrivalRun(NamedTuple):
 def arrival_runs(store: Store, instrument: str, stamps: Span, jump_ms: int = 0) -> Iterator[ArrivalRun]:
     """Divide the frames with some stamps wherever the clock was set back, or set forward by about `jump_ms`."""
     in_force = store.amendments.placement(instrument).in_force()
-    withdrawn = [Part(instrument, each.span, each.positions) for each in in_force if isinstance(each, FrameWithdrawal)]
+    withdrawn = [
+        FramePart(instrument, each.span, each.positions) for each in in_force if isinstance(each, FrameWithdrawal)
+    ]
     run: ArrivalRun | None = None
     step_ms = 0  # between the last two stamps that rose
     for each in store.journal.frame_arrivals(instrument, stamps):

@@ -13,7 +13,7 @@ from streamer.model.entries import FrameCorrection, FrameWithdrawal, Refit, SetA
 from streamer.model.times import ALL_TIME, Span, common_span, merge_spans, moved_span, without_span
 
 
-class Part(NamedTuple):
+class FramePart(NamedTuple):
     """The stored frames with some stamps and positions, which all move by the same time."""
 
     name: str  # in the journal: the instrument's, or one of its refits'
@@ -45,7 +45,7 @@ class Part(NamedTuple):
         return [self]
 
 
-def landing_in(parts: Iterable[Part], span: Span) -> list[Part]:
+def landing_in(parts: Iterable[FramePart], span: Span) -> list[FramePart]:
     """Return what of some parts has its results in a span."""
     span = common_span(span, ALL_TIME) or (0, 0)
     return [inner for part in parts for inner in part.inside(moved_span(span, -part.by_ms))]
@@ -61,7 +61,7 @@ class Placement:
         self.corrections: dict[str, FrameCorrection] = {}
         """By id, in the order of their making, also those since taken back."""
         self.taken_back: set[str] = set()
-        self._own = [Part(instrument)]  # the frames that are of no refit, shifted
+        self._own = [FramePart(instrument)]  # the frames that are of no refit, shifted
         self._changed: list[Span] = []
 
     def take(self, entry: Shift | FrameCorrection | TakeBack) -> list[Span]:
@@ -88,7 +88,7 @@ class Placement:
         """Return by how many ms a frame with this stamp moves, if it arrives now."""
         return next((part.by_ms for part in self._own if part.holds(stamp_ms, NEXT_POSITION)), 0)
 
-    def shifted(self) -> list[Part]:
+    def shifted(self) -> list[FramePart]:
         """Return the parts that a shift moves, in the order of their stamps."""
         return sorted(part for part in self._own if part.by_ms)
 
@@ -101,31 +101,31 @@ class Placement:
         refits = (each for each in self.corrections.values() if isinstance(each, Refit))
         return [self._instrument, *(refit_name(self._instrument, refit.id) for refit in refits)]
 
-    def parts_of(self, refit: Refit) -> list[Part]:
+    def parts_of(self, refit: Refit) -> list[FramePart]:
         """Return a refit's frames, shifted. Like the frames that it supersedes, it has the instrument's stamps."""
-        parts = [Part(refit_name(self._instrument, refit.id), refit.span)]
+        parts = [FramePart(refit_name(self._instrument, refit.id), refit.span)]
         for shift in self.shifts:
             parts = parts if shift.positions else _shifted(parts, shift)
         return parts
 
     @property
-    def counting(self) -> list[Part]:
+    def counting(self) -> list[FramePart]:
         """The frames that count. Where two parts have a frame at one time, that of the first part is used."""
         counting, _ = self._divided
         return counting
 
     @property
-    def left_out(self) -> list[tuple[FrameCorrection, Part]]:
+    def left_out(self) -> list[tuple[FrameCorrection, FramePart]]:
         """The frames that don't count, each with the correction that is the cause."""
         _, left_out = self._divided
         return left_out
 
     @cached_property
-    def _divided(self) -> tuple[list[Part], list[tuple[FrameCorrection, Part]]]:
-        parts, left_out = self._own, list[tuple[FrameCorrection, Part]]()
+    def _divided(self) -> tuple[list[FramePart], list[tuple[FrameCorrection, FramePart]]]:
+        parts, left_out = self._own, list[tuple[FrameCorrection, FramePart]]()
         # Refits go first: a withdrawal may be of a refit's frames.
         for correction in sorted(self.in_force(), key=lambda each: not isinstance(each, Refit)):
-            kept: list[Part] = []
+            kept: list[FramePart] = []
             for part in parts:
                 rest = [part]
                 for stamps, positions in self._ruled_out(correction, part):
@@ -135,7 +135,7 @@ class Placement:
             parts = kept + (self.parts_of(correction) if isinstance(correction, Refit) else [])
         return sorted(parts, key=lambda part: (bool(part.by_ms), part.name != self._instrument, part)), left_out
 
-    def _ruled_out(self, correction: FrameCorrection, part: Part) -> Iterator[tuple[Span, Span]]:
+    def _ruled_out(self, correction: FrameCorrection, part: FramePart) -> Iterator[tuple[Span, Span]]:
         """The stamps and positions that a correction takes from a part."""
         if isinstance(correction, Refit):
             # It supersedes whatever a shift has brought to its times. Dated ahead, it hides no air yet to come.
@@ -145,18 +145,18 @@ class Placement:
         elif isinstance(correction, FrameWithdrawal) or (part.name == self._instrument and not part.singled_out):
             yield correction.span, correction.positions
 
-    def part_holding(self, stamp_ms: int, position: int = NEXT_POSITION) -> Part | None:
+    def part_holding(self, stamp_ms: int, position: int = NEXT_POSITION) -> FramePart | None:
         """Return the part in which a frame that is of no refit counts; by default, one that arrives now."""
         own = (part for part in self.counting if part.name == self._instrument)
         return next((part for part in own if part.holds(stamp_ms, position)), None)
 
     @cached_property
-    def former(self) -> list[Part]:
+    def former(self) -> list[FramePart]:
         """Wherever frames may once have stood, at the times that some entry has changed."""
         names = self.journal_names()
-        unmoved = [Part(name, span) for name in names for span in self._changed]
+        unmoved = [FramePart(name, span) for name in names for span in self._changed]
         return unmoved + [
-            Part(name, shift.span, shift.positions or EVERY_POSITION, shift.by_ms)
+            FramePart(name, shift.span, shift.positions or EVERY_POSITION, shift.by_ms)
             for shift in self.shifts
             for name in ([self._instrument] if shift.positions else names)
             if shift.by_ms
@@ -172,9 +172,9 @@ class Placement:
         )
 
 
-def _shifted(parts: list[Part], shift: Shift) -> list[Part]:
+def _shifted(parts: list[FramePart], shift: Shift) -> list[FramePart]:
     """The parts of one name after a shift. What it moves becomes one part."""
     positions, singled_out = shift.positions or EVERY_POSITION, bool(shift.positions and shift.by_ms)
     moved = merge_spans([inner.stamps for part in parts for inner in part.inside(shift.span, positions)])
     left = [rest for part in parts for rest in part.outside(shift.span, positions)]
-    return left + [Part(parts[0].name, stamps, positions, shift.by_ms, singled_out) for stamps in moved]
+    return left + [FramePart(parts[0].name, stamps, positions, shift.by_ms, singled_out) for stamps in moved]

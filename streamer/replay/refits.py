@@ -16,7 +16,7 @@ from streamer.model.times import ALL_TIME, DAY_MS, EARLIEST_MS, LATEST_MS, Span,
 from streamer.model.variables import FRAME_WINDOW, SPECIES
 from streamer.replay.amendments import Amendments
 from streamer.replay.frames import Frames
-from streamer.replay.placement import Part
+from streamer.replay.placement import FramePart
 from streamer.replay.store import Store
 
 _SAMPLED_FRAMES = 100
@@ -67,7 +67,7 @@ def _same_in_use(store: Store, refit: Refit) -> Refit | None:
 def _stamps_covered(store: Store, instrument: str, name: str) -> Span:
     """From its first stamp to the end of its last frame. An earlier frame at an edge goes by where its middle lies."""
     first_ms, last_ms = store.journal.first_time(name, ALL_TIME) or 0, store.journal.last_time(name, ALL_TIME) or 0
-    if not (last := next(store.stored_frames.read(Part(name, (last_ms, last_ms + 1))), None)):
+    if not (last := next(store.stored_frames.read(FramePart(name, (last_ms, last_ms + 1))), None)):
         raise InputError("the refit's last frame can't be read from the journal. Send it again.")
     start_ms, end_ms = first_ms, max(last_ms + round(1000 * last.duration), last_ms + 1)
     if (edge := _last_before(store, instrument, start_ms)) and start_ms < _middle_ms(edge) < end_ms:

@@ -16,7 +16,7 @@ from streamer.journal.segments import Kind
 from streamer.model.errors import InputError
 from streamer.model.frame import Frame
 from streamer.model.quality import Quality
-from streamer.replay.placement import Part
+from streamer.replay.placement import FramePart
 from streamer.replay.precedence import MOST_COMPARED, frame_that_counts, repeated_by
 
 _TIME = attrgetter("time_ms")
@@ -25,7 +25,7 @@ Rivals = dict[int, Frame]
 """The different frames with one time, by their position in the journal. The first is the one that counts."""
 
 
-def kinds_in(part: Part) -> tuple[Kind, ...]:
+def kinds_in(part: FramePart) -> tuple[Kind, ...]:
     """Return the kinds of message that can count in a part. A conflict can where the frames before it are left out."""
     first_position, _ = part.positions
     return (Kind.FRAME, Kind.CONFLICT) if first_position else (Kind.FRAME,)
@@ -52,11 +52,11 @@ class StoredFrames:
         except KeyError:
             return None
 
-    def read(self, part: Part) -> Iterator[Frame]:
+    def read(self, part: FramePart) -> Iterator[Frame]:
         """Give the frame that counts at each of a part's times, moved, in time order."""
         return (frame_that_counts(list(rivals.values())) for _, rivals in self.rivals(part))
 
-    def rivals(self, part: Part) -> Iterator[tuple[int, Rivals]]:
+    def rivals(self, part: FramePart) -> Iterator[tuple[int, Rivals]]:
         """Give each of a part's stamps in order, with its different frames, moved."""
         messages = self.journal.read(part.name, part.stamps, Kind.FRAME, part.positions)
         if contested := self.journal.times(part.name, part.stamps, Kind.CONFLICT, part.positions):
@@ -68,7 +68,7 @@ class StoredFrames:
             if rivals := self._different(alike, part.by_ms):
                 yield stamp_ms, rivals
 
-    def _conflicts(self, part: Part, stamps: list[int]) -> Iterator[StoredMessage]:
+    def _conflicts(self, part: FramePart, stamps: list[int]) -> Iterator[StoredMessage]:
         for stamp_ms in dict.fromkeys(stamps):
             later = self.journal.read(part.name, (stamp_ms, stamp_ms + 1), Kind.CONFLICT, part.positions)
             yield from islice(later, MOST_COMPARED - 1)

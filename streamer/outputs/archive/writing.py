@@ -8,6 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Self
 
+from streamer.journal.drafts import sync_folder
 from streamer.model.errors import StreamerError
 from streamer.model.settings.archive import Format
 from streamer.outputs.archive.drafts import SPOOL_PREFIX, draft_suffix
@@ -75,7 +76,7 @@ class Drafts:
     def publish(self) -> list[Path]:
         """Give the drafts their own names, and return those paths."""
         _rename(self._drafts)
-        _sync_folder(self.folder)
+        sync_folder(self.folder)
         paths, self._drafts = list(self._drafts), {}
         return paths
 
@@ -104,13 +105,3 @@ def _rename(drafts: dict[Path, Path]) -> None:
             failures.append(error)
     if failures:
         raise failures[0]
-
-
-def _sync_folder(folder: Path) -> None:
-    """Make the new names outlast a power cut. Windows can't open a folder, and some network disks refuse."""
-    with suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
