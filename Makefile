@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint servers benchmark drill fuzz reference
+.PHONY: demo test lint servers bytecode benchmark drill fuzz reference
 
 demo: .venv/.installed
 	$(BIN)/streamer demo $(ARGS)
 
-test: servers lint
+test: servers lint bytecode
 	$(BIN)/pytest -q -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-test
@@ -19,7 +19,7 @@ lint: .venv/.installed-test
 benchmark: servers .venv/.installed-test
 	$(BIN)/python -m benchmarks $(ARGS)
 
-drill: servers .venv/.installed-test
+drill: servers bytecode
 	$(BIN)/python -m benchmarks.drill $(ARGS)
 
 fuzz: servers .venv/.installed-test
@@ -27,6 +27,10 @@ fuzz: servers .venv/.installed-test
 
 reference: .venv/.installed
 	$(BIN)/python docs/reference/generate.py
+
+# Tests start hundreds of processes, which would each compile the source where PYTHONDONTWRITEBYTECODE is set.
+bytecode: .venv/.installed-test
+	$(BIN)/python -m compileall -q streamer
 
 servers:
 	sh tests/install-servers.sh

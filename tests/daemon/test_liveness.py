@@ -5,12 +5,13 @@ import random
 import pytest
 
 from streamer.daemon.liveness import Liveness
-from streamer.daemon.server_clock import NAVIGATION_CLOCK, ServerClock
+from streamer.daemon.server_clock import ServerClock
 from tests.support.frames import START_MS
 
 HOUR, DAY = 3600, 86_400
 WRONG = [-180, -5 * HOUR, 180, 5 * HOUR, -400 * DAY]
 SEEDS = range(5)
+NAVIGATION_CLOCK = "the navigation data"
 
 
 def ms(second):
