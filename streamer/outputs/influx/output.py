@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from bisect import bisect_left
 from collections.abc import AsyncIterator, Sequence
 from functools import partial
 from typing import Self
@@ -96,9 +97,17 @@ class InfluxOutput(Output):
         """Delete the points at times that are in order. False where the server does not allow it.
 
         Each unbroken run takes one request. A gap is spared: it may hold the last copy of frames that the journal lost.
+        Within a refit none is, since whatever stands there is superseded, or about to be written again.
         """
+        if not times:
+            return True
+        runs = [(time_ms, time_ms + 1) for time_ms in times]
+        refits = await asyncio.to_thread(self.store.frames(instrument).refits, (times[0], times[-1] + 1))
+        for (start_ms, end_ms), _ in refits:
+            if within := times[bisect_left(times, start_ms) : bisect_left(times, end_ms)]:
+                runs.append((within[0], within[-1] + 1))
         usual_step_ms = float(np.median(np.diff(times))) if len(times) > 2 else 0.0
-        for run in merge_spans([(time_ms, time_ms + 1) for time_ms in times], slack_ms=round(1.5 * usual_step_ms)):
+        for run in merge_spans(runs, slack_ms=round(1.5 * usual_step_ms)):
             if not await self._client.delete(instrument, run):
                 return False
         return True
@@ -163,8 +172,9 @@ class LiveInfluxOutput(InfluxOutput):
             self._losses.note_written(last)
         await asyncio.to_thread(self._stale_fields.mark_done, instrument, span)
 
-    async def _before_writing(self, instrument: str, update: Update) -> None:
-        await self._delete(instrument, self._stale_fields.among(instrument, update.results["frame"].time_ms.tolist()))
+    async def _retract(self, instrument: str, span: Span) -> None:
+        await super()._retract(instrument, span)
+        await self._delete(instrument, await asyncio.to_thread(self._stale_fields.times_in, instrument, span))
 
     async def run(self) -> None:
         """Write the points that are not results, and watch for a loss of the database, for ever."""

@@ -5,7 +5,7 @@ deletes whatever it rewrites, but refits and frames that are set aside are recor
 """
 
 from streamer.model.entries import Refit, SetAside
-from streamer.model.times import Span
+from streamer.model.times import Span, common_span
 from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.store import Store
@@ -30,10 +30,10 @@ class StaleFields:
         self._checkpoint.advance(0, amendments.last, spans)
         return bool(spans)
 
-    def among(self, instrument: str, times: list[int]) -> list[int]:
-        """Return those of some times whose points may have stale fields."""
-        spans = self._checkpoint.pending.get(instrument, ())
-        return [time_ms for start_ms, end_ms in spans for time_ms in times if start_ms <= time_ms < end_ms]
+    def times_in(self, instrument: str, span: Span) -> list[int]:
+        """Return, in order, the times of a span's frames whose points may have stale fields."""
+        parts = filter(None, (common_span(stale, span) for stale in self._checkpoint.pending.get(instrument, ())))
+        return [time_ms for part in parts for time_ms in self._store.frames(instrument).times(part)]
 
     def mark_done(self, instrument: str, span: Span) -> None:
         """Note that a span was deleted and written again."""
