@@ -58,7 +58,7 @@ class LiveTimeline:
     def is_slow_for(self, frames: Sequence[Frame]) -> bool:
         """Tell whether frames have such long or new ion lists that the event loop should not wait for them."""
         lists = {id(frame.ions): frame.ions for frame in frames}.values()
-        new_ions = sum(len(ions) for ions in lists if ions is not self.ions)
+        new_ions = sum(len(ions) for ions in lists if ions != self.ions)
         return new_ions > _QUICK_NEW_IONS or any(len(ions) > _QUICK_IONS for ions in lists)
 
     def add(self, frames: Sequence[Frame]) -> Update:
