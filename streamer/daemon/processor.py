@@ -115,7 +115,8 @@ class InstrumentProcessor:
 
     def tick(self) -> None:
         """Do what is due by the clock: try a rebuild again, or free the memory of an instrument that has stopped."""
-        if self._live and time.monotonic() - self._last_frame_at > _UNLOAD_S + 2 * self.frame_ms / 1000:
+        is_long_quiet = time.monotonic() - self._last_frame_at > _UNLOAD_S + 2 * self.frame_ms / 1000
+        if self._live and is_long_quiet and self.is_idle:
             self.reset()
         elif self._live and self._live.is_stale:
             self._wake.set()
@@ -127,7 +128,7 @@ class InstrumentProcessor:
 
     def result_time_ms(self, frame: Frame) -> int | None:
         """Return the time that a new frame's results will have, after any shift."""
-        return next((start_ms for start_ms, _ in self._affected_by([frame])), None)
+        return next((each.time_ms for each in self._replayer.store.amendments.apply(self._instrument, [frame])), None)
 
     def unfinished(self) -> list[Span]:
         """Return the results that what has not reached the sink may affect."""

@@ -141,6 +141,8 @@ class Recorder:
         if arrival.refit_id:
             return replace(arrival, frame=None, unused=own_key != next(iter(rivals)))
         placement = self._store.amendments.placement(arrival.message.instrument)
+        if len(rivals) == 1 and not (overlaps or placement.corrections or placement.shifts):  # as nearly always
+            return arrival
         if not (part := placement.part_holding(frame.time_ms, positions.get(own_key, own_key))):
             return replace(arrival, frame=None, unused=True)
         keys = [key for key in rivals if part.holds(frame.time_ms, positions.get(key, key))]
