@@ -15,7 +15,7 @@ from streamer.bridge.follower import ExportFollower, path_key
 from streamer.bridge.outbox import Collisions
 from streamer.bridge.refit import describe_refit
 from streamer.bridge.senders import RefitSenders, Senders
-from streamer.bridge.spool import Spool, SpoolInUseError, spool_path
+from streamer.bridge.spool import Spool, SpoolInUseError, set_aside, spool_path
 from streamer.model.errors import InputError, StreamerError
 from streamer.model.quality import Quality
 from streamer.model.settings import Settings
@@ -64,7 +64,14 @@ def _must_exist(path: Path) -> None:
 
 
 def follow(run: BridgeRun) -> None:
-    """Send rows as they are written, until `run.stop` is set."""
+    """Send rows as they are written, until `run.stop` is set. A spool that turns out damaged is begun anew."""
+    while damaged := _follow_until_damage(run):
+        for path in filter(Path.exists, damaged):
+            log.warning("%s: is damaged, and is kept as %s. The files are sent again.", path, set_aside(path).name)
+        run = replace(run, again=True)
+
+
+def _follow_until_damage(run: BridgeRun) -> list[Path]:
     spool = Spool(spool_path(run.settings.data_dir, run.instrument))
     with _sending(run, run.settings.data_dir, spool, publishes_status=True) as senders:
         log.info("Following %s as %s. Frames in the spool: %d.", run.path, run.instrument, senders.spooled)
@@ -72,6 +79,8 @@ def follow(run: BridgeRun) -> None:
         warned_of, warned_at = Collisions(), -math.inf
         while not run.stop.is_set():
             senders.check_alive()
+            if damaged := senders.damaged:
+                return damaged
             if (collisions := senders.collisions) != warned_of and time.monotonic() - warned_at > _WARNING_PAUSE_S:
                 collisions.since(warned_of).warn()
                 warned_of, warned_at = collisions, time.monotonic()
@@ -82,6 +91,7 @@ def follow(run: BridgeRun) -> None:
             if not is_busy:
                 time.sleep(POLL_S)
         log.info("Stopped. Frames sent: %d. Left in the spool: %d.", senders.stored, senders.spooled)
+    return []
 
 
 class Sent(NamedTuple):

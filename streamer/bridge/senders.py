@@ -97,6 +97,11 @@ class Senders:
             sender.check_alive()
 
     @property
+    def damaged(self) -> list[Path]:
+        """The spools in which damage was met."""
+        return [spool.path for spool, _ in self._by_mode.values() if spool.is_damaged and spool.path]
+
+    @property
     def spooled(self) -> int:
         """The number of frames that no receipt covers yet."""
         return sum(spool.count for spool, _ in self._by_mode.values())

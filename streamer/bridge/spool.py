@@ -11,6 +11,8 @@ from filelock import FileLock, Timeout
 
 from streamer.inputs.messages import encode_binary, ion_list_id, message_id
 from streamer.inputs.messages.ion_lists import Ions, pack_ions
+from streamer.journal.database import is_damage, log_of, remove_logs
+from streamer.journal.drafts import unused_name
 from streamer.model.errors import StreamerError
 from streamer.model.frame import Frame
 
@@ -60,6 +62,7 @@ class Spool:
     def __init__(self, path: Path | None) -> None:
         self._name = str(path or "the temporary spool")
         self._mutex = threading.RLock()
+        self.path, self.is_damaged = path, False
         self._lock = _acquire_lock(path) if path else None
         try:
             with self._guarded():
@@ -90,6 +93,7 @@ class Spool:
         except sqlite3.OperationalError as error:
             raise StreamerError(f"{self._name}: can't be used: {error}.") from None
         except sqlite3.DatabaseError as error:
+            self.is_damaged = is_damage(error)
             raise StreamerError(f"{self._name}: {error}. Move it away: the files are then sent again.") from None
 
     def _transaction(self, *, sync: bool) -> sqlite3.Connection:
@@ -180,6 +184,16 @@ class Spool:
                 self._db.close()
             if self._lock:
                 self._lock.release()
+
+
+def set_aside(path: Path) -> Path:
+    """Rename a closed spool with its write-ahead log, so that a new one can begin. Returns its new path."""
+    kept = unused_name(path, "damaged")
+    if log_of(path).exists():
+        log_of(path).replace(log_of(kept))
+    path.replace(kept)
+    remove_logs(path)
+    return kept
 
 
 def _acquire_lock(path: Path) -> FileLock:

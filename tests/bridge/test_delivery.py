@@ -84,6 +84,23 @@ def wait_until_sent(config):
 
 
 @pytest.mark.timeout(1800)
+def test_a_spool_whose_damage_shows_only_in_use_is_begun_anew(tmp_path, daemon):
+    config, path = settings_in(tmp_path, daemon.broker_port), tmp_path / "fits.csv"
+    path.write_text(HEADER + rows(range(3)))
+    with following(path, config, "damaged"):
+        daemon.wait_for_points(3, "damaged")
+    spool = spool_path(tmp_path / "data", "damaged")
+    with closing(sqlite3.connect(spool)) as database:
+        ((page,),) = database.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'seen'")
+    with spool.open("r+b") as file:
+        file.seek(4096 * (page - 1))
+        file.write(bytes(4096))
+    append(path, rows(range(3, 6)))
+    with following(path, config, "damaged"):
+        assert len(daemon.wait_for_points(6, "damaged", timeout=60)) == 6
+    assert spool.with_suffix(".damaged-1").exists()
+
+
 @pytest.mark.parametrize("kind", ["default Mosquitto", "embedded"])
 def test_an_hour_without_the_broker_and_a_killed_bridge_lose_nothing(tmp_path, influx, kind):
     mosquitto = None if kind == "embedded" else Mosquitto(tmp_path / "mosquitto", extra="")
