@@ -32,7 +32,7 @@ class Collisions(NamedTuple):
         """Log what became of them, and what to do."""
         found = []
         if self.unused:
-            found.append(f"The daemon did not use {_rows(self.unused)}, since other frames hold the same times.")
+            found.append(f"The daemon did not use {_rows(self.unused)}: other frames, or a refit, hold their times.")
         if self.overlapping:
             found.append(f"The daemon uses {_rows(self.overlapping)} beside earlier frames that cover the same times.")
         if found:
