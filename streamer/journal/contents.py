@@ -79,16 +79,16 @@ def read_contents(path: Path, after: int = 0) -> Contents | None:
         raise JournalError(path, error) from None
 
 
-def count_between(path: Path, after: int, instrument: str, first_ms: int, last_ms: int) -> int:
-    """Count an instrument's messages after a number that are stamped from a first time to a last."""
+def stamps_between(path: Path, after: int, instrument: str, first_ms: int, last_ms: int) -> set[tuple[int, int]]:
+    """Return the kind and stamp of an instrument's messages after a number, from a first time to a last."""
     kinds = ", ".join(f"{kind:d}" for kind in Kind if kind != Kind.REJECTED)
     sql = (
-        f"SELECT count(*) FROM messages INDEXED BY by_time "
+        f"SELECT kind, time_ms FROM messages INDEXED BY by_time "
         f"WHERE kind IN ({kinds}) AND instrument = ? AND time_ms BETWEEN ? AND ? AND number > ?"
     )
     try:
         with closing(open_database(path)) as database:
-            return int(database.execute(sql, [instrument, first_ms, last_ms, after]).fetchone()[0])
+            return set(database.execute(sql, [instrument, first_ms, last_ms, after]))
     except (OSError, sqlite3.Error) as error:
         raise JournalError(path, error) from None
 

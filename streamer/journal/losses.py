@@ -1,13 +1,13 @@
 """Comparing a data folder with its inventory, and saying what is lost."""
 
 import sqlite3
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from streamer.journal.contents import Contents, count_between, is_other_file, read_contents
+from streamer.journal.contents import Contents, is_other_file, read_contents, stamps_between
 from streamer.journal.database import JournalError, is_damage, open_database
 from streamer.journal.inventory import EntryRow, FileRecord, Inventory, size_and_time
 from streamer.journal.logbook import logbook_path
@@ -81,7 +81,7 @@ def journal_loss(segment: Segment, record: FileRecord) -> Loss | None:
     is_unknown = record.open and not (known.messages or path.exists())
     if not (short or is_unknown or found.messages < known.messages):
         return None
-    sent_again = _sent_again(segment, record.lost_at, short)
+    sent_again = _sent_again(segment, record.lost_at, short, found)
     times: list[LostTimes] = []
     for (instrument, number), (first_ms, last_ms, count) in sorted(short.items()):
         if (lost := count - sent_again[instrument, number]) <= 0:
@@ -98,23 +98,28 @@ def _sender(name: str) -> str:
     return name if name == instrument_of(name) else refit_name(instrument_of(name), "")
 
 
-def _sent_again(lost: Segment, position: int | None, short: Mapping[_Bin, tuple[int, int, int]]) -> Counter[_Bin]:
-    """For each bin that is short, the messages that came after a position with stamps within its own.
+def _sent_again(
+    lost: Segment, position: int | None, short: Mapping[_Bin, tuple[int, int, int]], left: Contents
+) -> Counter[_Bin]:
+    """For each bin that is short, how many of the stamps within its own have come after a position.
 
-    Other stamps of the same five minutes make nothing good: they come whenever a flight goes on after a loss.
+    Other stamps of the same five minutes make nothing good: they come whenever a flight goes on after a loss. Nor do
+    those that are `left` in the file, which are stored again if they come while it can't be read.
     """
-    counts: Counter[_Bin] = Counter()
-    if position is None:
-        return counts
+    stamps: dict[_Bin, set[tuple[int, int]]] = defaultdict(set)
     for segment in list_segments(lost.path.parent):
-        if segment > lost and segment.opened >= position_opened(position):
+        if position is not None and segment > lost and segment.opened >= position_opened(position):
             after = segment.number(position)
             found = (read_contents(segment.path, after) or Contents()).bins
             for (instrument, number), (first_ms, last_ms, _) in short.items():
                 for name in found:
                     if number in found[name] and _sender(name) == _sender(instrument):
-                        counts[instrument, number] += count_between(segment.path, after, name, first_ms, last_ms)
-    return counts
+                        stamps[instrument, number] |= stamps_between(segment.path, after, name, first_ms, last_ms)
+    for (instrument, number), own in stamps.items():
+        if left.count(instrument, number):
+            first_ms, last_ms, _ = short[instrument, number]
+            own -= stamps_between(lost.path, 0, instrument, first_ms, last_ms)
+    return Counter({key: len(own) for key, own in stamps.items()})
 
 
 def journal_losses(inventory: Inventory) -> list[Loss]:

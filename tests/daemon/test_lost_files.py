@@ -146,6 +146,21 @@ async def test_a_flight_that_goes_on_makes_no_loss_good(daemon, folder):
     assert found.code == 1 and f"20 of ams1 between {iso(START_MS)} and {iso(START_MS + 19_000)}" in found.out
 
 
+async def test_frames_that_a_repair_has_saved_make_no_loss_good_by_coming_again(daemon, folder):
+    async with daemon:
+        await daemon.deliver(FRAMES[:10])
+    (path,) = folder.files()
+    whole = path.read_bytes()
+    path.unlink()
+    async with daemon:
+        await problem(daemon, "Lost messages")
+        await daemon.deliver(FRAMES[:6])
+    path.write_bytes(whole)
+    select(path, "DELETE FROM messages WHERE number > 5")
+    done = folder.run("verify")
+    assert done.code == 1 and "Lost messages: 4 of ams1" in done.out
+
+
 async def test_without_an_inventory_the_logbook_shows_that_the_journal_is_gone(daemon, folder, tmp_path):
     shutil.copytree(RELEASED, folder.data)
     newest = folder.files()[-1].name
