@@ -174,7 +174,11 @@ class LiveInfluxOutput(InfluxOutput):
 
     async def _retract(self, instrument: str, span: Span) -> None:
         await super()._retract(instrument, span)
-        await self._delete(instrument, await asyncio.to_thread(self._stale_fields.times_in, instrument, span))
+        await self._delete(instrument, await asyncio.to_thread(self._stale_fields.in_refits, instrument, span))
+
+    async def _before_writing(self, instrument: str, update: Update) -> None:
+        """Outside a refit only the replayed points may go: live ones can lie in the span, and beyond the replay."""
+        await self._delete(instrument, await asyncio.to_thread(self._stale_fields.beside_refits, instrument, update))
 
     async def run(self) -> None:
         """Write the points that are not results, and watch for a loss of the database, for ever."""

@@ -4,8 +4,9 @@ A write only merges fields into a point, and a refit may lack a value that the f
 deletes whatever it rewrites, but refits and frames that are set aside are recorded by the daemon itself.
 """
 
+from streamer.engine.timeline import Update
 from streamer.model.entries import Refit, SetAside
-from streamer.model.times import Span, common_span
+from streamer.model.times import Span, common_span, without_span
 from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import Checkpoint
 from streamer.replay.store import Store
@@ -30,10 +31,27 @@ class StaleFields:
         self._checkpoint.advance(0, amendments.last, spans)
         return bool(spans)
 
-    def times_in(self, instrument: str, span: Span) -> list[int]:
-        """Return, in order, the times of a span's frames whose points may have stale fields."""
-        parts = filter(None, (common_span(stale, span) for stale in self._checkpoint.pending.get(instrument, ())))
-        return [time_ms for part in parts for time_ms in self._store.frames(instrument).times(part)]
+    def in_refits(self, instrument: str, span: Span) -> list[int]:
+        """Return, in order, the times in a span of the stale points that a refit's frames replace."""
+        frames, stale = self._store.frames(instrument), self._stale(instrument, span)
+        return [time_ms for part in stale for own in self._refitted(instrument, part) for time_ms in frames.times(own)]
+
+    def beside_refits(self, instrument: str, update: Update) -> list[int]:
+        """Return, in order, the times of an update's stale points that `in_refits` leaves out."""
+        if not (spans := self._stale(instrument, update.span)):
+            return []
+        for refitted in self._refitted(instrument, update.span):
+            spans = without_span(spans, refitted)
+        times = update.results["frame"].time_ms.tolist()
+        return [time_ms for start_ms, end_ms in spans for time_ms in times if start_ms <= time_ms < end_ms]
+
+    def _stale(self, instrument: str, span: Span) -> list[Span]:
+        return list(filter(None, (common_span(each, span) for each in self._checkpoint.pending.get(instrument, ()))))
+
+    def _refitted(self, instrument: str, span: Span) -> list[Span]:
+        """No new frame can come to count in these."""
+        refits = self._store.frames(instrument).refits(span)
+        return list(filter(None, (common_span(piece, (0, refit.made_ms)) for piece, refit in refits)))
 
     def mark_done(self, instrument: str, span: Span) -> None:
         """Note that a span was deleted and written again."""
