@@ -1,8 +1,11 @@
 """Writes the other files of this folder from the code: `make reference`. A test fails when they differ."""
 
+import ast
 import inspect
 import json
+import sys
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
@@ -103,8 +106,34 @@ def _default(field: FieldInfo) -> str:
 
 
 def _fields(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """Give a model's fields, each described by the docstring under it.
+
+    pydantic can read those itself, but that would add a tenth of a second to the start of every command.
+    """
     model.model_rebuild()
+    texts = {name: text for base in reversed(model.__mro__) for name, text in _docstrings(base)}
+    for name, field in model.model_fields.items():
+        field.description = field.description or texts.get(name)
     return model.model_fields
+
+
+def _docstrings(model: type) -> Iterator[tuple[str, str]]:
+    has_source = getattr(sys.modules[model.__module__], model.__name__, None) is model
+    if not (has_source and model.__module__.startswith("streamer.")):
+        return
+    (definition,) = ast.parse(inspect.getsource(model)).body
+    for field, following in pairwise(definition.body):
+        if isinstance(field, ast.AnnAssign) and isinstance(following, ast.Expr):
+            yield field.target.id, inspect.cleandoc(following.value.value)
+
+
+def _described(model: type[BaseModel]) -> type[BaseModel]:
+    """Give a model whose schema has the descriptions of its fields, and of those of the models inside it."""
+    for field in _fields(model).values():
+        if inner := table_in(field.annotation):
+            _described(inner)
+    model.model_rebuild(force=True)
+    return model
 
 
 def toml_tables(model: type[BaseModel], path: str = "", level: str = "##") -> Iterator[str]:
@@ -208,7 +237,7 @@ def generate() -> dict[str, str]:
         "messages.md": page("Messages", messages()),
         "variables.md": page("Variables and flags", variables()),
     } | {
-        f"{name}.schema.json": json.dumps(model.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
+        f"{name}.schema.json": json.dumps(_described(model).model_json_schema(), indent=1, ensure_ascii=False) + "\n"
         for name, (_, model) in SCHEMAS.items()
     }
 

@@ -3,7 +3,8 @@
 import csv
 import math
 import sys
-from datetime import datetime
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -12,6 +13,7 @@ from streamer.model.times import iso, to_ms
 
 if TYPE_CHECKING:
     import pandas as pd
+    from numpy.typing import NDArray
 
 Form = Literal["table", "csv", "json"]
 FormatOption = Annotated[Form, typer.Option("--format", help="Aligned text to read, or every digit for programs.")]
@@ -20,20 +22,25 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ROUNDING_NOISE = 1e-12  # a pure standard's other parts come out as ±1e-16, not as 0
 
 
-def print_table(table: "pd.DataFrame", form: Form) -> None:
-    """Print the rows on standard output. A missing value is an empty cell or null, and times are ISO 8601 UTC."""
-    names = [str(name) for name in table.columns]
-    columns = [_python_values(column) for _, column in table.items()]
-    {"table": _print_aligned, "csv": _print_csv, "json": _print_json}[form](names, columns)
+def print_table(table: "pd.DataFrame | Mapping[str, NDArray[Any]]", form: Form) -> None:
+    """Print columns on standard output. A missing value is an empty cell or null, and times are ISO 8601 UTC."""
+    _PRINTERS[form]([str(name) for name in table], [_python_values(column) for _, column in table.items()])
 
 
-def _python_values(column: "pd.Series[Any]") -> list[Any]:
-    """Python's own numbers and text, with None for what is missing."""
-    known = (column.notna() & ~column.isin([math.inf, -math.inf])).tolist()
-    values = [value if is_known else None for value, is_known in zip(column.tolist(), known, strict=True)]
-    if column.dtype.kind == "f":
-        return values
-    return [iso(to_ms(value)) if isinstance(value, datetime) else value for value in values]
+def print_rows(names: Sequence[str], rows: Sequence[Sequence[object]], form: Form) -> None:
+    """Print rows of Python's own values as `print_table` does."""
+    _PRINTERS[form](list(names), [[_known(row[place]) for row in rows] for place in range(len(names))])
+
+
+def _python_values(column: "pd.Series[Any] | NDArray[Any]") -> list[Any]:
+    """Give Python's own numbers and text, with None for what is missing."""
+    return [_known(value) for value in column.tolist()]
+
+
+def _known(value: Any) -> Any:
+    if value != value or value in (math.inf, -math.inf):
+        return None
+    return iso(to_ms(value.replace(tzinfo=value.tzinfo or UTC))) if isinstance(value, datetime) else value
 
 
 def _print_csv(names: list[str], columns: list[list[Any]]) -> None:
@@ -73,3 +80,6 @@ def _print_aligned(names: list[str], columns: list[list[Any]]) -> None:
         padded.append([pad(text, width) for text in texts])
     for row in zip(*padded, strict=True):
         print("  ".join(row).rstrip())
+
+
+_PRINTERS = {"table": _print_aligned, "csv": _print_csv, "json": _print_json}

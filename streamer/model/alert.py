@@ -10,7 +10,7 @@ from streamer.model.times import iso
 class AlertMessage(BaseModel):
     """From the daemon, on `ams/<instrument>/alert`: once as an alert starts, and once as it ends."""
 
-    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(defer_build=True)
 
     id: str
     """The same at its start and its end, and after a restart."""

@@ -24,9 +24,7 @@ _MAX_FAULTS_SHOWN = 20
 class Table(BaseModel):
     """A table of a TOML file: unknown keys are refused."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:

@@ -37,8 +37,9 @@ class Frames:
 
     def read(self, span: Span) -> Iterator[Frame]:
         """Give the frames in time order. Where a shift puts two at one time, the unmoved one ranks first."""
-        periods = self.mark_periods(span)
-        pieces = [(marked(frame, periods) for frame in self._stored.read(part)) for part in self._parts(span)]
+        periods, pieces = self.mark_periods(span), [self._stored.read(part) for part in self._parts(span)]
+        if any(mark and common_span(piece, span) for piece, mark in periods):
+            pieces = [(marked(frame, periods) for frame in piece) for piece in pieces]
         if len(pieces) == 1:
             yield from pieces[0]
             return

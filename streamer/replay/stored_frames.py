@@ -55,7 +55,11 @@ class StoredFrames:
 
     def read(self, part: FramePart) -> Iterator[Frame]:
         """Give the frame that counts at each of a part's times, moved, in time order."""
-        return (frame_that_counts(list(rivals.values())) for _, rivals in self.rivals(part))
+        for _, rivals in self.rivals(part):
+            if len(rivals) == 1:  # as nearly always
+                yield from rivals.values()
+            else:
+                yield frame_that_counts(list(rivals.values()))
 
     def rivals(self, part: FramePart) -> Iterator[tuple[int, Rivals]]:
         """Give each of a part's stamps in order, with its different frames, moved."""

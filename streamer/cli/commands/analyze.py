@@ -1,5 +1,6 @@
 """`streamer analyze`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,13 +8,12 @@ import typer
 
 from streamer.cli.options import AverageOption, warn
 from streamer.cli.reading import ModeOption, ReadingOptions, with_reading_options
-from streamer.cli.tables import FormatOption, print_table
+from streamer.cli.tables import FormatOption, print_rows, print_table
 from streamer.model.choices import Method
 from streamer.model.quality import Quality, flag_names
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from streamer.analysis.columns import Columns
     from streamer.model.variables import VariableSet
 
 _OVERVIEW = (
@@ -52,7 +52,7 @@ def command(
     form: FormatOption = "table",
 ) -> None:
     """Run the daemon's engine on a file: a row of results for each frame."""
-    from streamer.analysis.analyze import Question, answer
+    from streamer.analysis.answer import Question, answer
     from streamer.analysis.input import read_with_calibration
     from streamer.configuration import load_with_references
     from streamer.engine.products import variable_set
@@ -71,40 +71,47 @@ def command(
     if form != "table":
         print_table(table, form)
     elif events:
-        print_table(table.dropna(axis="columns", how="all") if len(table) else table[["kind", "start", "end"]], form)
+        shown = _with_values(table, table) if len(table["kind"]) else ["kind", "start", "end"]
+        print_table({name: table[name] for name in shown}, form)
+    elif len(table["time"]) == 1:
+        print_rows(("name", "value", "±1σ", "unit", "meaning"), _one_row(table, variable_set(settings.results)), form)
     else:
-        variables = variable_set(settings.results)
-        print_table(_one_row(table, variables) if len(table) == 1 else _overview(table, variables), form)
+        print_table(_overview(table, variable_set(settings.results)), form)
 
 
-def _one_row(table: "pd.DataFrame", variables: "VariableSet") -> "pd.DataFrame":
-    """Every quantity that has a value, down the page."""
-    import pandas as pd
+def _with_values(table: "Columns", names: Iterable[str]) -> list[str]:
+    """Return the names of the columns that have any value. Only a missing one differs from itself."""
+    return [name for name in names if (table[name] == table[name]).any()]
 
-    row = table.iloc[0]
+
+def _one_row(table: "Columns", variables: "VariableSet") -> list[tuple[object, ...]]:
+    """List every quantity that has a value, down the page."""
+    row, known = {name: column.item() for name, column in table.items()}, _with_values(table, table)
     has_triangle = not row["quality"] & Quality.NO_TRIANGLE
-    lines = []
+    lines: list[tuple[object, ...]] = []
     for variable in variables:
         name = variable.name
-        if variable.kind == "float" and variable.role != "error" and pd.notna(row[name]) and name != "duration":
+        if variable.kind == "float" and variable.role != "error" and name in known and name != "duration":
             lines.append((name, row[name], row.get(f"{name}_err"), variable.unit, variable.meaning))
         elif (name == "triangle" and has_triangle) or (variable.codes and variable in variables.added):
             lines.append((name, None, None, "", row[name]))
-    lines.append(("quality", None, None, "", _flags(row["quality"]) or "clean"))
-    return pd.DataFrame(lines, columns=["name", "value", "±1σ", "unit", "meaning"])
+    return [*lines, ("quality", None, None, "", _flags(row["quality"]) or "clean")]
 
 
-def _overview(table: "pd.DataFrame", variables: "VariableSet") -> "pd.DataFrame":
-    """The main columns that have values, few enough for a terminal, and those of added products."""
-    names = [name for name in _OVERVIEW if table[name].notna().any()]
+def _overview(table: "Columns", variables: "VariableSet") -> "Columns":
+    """Choose the main columns that have values, few enough for a terminal, and those of added products."""
+    import numpy as np
+
+    names = _with_values(table, _OVERVIEW)
     if "o_to_c" not in names:
-        names += [name for name in ("f43", "f44", "o_to_c_umr") if table[name].notna().any()]
-    if table["f_hso3"].notna().any():
+        names += _with_values(table, ("f43", "f44", "o_to_c_umr"))
+    if _with_values(table, ["f_hso3"]):
         names.append("triangle")
     if table["acid_plume"].any():
         names.append("acid_plume")
-    names += [each.name for each in variables.added if each.role == "value" and table[each.name].notna().any()]
-    return table[["time", "state", *names]].assign(quality=table["quality"].map(_flags))
+    names += _with_values(table, (each.name for each in variables.added if each.role == "value"))
+    flags = np.array([_flags(quality) for quality in table["quality"].tolist()], object)
+    return {name: table[name] for name in ("time", "state", *names)} | {"quality": flags}
 
 
 def _flags(quality: int) -> str:

@@ -3,7 +3,7 @@
 import typer
 
 from streamer.cli.options import ConfigOption, InstrumentOption
-from streamer.cli.tables import FormatOption
+from streamer.cli.tables import FormatOption, print_rows
 
 
 def command(config: ConfigOption, instrument: InstrumentOption, form: FormatOption = "table") -> None:
@@ -11,9 +11,6 @@ def command(config: ConfigOption, instrument: InstrumentOption, form: FormatOpti
 
     `reprocess --take-back ID` undoes what has an id. A correction's range is in the times that the instrument stamped.
     """
-    import pandas as pd
-
-    from streamer.cli.tables import print_table
     from streamer.configuration import load_settings
     from streamer.model.times import ALL_TIME
     from streamer.replay.ranges import no_frames
@@ -25,6 +22,6 @@ def command(config: ConfigOption, instrument: InstrumentOption, form: FormatOpti
             raise no_frames(store, instrument, ALL_TIME)
         rows = list(correction_rows(store, instrument))
     if rows or form != "table":
-        print_table(pd.DataFrame(rows, columns=CorrectionRow._fields, dtype=object), form)
+        print_rows(CorrectionRow._fields, rows, form)
     else:
         typer.echo(f"{instrument} has no refits, withdrawn frames or shifts, and no file was handed in.")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from streamer.cli.options import ConfigOption
-from streamer.cli.tables import FormatOption
+from streamer.cli.tables import FormatOption, print_rows
 
 
 def command(
@@ -21,9 +21,6 @@ def command(
 
     It reads the logbook, and none of the files under [factors]. So `--out` brings back one that was lost or edited.
     """
-    import pandas as pd
-
-    from streamer.cli.tables import print_table
     from streamer.configuration import load_settings
     from streamer.replay.store import Store
     from streamer.reprocess.definitions import DefinitionRow, definition_rows, write_recorded_references
@@ -32,7 +29,7 @@ def command(
         rows = list(definition_rows(store))
         written = write_recorded_references(store, out) if out else []
     if rows or form != "table":
-        print_table(pd.DataFrame(rows, columns=DefinitionRow._fields, dtype=object), form)
+        print_rows(DefinitionRow._fields, rows, form)
     else:
         typer.echo("No result is made with an own variable, a reference or a stream.")
     for path in written:

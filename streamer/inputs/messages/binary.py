@@ -35,6 +35,7 @@ _QUALITY = {
     _SIMULATED | _SUSPECT_CLOCK: int(Quality.SIMULATED | Quality.SUSPECT_CLOCK),
 }
 _FLOAT32 = np.dtype("<f4")
+_MAX_NAME_BYTES = 800
 
 FindIons = Callable[[str], Ions | None]
 
@@ -55,7 +56,7 @@ class BinaryHeader(BaseModel):
     In version 2 the frame's collection efficiency, a float64 from 0.001 to 1, comes before the signals.
     """
 
-    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(defer_build=True)
 
     magic: bytes
     """4 bytes: 0x93 and `AMS`."""
@@ -74,7 +75,7 @@ class BinaryHeader(BaseModel):
     """float64: seconds."""
     n_ions: Annotated[int, Field(gt=0, le=MAX_IONS)]
     """uint32."""
-    background_bytes: Annotated[int, Field(le=800)]
+    background_bytes: Annotated[int, Field(le=_MAX_NAME_BYTES)]
     """uint32: the length of the background's id."""
     ions_id: bytes
     """8 bytes: the start of the SHA-256 of the ion names in UTF-8, joined by line feeds."""
@@ -131,53 +132,56 @@ def decode_binary(payload: bytes, find_ions: FindIons) -> Frame:
     if len(payload) < _HEADER.size:
         raise InputError(f"the binary frame is cut short: {len(payload)} bytes.")
     fields = _HEADER.unpack_from(payload)
-    try:
-        header = BinaryHeader.model_validate(dict(zip(_FIELDS, fields, strict=True)))
-    except ValidationError as error:
-        raise InputError(" ".join(explain(BinaryHeader, error))) from None
-    flags, count = header.flags, header.n_ions
+    _, version, unit, state, flags, time_ms, duration, count, name_bytes, ions_id, airbeam, flow, *place = fields
+    # These are the limits of `BinaryHeader`, which would take longer than all the rest. It words the refusal.
+    is_named = unit < len(UNITS) and state < len(STATES)
+    is_timed = EARLIEST_MS <= time_ms < LATEST_MS and 0 < duration <= MAX_DURATION_S
+    if not (is_named and is_timed and 0 < count <= MAX_IONS and name_bytes <= _MAX_NAME_BYTES):
+        _check_header(fields)
     total = count * (1 + bool(flags & _ERRORS) + bool(flags & _BACKGROUND))
-    has_ce = header.version == VERSION_WITH_CE
+    has_ce = version == VERSION_WITH_CE
     values_at = _HEADER.size + _CE.size * has_ce
     name_at = values_at + 4 * total
-    list_at = name_at + header.background_bytes
+    list_at = name_at + name_bytes
     if len(payload) < list_at:
         raise InputError(f"the binary frame is cut short: {len(payload)} of {list_at} bytes.")
     (ce,) = _CE.unpack_from(payload, _HEADER.size) if has_ce else (None,)
     if ce is not None and not MIN_CE <= ce <= 1:
         raise InputError(f"'ce' is {ce:g}, but must be from {MIN_CE:g} to 1.")
-    ions = _ions(header, payload[list_at:], find_ions)
+    ions = _ions(ions_id.hex(), count, payload[list_at:], find_ions)
     values = np.frombuffer(payload, _FLOAT32, total, values_at)
-    signals = values[:count]
-    errors = values[count : 2 * count] if flags & _ERRORS else None
-    background = position = None
+    background = None
     if flags & _BACKGROUND:
         background = Background(payload[name_at:list_at].decode(errors="replace"), errors=values[-count:])
-    if flags & _POSITION:
-        position = tidied(Position(header.lat, header.lon, header.alt, header.pressure, header.temperature))
     return Frame(
-        header.time_ms,
+        time_ms,
         ions,
-        signals,
-        UNITS[header.unit],
-        header.duration,
-        errors,
-        STATES[header.state],
+        values[:count],
+        UNITS[unit],
+        duration,
+        values[count : 2 * count] if flags & _ERRORS else None,
+        STATES[state],
         corrected=_CORRECTED[flags & (_GAS_CO2 | _AIRBEAM_CORRECTED)],
         background=background,
-        airbeam=header.airbeam if flags & _AIRBEAM else None,
-        flow=header.flow if 0 < header.flow < math.inf else None,
-        position=position,
+        airbeam=airbeam if flags & _AIRBEAM else None,
+        flow=flow if 0 < flow < math.inf else None,
+        position=tidied(Position._make(place)) if flags & _POSITION else None,
         flags=_QUALITY[flags & (_SIMULATED | _SUSPECT_CLOCK)],
         ce=ce,
     )
 
 
-def _ions(header: BinaryHeader, packed: bytes, find_ions: FindIons) -> Ions:
-    list_id = header.ions_id.hex()
+def _check_header(fields: tuple[object, ...]) -> None:
+    try:
+        BinaryHeader.model_validate(dict(zip(_FIELDS, fields, strict=True)))
+    except ValidationError as error:
+        raise InputError(" ".join(explain(BinaryHeader, error))) from None
+
+
+def _ions(list_id: str, count: int, packed: bytes, find_ions: FindIons) -> Ions:
     ions = unpack_ions(packed) if packed else find_ions(list_id)
     if ions is None:
         raise UnknownIonsError(list_id)
-    if len(ions) != header.n_ions or (packed and ion_list_id(ions) != list_id):
+    if len(ions) != count or (packed and ion_list_id(ions) != list_id):
         raise InputError("the ion list does not match the frame's `n_ions` and `ions_id`.")
     return ions

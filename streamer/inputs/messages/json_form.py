@@ -27,7 +27,7 @@ ByIon = Annotated[dict[str, float | None], Field(fail_fast=True)]
 
 
 class _Object(BaseModel):
-    model_config = ConfigDict(strict=True, use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(strict=True, defer_build=True)
 
 
 class JsonBackground(_Object):

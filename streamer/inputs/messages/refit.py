@@ -19,7 +19,7 @@ _FIRST_LINE = re.compile(rb"refit/1 ([0-9a-f]{8}) (frame|end)\n")
 class RefitEnd(BaseModel):
     """Sent once receipts cover all of a refit's frames, and again until a receipt answers it."""
 
-    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(defer_build=True)
 
     frames: Annotated[int, Field(gt=0)]
     """The number of different times among its frames. Nothing changes unless the daemon has exactly these."""

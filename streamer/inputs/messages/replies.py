@@ -14,7 +14,7 @@ def message_id(payload: bytes) -> str:
 
 
 class _ReplyModel(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(defer_build=True)
 
     version: int = 1
     """The version of this message's form."""
@@ -23,7 +23,7 @@ class _ReplyModel(BaseModel):
 class Refusal(BaseModel):
     """A message that is kept in the journal with its reason, but gives no frame. Sending it again won't help."""
 
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    model_config = ConfigDict(defer_build=True)
 
     id: str
     """The message's id."""
@@ -34,7 +34,7 @@ class Refusal(BaseModel):
 class RefitReply(BaseModel):
     """A refit is in use."""
 
-    model_config = ConfigDict(use_attribute_docstrings=True)
+    model_config = ConfigDict(defer_build=True)
 
     sent_id: str
     """The id that it was sent with."""

@@ -26,7 +26,7 @@ class ResultsMessage(BaseModel):
     missing. The user's own variables, factors and streams are further numbers.
     """
 
-    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True, extra="allow", strict=True)
+    model_config = ConfigDict(defer_build=True, extra="allow", strict=True)
     __pydantic_extra__: dict[str, float | None] = Field(init=False)
 
     time: str
