@@ -9,12 +9,15 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks import (
+    analyze,
+    archive,
     campaign,
     dashboards,
     engine,
     flood,
     ground,
     latency,
+    opening,
     own_variables,
     page,
     refit,
@@ -23,6 +26,9 @@ from benchmarks import (
 )
 
 MEASURES = {
+    "opening": opening.measure,
+    "archive": archive.measure,
+    "analyze": analyze.measure,
     "throughput": throughput.measure,
     "latency": latency.measure,
     "replay": engine.replay,

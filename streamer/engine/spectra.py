@@ -1,6 +1,7 @@
 """Each ion's calibrated mass and its error, as factor analysis needs them. The organic ions add up to `org`."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -86,15 +87,14 @@ def spectrum_blocks(timeline: Timeline, frames: Sequence[Frame], update: Update)
     """Give the ions that belong to a species, with the sums' corrections, for frames that a timeline has just taken."""
     method, results = timeline.settings.processing.method, update.results[FRAME_WINDOW]
     for kind, alike in timeline.kinds.split(frames):
-        size = max(1, _BLOCK_VALUES // max(1, len(alike[0].ions)))
+        size, ions = max(1, _BLOCK_VALUES // max(1, len(alike[0].ions))), _SpeciesIons(kind, alike[0].ions, method)
         for run in (alike[at : at + size] for at in range(0, len(alike), size)):
             times = [frame.time_ms for frame in run]
             own = results.rows(results.time_ms.searchsorted(times))
             with np.errstate(all="ignore"):
                 corrections, has_organics = timeline.corrections(times), ~np.isnan(own["org"]) | kind.relative
                 matrices = _correct(kind, run, corrections, *timeline.ion_blanks(times, kind), has_organics)
-            columns, matrices = _species_columns(kind, run[0].ions, matrices, method)
-            yield SpectrumBlock(run, own, kind.relative, columns, *matrices)
+            yield SpectrumBlock(run, own, kind.relative, ions.columns, *ions.choose(matrices))
 
 
 def spectra(timeline: Timeline, frames: Iterable[Frame]) -> Iterator[Spectrum]:
@@ -140,13 +140,10 @@ def _correct(
     per_gas_co2 = np.zeros(len(names))
     if matrix.co2 is not None:
         signals[:, matrix.co2] -= np.nan_to_num(signals) @ matrix.co2_made
-        listed = read_ion_list(names).ions
-        for name, abundance in CO2_ISOTOPOLOGUES.items():
-            if ion(name) in listed:
-                place = listed.index(ion(name))
-                per_gas_co2[place] = 0.0 if kind.co2_with_gas is None else abundance
-                # The organics are missing where the particles' CO2+ can't be told from the gas.
-                signals[~has_organics, place] = np.nan
+        for place, abundance in _co2_isotopologues(names).items():
+            per_gas_co2[place] = 0.0 if kind.co2_with_gas is None else abundance
+            # The organics are missing where the particles' CO2+ can't be told from the gas.
+            signals[~has_organics, place] = np.nan
 
     if matrix.unit_masses:
         # Unless its m/z 44 failed, a unit-mass spectrum lacks organics only if it holds air or inorganics.
@@ -159,6 +156,13 @@ def _correct(
     return matrices
 
 
+@lru_cache(maxsize=8)
+def _co2_isotopologues(names: tuple[str, ...]) -> dict[int, float]:
+    """Give the abundance of each that a list has, by its place."""
+    listed = read_ion_list(names).ions
+    return {listed.index(ion(name)): abundance for name, abundance in CO2_ISOTOPOLOGUES.items() if ion(name) in listed}
+
+
 def _errors(kind: FrameKind, frames: list[Frame], signals: Array) -> Array:
     """Give the frames' own, or else those of counting at least one ion: an error of 0 would have endless weight."""
     if kind.has_errors:
@@ -169,20 +173,24 @@ def _errors(kind: FrameKind, frames: list[Frame], signals: Array) -> Array:
     return np.sqrt(counting_variance(np.maximum(signals * hz, 1 / seconds), seconds)) / hz
 
 
-def _species_columns(
-    kind: FrameKind, names: tuple[str, ...], matrices: Array, method: Method
-) -> tuple[tuple[IonColumn, ...], Array]:
-    """Keep the ions that belong to a species, and add those that the method derives from CO2+."""
-    listed, co2 = read_ion_list(names), kind.matrix.co2
-    fitted = zip(listed.unit_masses or listed.ions, names, kind.matrix.species, strict=True)
-    kept = {
-        place: IonColumn(identity, name, species)
-        for place, (identity, name, species) in enumerate(fitted)
-        if identity and species
-    }
-    columns, parts = list(kept.values()), [matrices[:, :, list(kept)]]
-    if co2 is not None and derives_fragments(method):
-        shares = derived_from_co2(kind.calibration.fragmentation)
-        columns += [IonColumn(ion(name), name, "org", derived=True) for name in shares]
-        parts.append(matrices[:, :, [co2]] * list(shares.values()))
-    return tuple(columns), np.concatenate(parts, axis=2)
+class _SpeciesIons:
+    """The ions of a kind of frame that belong to a species, and those that the method derives from CO2+."""
+
+    def __init__(self, kind: FrameKind, names: tuple[str, ...], method: Method) -> None:
+        listed, co2 = read_ion_list(names), kind.matrix.co2
+        fitted = zip(listed.unit_masses or listed.ions, names, kind.matrix.species, strict=True)
+        kept = {
+            place: IonColumn(identity, name, species)
+            for place, (identity, name, species) in enumerate(fitted)
+            if identity and species
+        }
+        derives = co2 is not None and derives_fragments(method)
+        shares = derived_from_co2(kind.calibration.fragmentation) if derives else {}
+        self.columns = (*kept.values(), *(IonColumn(ion(name), name, "org", derived=True) for name in shares))
+        self._places, self._shares = np.array([*kept, *[co2] * len(shares)], np.intp), list(shares.values())
+
+    def choose(self, matrices: Array) -> Array:
+        """Give matrices of all fitted ions with these columns instead."""
+        chosen = matrices.take(self._places, axis=2)
+        chosen[:, :, len(self._places) - len(self._shares) :] *= self._shares
+        return chosen

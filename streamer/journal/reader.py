@@ -153,6 +153,16 @@ class Journal:
         """Return the number of messages in a span."""
         return sum(self._ask("count(*)", instrument, span, kind, positions))
 
+    def tally(self, instrument: str, span: Span, kind: Kind, positions: Span = EVERY_POSITION) -> list[tuple[int, ...]]:
+        """Return a few numbers that change whenever a message in a span comes or goes."""
+        sql, values = f"SELECT count(*), sum(number) {_IN_SPAN} AND {_AT_POSITIONS}", (int(kind), instrument, *span)
+        return [
+            (segment.opened, count, total)
+            for segment, numbers in self._holding_at(instrument, span, kind, positions)
+            for count, total in self.query(segment, sql, (*values, *numbers))
+            if count
+        ]
+
     def times(
         self, instrument: str, span: Span, kind: Kind = Kind.FRAME, positions: Span = EVERY_POSITION
     ) -> list[int]:

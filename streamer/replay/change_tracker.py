@@ -58,6 +58,17 @@ class ChangeTracker:
         """How far a frame affects results, under any of the settings in use."""
         return self._widest.reach
 
+    @property
+    def stream_journal_names(self) -> list[str]:
+        """The names under which the journal has the samples of any stream that results may have."""
+        return sorted({stream.journal_name for stream in self._widest.streams})
+
+    @property
+    def sample_reach_ms(self) -> int:
+        """How far from a frame's start, either way, the samples may be stamped that it is joined with."""
+        timings = (timing for of_stream in self._widest.timings.values() for timing in of_stream)
+        return LONGEST_FRAME_MS // 2 + max(round(abs(each.delay_ms)) + each.max_gap_ms + 2 for each in timings)
+
     def affected_by_frames(self, instrument: str, span: Span) -> Span:
         """Return the results that new frames in a span affect. Near a filter period they change its blank."""
         (start_ms, end_ms), reach = span, self.reach

@@ -73,6 +73,15 @@ class Frames:
             return len(self._times([part]))
         return self._journal.count(part.name, part.stamps, Kind.FRAME, part.positions)
 
+    def tally(self, span: Span) -> list[tuple[int, ...]]:
+        """Return a few numbers that change whenever a frame in a span comes, goes, moves or gets a rival."""
+        return sorted(
+            (part.by_ms, *numbers)
+            for part in self._parts(span)
+            for kind in (Kind.FRAME, Kind.CONFLICT)
+            for numbers in self._journal.tally(part.name, part.stamps, kind, part.positions)
+        )
+
     def times(self, span: Span) -> list[int]:
         """Return the times of the frames in a span, in order."""
         return sorted(self._times(self._parts(span)))

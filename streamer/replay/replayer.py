@@ -193,7 +193,9 @@ class Replayer:
 
         An average across a change of settings is made with those of its newest frame.
         """
-        periods, frames = self.periods(instrument, span), self.store.frames(instrument)
+        if not (periods := self.periods(instrument, span)):
+            return
+        frames = self.store.frames(instrument)
         starts = [first_ms for (first_ms, _), _ in periods]
         for period, (first_ms, next_ms) in zip(periods, pairwise([*starts, LATEST_MS]), strict=True):
             clock_starts = {step: max(first_ms // step * step, starts[0]) for step in steps_ms}

@@ -32,7 +32,7 @@ from tests.acceptance.operating import deliver, mark, send_navigation
 from tests.released.corrections import ACID_EVENTS, CORRECTED, assert_corrected_as_documented
 from tests.support.archives import START, read_netcdf, seconds
 from tests.support.daemon import Daemon
-from tests.support.first_release import FirstRelease
+from tests.support.first_release import FirstRelease, released_calibration
 from tests.support.servers import Influx, Mosquitto, wait_for
 
 FORMAT_1 = Path(__file__).parent / "format-1"
@@ -56,11 +56,6 @@ window = "10s"
 above = 0.01
 hold = 5
 """
-
-
-def released_calibration(flight):
-    """The true calibration without the keys that the first release would refuse."""
-    return re.sub(r"(?m)^(\[nitrate\]|no2_over_no|ch4so3_share).*\n", "", flight.calibration_toml)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import atexit
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -47,6 +48,11 @@ def _unpacked():
     unpack(COMMIT, folder)
     (folder / "sitecustomize.py").write_text(_SITECUSTOMIZE)
     return folder
+
+
+def released_calibration(flight):
+    """The true calibration without the keys that the first release would refuse."""
+    return re.sub(r"(?m)^(\[nitrate\]|no2_over_no|ch4so3_share).*\n", "", flight.calibration_toml)
 
 
 class FirstRelease:

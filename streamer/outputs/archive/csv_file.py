@@ -73,13 +73,14 @@ def write_csv(series: ArchiveSeries, edition: Edition, path: Path) -> None:
         for results, _ in series.blocks():
             time, values = results.time_ms, results.values
             clocks = time / 1000 + _IGOR_SECONDS_AT_1970, time / DAY_MS + _SPREADSHEET_DAYS_AT_1970
+            released_values = np.column_stack([values[:, series.variables.columns(released)], *clocks])
             flags = (results["quality"].astype(np.int64) & sum(LABELS)).tolist()
             rows = zip(
                 time.tolist(),
                 results["state"],
-                _filled(released_cells, np.column_stack([values[:, series.variables.columns(released)], *clocks])),
+                _filled(series, released_cells, released_values),
                 map(about_cells, results.calibration, flags, series.methods(time)),
-                _filled(added_cells, values[:, series.variables.columns(added)]),
+                _filled(series, added_cells, values[:, series.variables.columns(added)]),
                 strict=True,
             )
             file.writelines(
@@ -95,5 +96,5 @@ def _line(cells: list[object]) -> str:
     return line.getvalue().removesuffix("\r\n")
 
 
-def _filled(cells: str, table: Array) -> list[str]:
-    return [(cells % tuple(row)).replace("nan", "") for row in table.tolist()]
+def _filled(series: ArchiveSeries, cells: str, table: Array) -> list[str]:
+    return series.formatted(f"{cells}\n", table).replace("nan", "").splitlines()

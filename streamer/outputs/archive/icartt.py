@@ -53,7 +53,7 @@ def write_icartt(series: ArchiveSeries, edition: Edition, path: Path) -> None:
             values[np.ix_(apportionment_fails(results), apportioned)] = np.nan
             start, stop = results.time_ms - midnight_ms, stop_ms - midnight_ms
             table = np.column_stack([start / 1000, stop / 1000, (start + stop) / 2000, values])
-            file.write("".join([template % tuple(row) for row in table.tolist()]).replace("nan", "-" + "9" * digits))
+            file.write(series.formatted(template, table).replace("nan", "-" + "9" * digits))
 
 
 def _cell(variable: Variable) -> str:

@@ -3,7 +3,6 @@
 Late frames and positions replace a flight's files under their names. A loss must not: they may be the only copy.
 """
 
-from streamer.inputs.streams import streams_for
 from streamer.journal.segments import Kind
 from streamer.model.times import Span, common_span
 from streamer.outputs.archive.catalogue import Record
@@ -17,11 +16,10 @@ LOST_INPUTS = "The journal no longer gives all the frames, positions and samples
 def count_other_inputs(store: Store, instrument: str, span: Span) -> int:
     """Count what a flight's results rest on besides its frames: earlier ones, as of a filter period, and samples."""
     start_ms, end_ms = span
-    earlier = store.frames(instrument).count((start_ms - ChangeTracker(store).reach.longest_ms, start_ms))
+    tracker = ChangeTracker(store)
+    earlier = store.frames(instrument).count((start_ms - tracker.reach.longest_ms, start_ms))
     near = start_ms - LONGEST_FRAME_MS, end_ms + LONGEST_FRAME_MS
-    # A stream that is no longer in the settings has not lost its samples.
-    every = {store.settings.results, *store.amendments.all_settings}
-    names = {stream.journal_name for each in every for stream in streams_for(store.settings.with_results(each))}
+    names = tracker.stream_journal_names  # a stream that is no longer in the settings has not lost its samples
     imports = (entry for entries in store.amendments.stream_imports.values() for entry in entries)
     imported = sum(store.imported_samples.count(entry, near) for entry in imports)
     return earlier + imported + sum(store.journal.count(name, near, Kind.SAMPLE) for name in names)

@@ -1,5 +1,6 @@
 """One instrument's archive folder, and the rule for when files are replaced and when they get a new revision."""
 
+from functools import partial
 from itertools import product
 
 from streamer import __version__
@@ -13,6 +14,7 @@ from streamer.outputs.archive.inputs import LOST_INPUTS, count_other_inputs, has
 from streamer.outputs.archive.job import ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.names import SUFFIXES, archive_folder, archive_formats, date_of, file_stem
 from streamer.outputs.archive.notes import flight_notes, notes_digest, upgraded_digest
+from streamer.outputs.archive.open_flights import OpenFlights
 from streamer.outputs.archive.provenance import Edition, shortcomings
 from streamer.outputs.archive.revisions import next_revision
 from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
@@ -47,7 +49,15 @@ class InstrumentArchive:
     Every step may be cut short and taken again. Use it only while holding the archives' lock.
     """
 
-    def __init__(self, replayer: Replayer, instrument: str, job: ArchiveJob, outcome: ArchiveOutcome) -> None:
+    def __init__(
+        self,
+        replayer: Replayer,
+        instrument: str,
+        job: ArchiveJob,
+        outcome: ArchiveOutcome,
+        open_flights: OpenFlights | None = None,
+    ) -> None:
+        self._open_flights = open_flights
         self._replayer, self._instrument, self._job, self._outcome = replayer, instrument, job, outcome
         self._store = store = replayer.store
         self._folder = archive_folder(store.settings, instrument)
@@ -119,7 +129,10 @@ class InstrumentArchive:
         # Counted first: a frame that comes later is pending anyway, but one counted and not written would seem lost.
         frames = store.frames(self._instrument).stored_count(stamped)
         other_inputs = count_other_inputs(store, self._instrument, flight.span)
-        with computed(self._replayer, request, self._folder, progress) as series:
+        _, is_complete = self._ending(flight, stamped, old)
+        open_flights = None if is_complete else self._open_flights
+        compute = open_flights.computed if open_flights else partial(computed, self._replayer)
+        with compute(request, self._folder, progress) as series:
             if not series.rows:
                 return
             if old:
@@ -142,22 +155,27 @@ class InstrumentArchive:
                 new.digest, new.complete = digest, complete
             self.catalogue.save(store.logbook)
 
+    def _ending(self, flight: FlightPeriod, stamped: list[Span], old: Record | None) -> tuple[int, bool]:
+        """Return when a flight ends unless more frames come, and whether it has ended."""
+        archive, job, last_ms = self._store.settings.archive, self._job, flight.end_ms - 1
+        # By the daemon's clock too, so that a flight ends even if the instrument's clock is far ahead.
+        ends_ms = min(last_ms, job.now_ms) + round(1000 * archive.gap)
+        if archive.period == "day":
+            ends_ms = max(ends_ms, min(last_ms, job.now_ms) // DAY_MS * DAY_MS + DAY_MS)
+        complete = flight.closed or last_ms < job.ended_before_ms
+        if old and max(end for _, end in stamped) <= max(end for _, end in old.stamped):  # no newer frame has come
+            ends_ms, complete = min(ends_ms, old.ends_ms), complete or old.complete
+        return ends_ms, complete or job.now_ms >= ends_ms
+
     def _record(
         self, flight: FlightPeriod, stamped: list[Span], frames: int, series: ArchiveSeries, old: Record | None
     ) -> Record:
         """What the flight's files are to be, but for their names."""
-        store, job, last_ms = self._store, self._job, flight.end_ms - 1
+        store, (ends_ms, complete) = self._store, self._ending(flight, stamped, old)
         digest = f"{series.digest} {notes_digest(flight_notes(store, self._instrument, flight.span))}"
-        # By the daemon's clock too, so that a flight ends even if the instrument's clock is far ahead.
-        ends_ms = min(last_ms, job.now_ms) + round(1000 * store.settings.archive.gap)
-        if store.settings.archive.period == "day":
-            ends_ms = max(ends_ms, min(last_ms, job.now_ms) // DAY_MS * DAY_MS + DAY_MS)
-        complete = flight.closed or last_ms < job.ended_before_ms
         stage = store.settings.archive.stage
         notes, revisions = [FIRST_NOTE], [next_revision(stage)]
         if old:
-            if max(end for _, end in stamped) <= max(end for _, end in old.stamped):  # no newer frame has come
-                ends_ms, complete = min(ends_ms, old.ends_ms), complete or old.complete
             notes, changes = list(old.notes), changes_since(self._replayer, self._instrument, old, flight.span)
             revisions = list(old.revisions)
             if old.complete and not changes and has_lost_inputs(series, old):
@@ -183,7 +201,7 @@ class InstrumentArchive:
             version=__version__,
             digest=digest,
             ends_ms=ends_ms,
-            complete=complete or job.now_ms >= ends_ms,
+            complete=complete,
         )
 
     def _enter(self, new: Record, old: Record | None) -> str:

@@ -1,6 +1,7 @@
 """What the daemon asks of the process that writes the archives, and what it hears back."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from filelock import FileLock
 
@@ -18,6 +19,7 @@ class ArchiveJob:
 
     now_ms: int
     ended_before_ms: int = 0  # a flight with no frame from this time on has ended, however recent it is
+    cache: Path | None = None  # a folder for `OpenFlights`
 
 
 @dataclass

@@ -7,11 +7,13 @@ import pickle
 import subprocess
 import sys
 import time
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
 
 import orjson
 
+from streamer.journal.cache_folder import cache_folder, has_room_for_cache, remove_cached
 from streamer.model.entries import Refit
 from streamer.model.errors import StreamerError
 from streamer.model.settings import Settings
@@ -44,11 +46,13 @@ class ArchiveScheduler:
         self._failing_since: float | None = None
         self._fingerprint: str | None = None  # unknown after a failure, which is tried again anyway
         self._said: set[str] = set()
+        self._caches, self._run_id = cache_folder(store.settings) / "archive", uuid.uuid4().hex
 
     async def run(self) -> None:
         """Keep the files up to date, for ever."""
         with suppress(StreamerError):
             self._fingerprint = await asyncio.to_thread(checkpoint_fingerprint, self._store)
+        await asyncio.to_thread(remove_cached, self._caches)  # of earlier runs
         await self._rest(START_DELAY_S)
         # What a power cut left open has ended, unless frames have come since the start.
         ended_before_ms, updated_ms = self._started_ms, None
@@ -56,7 +60,9 @@ class ArchiveScheduler:
             began, now_ms = time.monotonic(), self._now_ms()
             has_rewrite = await asyncio.to_thread(self._has_rewrite)
             if has_rewrite or await asyncio.to_thread(self._is_due, now_ms, updated_ms):
-                await self._update(ArchiveJob(now_ms, ended_before_ms), urgent=has_rewrite)
+                has_room = await asyncio.to_thread(has_room_for_cache, self._settings)
+                job = ArchiveJob(now_ms, ended_before_ms, self._caches / self._run_id if has_room else None)
+                await self._update(job, urgent=has_rewrite)
                 await self._rest(min(_REST_PER_SECOND_OF_WORK * (time.monotonic() - began), LONGEST_REST_S))
                 if self._outcome.problems:
                     await self._rest(RETRY_S)
@@ -90,6 +96,7 @@ class ArchiveScheduler:
                     await self._update(ArchiveJob(self._now_ms(), LATEST_MS), urgent=True)
             except TimeoutError:
                 log.warning("The archives were not finished in %.0f s. They will be at the next start.", FINISH_S)
+        await asyncio.to_thread(remove_cached, self._caches)
 
     def status(self) -> OutputStatus:
         """Return why the last update failed, if it did."""
@@ -120,7 +127,7 @@ class ArchiveScheduler:
 
     async def _update(self, job: ArchiveJob, urgent: bool) -> None:
         try:
-            outcome = await _in_child(self._settings, job, urgent)
+            outcome = await update_in_child(self._settings, job, urgent)
         except OSError as error:
             outcome = ArchiveOutcome(problems=[f"The process that writes the archives can't be run: {error}."])
         for message in (*outcome.warnings, *outcome.problems):
@@ -153,8 +160,8 @@ def _start_child(urgent: bool) -> subprocess.Popen[bytes]:
     return child
 
 
-async def _in_child(settings: Settings, job: ArchiveJob, urgent: bool) -> ArchiveOutcome:
-    """Not with asyncio's own subprocesses, which the event loop that MQTT needs on Windows does not have."""
+async def update_in_child(settings: Settings, job: ArchiveJob, urgent: bool) -> ArchiveOutcome:
+    """Have a new process do a job. Not one of asyncio's, which the event loop that MQTT needs on Windows lacks."""
     child = _start_child(urgent)
     try:
         output = await asyncio.to_thread(_converse, child, pickle.dumps((settings, job)))

@@ -1,8 +1,9 @@
 """The rows of one file set, computed once and kept on disk, so that memory does not grow with their number."""
 
 import hashlib
+import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import IO
 
@@ -14,6 +15,7 @@ from streamer.engine.calibration_notices import CE_NOTICE
 from streamer.engine.factors.verdicts import SIMULATED_NOTICE
 from streamer.model.calibration import Calibration
 from streamer.model.choices import Method
+from streamer.model.frame import Array
 from streamer.model.plume import Plume
 from streamer.model.quality import Quality
 from streamer.model.results import Results
@@ -50,11 +52,51 @@ class Request:
         return round(1000 * (self.average or 0))
 
 
-class ArchiveSeries:
-    """The results of a span that has frames. Headers need facts about all rows, so the rows wait in `spool`."""
+def format_rows(template: str, table: Array) -> str:
+    """Fill a template with the numbers of each row."""
+    return "".join([template % tuple(row) for row in table.tolist()])
 
-    def __init__(self, replayer: Replayer, request: Request, spool: IO[bytes], progress: Progress) -> None:
+
+@dataclass(eq=False)
+class Gathered:
+    """What headers and the report say of a series' rows, as far as those are computed."""
+
+    overview: Overview
+    frames: int = 0
+    rows: int = 0
+    first_ms: int = 0
+    last_ms: int = 0
+    quality: int = 0  # each bit that any frame has
+    spacings_ms: set[int] = field(default_factory=set)  # up to two of the different times between rows
+    lowest: float = 0.0
+    located: bool = False
+    has_acid: bool = False  # the sulfate apportionment fails in some row
+    unconverted: int = 0  # rows that lost their masses for want of pressure and temperature
+    simulated_references: bool = False  # real air was fitted with a simulated reference
+    unchosen_ce: bool = False  # masses rest on a collection efficiency that nobody chose
+    calibration_ids: dict[str, None] = field(default_factory=dict)
+    of_filters: dict[str, None] = field(default_factory=dict)  # what the engine said of filter periods, in order
+    early_plumes: list[Plume] = field(default_factory=list)  # those that start before `plumes_from_ms`
+    plumes_from_ms: int = 0
+
+
+class ArchiveSeries(Gathered):
+    """The results of a span that has frames. Headers need facts about all rows, so the rows wait in `spool`.
+
+    `add` computes them, all at once or in parts.
+    """
+
+    def __init__(
+        self,
+        replayer: Replayer,
+        request: Request,
+        spool: IO[bytes],
+        formatted: Callable[[str, Array], str] = format_rows,
+    ) -> None:
+        super().__init__(Overview(request.span), plumes_from_ms=request.span[0])
         self.replayer, self.store, self.request, self._spool = replayer, replayer.store, request, spool
+        self.formatted = formatted
+        """Gives what `format_rows` does."""
         self.periods = replayer.periods(request.instrument, request.span)
         """The settings that its results are made with, in time order."""
         # The earliest keep their names and places, so that a file that grows only gains columns.
@@ -63,34 +105,44 @@ class ArchiveSeries:
         self.written = VariableSet(self.variables[name] for name in request.variables or self.variables.names)
         """The variables that the files hold. The rows have all."""
         self._row = np.dtype([("time", np.int64), ("calibration", np.int64), ("values", float, len(self.variables))])
-        self.frames = self.rows = self.first_ms = self.last_ms = 0
-        self.quality = 0
-        """Each bit that any frame has."""
-        self.spacings_ms: set[int] = set()
-        """Up to two of the different times between rows."""
-        self.lowest = 0.0
-        self.located = False
-        self.has_acid = False
-        """Whether the sulfate apportionment fails in any row."""
-        self.unconverted = 0
-        """Rows that lost their masses for want of pressure and temperature."""
-        self.simulated_references = False
-        """Whether any real air was fitted with a simulated reference."""
-        self.unchosen_ce = False
-        """Whether any masses rest on a collection efficiency that nobody chose."""
-        self.calibrations: dict[str, Calibration] = {}
-        self.overview = Overview(request.span)
-        self.of_filters: dict[str, None] = {}
-        """What the engine said of the filter periods behind the rows, each text once and in order."""
-        self._hash = hashlib.sha256()
-        self._compute(progress)
+        self._schedule = self.store.amendments.schedule(request.instrument)
+        self._steps_ms = [step for step in (request.step_ms, self.overview.step_ms * request.overview) if step]
 
     @property
+    def whole_steps_ms(self) -> int:
+        """The parts that are added must meet at a multiple of this, so that no average is cut in two."""
+        return math.lcm(*self._steps_ms)
+
+    @property
+    def shape(self) -> object:
+        """What must be equal for one series to go on from what another has gathered."""
+        return replace(self.request, span=(0, 0)), self._steps_ms, self.variables
+
+    def gathered(self) -> Gathered:
+        """Return what is known so far. It is not a copy."""
+        return Gathered(**{each.name: getattr(self, each.name) for each in fields(Gathered)})
+
+    def resume(self, gathered: Gathered) -> None:
+        """Go on from what another series has gathered, whose rows are in the spool."""
+        vars(self).update(vars(gathered))
+
+    @property
+    def calibrations(self) -> dict[str, Calibration]:
+        """Those of its frames, by their ids."""
+        return {name: self._schedule.named(name) for name in self.calibration_ids}
+
+    @cached_property
     def digest(self) -> str:
         """A text that is equal for equal rows. Frames that were not used, and only set `conflict`, don't change it."""
+        of_rows = hashlib.sha256()
+        for first in range(0, self.rows, BLOCK_ROWS):
+            rows = self._spooled(first, BLOCK_ROWS).copy()
+            quality = rows["values"][:, self.variables.column("quality")]
+            quality -= quality.astype(np.int64) & Quality.CONFLICT
+            of_rows.update(rows.tobytes())
         # Up to version 0.2.0, ICARTT files had apportioned sulfate in acid air. Those are not the files of these rows.
-        about = repr(list(self.calibrations)) + "acid" * self.has_acid
-        return hashlib.sha256(self._hash.digest() + about.encode()).hexdigest()[:32]
+        about = repr(list(self.calibration_ids)) + "acid" * self.has_acid
+        return hashlib.sha256(of_rows.digest() + about.encode()).hexdigest()[:32]
 
     @cached_property
     def plume_finder(self) -> PlumeFinder:
@@ -100,15 +152,24 @@ class ArchiveSeries:
     @cached_property
     def plumes(self) -> list[Plume]:
         """The plumes that start in its span. They take a replay of their own."""
-        return self.plume_finder.plumes(self.request.instrument, self.request.span)
+        _, end_ms = self.request.span
+        return self.early_plumes + self.plume_finder.plumes(self.request.instrument, (self.plumes_from_ms, end_ms))
 
-    def _compute(self, progress: Progress) -> None:
+    def add(self, span: Span, progress: Progress, *, goes_on: bool = False) -> None:
+        """Compute the next part of the request's span. With `goes_on`, find the plumes that later rows can't change."""
+        self._compute(span, progress)
+        if goes_on and self.store.settings.plumes:
+            instrument, (_, end_ms) = self.request.instrument, span
+            until_ms, _ = self.plume_finder.around(instrument, (end_ms, end_ms))
+            if until_ms > self.plumes_from_ms:
+                self.early_plumes += self.plume_finder.plumes(instrument, (self.plumes_from_ms, until_ms))
+                self.plumes_from_ms = until_ms
+
+    def _compute(self, span: Span, progress: Progress) -> None:
         request, overview = self.request, self.overview
-        schedule = self.store.amendments.schedule(request.instrument)
-        steps_ms = [step for step in (request.step_ms, overview.step_ms if request.overview else 0) if step]
         observer = overview.spectrum.add if request.overview else None
         blocks = self.replayer.averaged(
-            request.instrument, request.span, steps_ms, events=request.overview, observer=observer
+            request.instrument, span, self._steps_ms, events=request.overview, observer=observer
         )
         conform = self.united.conform
         for made, made_averages in blocks:
@@ -117,7 +178,7 @@ class ArchiveSeries:
                 update = replace(made, results={window: conform(rows) for window, rows in made.results.items()})
                 own = update.results[FRAME_WINDOW]
                 self.quality |= int(np.bitwise_or.reduce(own["quality"].astype(np.int64)))
-                self.calibrations |= {name: schedule.named(name) for name in dict.fromkeys(own.calibration)}
+                self.calibration_ids |= dict.fromkeys(own.calibration)
                 self.unchosen_ce |= any(notice.kind == CE_NOTICE for notice in update.notices)
                 self.simulated_references |= any(notice.kind == SIMULATED_NOTICE for notice in update.notices)
                 if request.overview:
@@ -141,7 +202,7 @@ class ArchiveSeries:
     def _append(self, results: Results) -> None:
         if not len(results):
             return
-        numbers = {name: number for number, name in enumerate(self.calibrations)}
+        numbers = {name: number for number, name in enumerate(self.calibration_ids)}
         rows = np.empty(len(results), self._row)
         rows["time"], rows["values"] = results.time_ms, results.values
         rows["calibration"] = [numbers[name] for name in results.calibration]
@@ -161,16 +222,16 @@ class ArchiveSeries:
         self.has_acid |= bool(apportionment_fails(results).any())
         self.located |= bool(np.isfinite(results["lat"]).any())
         self._spool.write(rows.tobytes())
-        quality = values[:, self.variables.column("quality")]
-        quality -= quality.astype(np.int64) & Quality.CONFLICT
-        self._hash.update(rows.tobytes())
+
+    def _spooled(self, first: int, count: int) -> NDArray[np.void]:
+        self._spool.seek(first * self._row.itemsize)
+        return np.frombuffer(self._spool.read(count * self._row.itemsize), self._row)
 
     def blocks(self) -> Iterator[tuple[Results, NDArray[np.int64]]]:
         """Give the rows, with the time at which each ends. A frame ends at the latest where the next begins."""
-        names = np.array(list(self.calibrations), object)
+        names = np.array(list(self.calibration_ids), object)
         for first in range(0, self.rows, BLOCK_ROWS):
-            self._spool.seek(first * self._row.itemsize)
-            rows = np.frombuffer(self._spool.read((BLOCK_ROWS + 1) * self._row.itemsize), self._row)
+            rows = self._spooled(first, BLOCK_ROWS + 1)
             results = Results(rows["time"], rows["values"], names[rows["calibration"]], self.variables)
             length_ms = self.request.step_ms or np.maximum(np.rint(1000 * results["duration"]), 1).astype(np.int64)
             stop_ms = results.time_ms + length_ms

@@ -9,6 +9,7 @@ from streamer.outputs.archive.drafts import remove_archive_drafts
 from streamer.outputs.archive.instrument_archive import InstrumentArchive
 from streamer.outputs.archive.job import CHECKPOINT_NAME, ArchiveJob, ArchiveOutcome
 from streamer.outputs.archive.notes import NOTE_MARGIN_MS
+from streamer.outputs.archive.open_flights import OpenFlights
 from streamer.outputs.archive.series import Progress
 from streamer.replay.change_tracker import ChangeTracker
 from streamer.replay.checkpoint import Checkpoint
@@ -35,9 +36,9 @@ def update_archives(
         checkpoint.mark_pending(instrument, *spans)
     checkpoint.save(store.logbook, CHECKPOINT_NAME)
 
-    ends = []
+    ends, open_flights = [], OpenFlights(replayer, job.cache) if job.cache else None
     for instrument, pending in list(checkpoint.pending.items()):
-        archive = InstrumentArchive(replayer, instrument, job, outcome)
+        archive = InstrumentArchive(replayer, instrument, job, outcome, open_flights)
         try:
             archive.update(pending, progress)
         except (StreamerError, OSError) as error:
@@ -50,5 +51,7 @@ def update_archives(
         checkpoint.mark_pending(instrument, *(record.span for record in still_open))
         checkpoint.save(store.logbook, CHECKPOINT_NAME)
         ends += [record.ends_ms for record in still_open if record.ends_ms > job.now_ms]
+    if open_flights:
+        open_flights.remove_unused()
     outcome.due_ms = min(ends, default=None)
     return outcome

@@ -42,7 +42,9 @@ def computed(replayer: Replayer, request: Request, folder: Path, progress: Progr
     with _naming(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryFile(dir=folder, prefix=SPOOL_PREFIX, suffix=draft_suffix()) as spool:
-            yield ArchiveSeries(replayer, request, spool, progress)
+            series = ArchiveSeries(replayer, request, spool)
+            series.add(request.span, progress)
+            yield series
 
 
 class Drafts:

@@ -47,3 +47,11 @@ class PageOutput(Output):
     async def replace(self, instrument: str, span: Span, results: AsyncIterator[Update]) -> None:
         """Have the pages ask for a span again."""
         self._web.revised(instrument, span)
+
+    async def run(self) -> None:
+        """Save the results that have come to rest, so that a page gets them without a replay."""
+        await self._web.saver.run()
+
+    async def finish(self) -> None:
+        """Save the newest results too."""
+        await self._web.saver.finish()

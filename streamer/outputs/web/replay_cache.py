@@ -1,7 +1,8 @@
-"""Past results for browsers: replayed from the journal one request at a time, thinned, and shared through a cache."""
+"""Past results for browsers: read or replayed one request at a time, thinned, and shared through a cache."""
 
 import asyncio
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count, groupby, pairwise
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from streamer.model.frame import Array
 from streamer.model.times import Span, common_span
 from streamer.outputs.web.thinning import TIME, Selection
 from streamer.replay.period_variables import UnitedVariables
-from streamer.replay.replayer import Replayer
+from streamer.replay.saved_results import SavedResults
 
 CACHE_BYTES = 16_000_000
 MAX_WAITING = 100
@@ -61,10 +62,13 @@ class _Tile:
 
 
 class ReplayCache:
-    """Answers queries from cached tiles, and replays those that are missing or outdated."""
+    """Answers queries from cached tiles, and makes those that are missing or outdated.
 
-    def __init__(self, replayer: Replayer) -> None:
-        self._replayer = replayer
+    `on_replay` is told of the results that had to be replayed, since they were not saved.
+    """
+
+    def __init__(self, saved: SavedResults, on_replay: Callable[[str, Span], None] = lambda *_: None) -> None:
+        self._saved, self._on_replay = saved, on_replay
         self._tiles: LRUCache[Query, _Tile] = LRUCache(
             CACHE_BYTES, lambda tile: tile.table.nbytes + _TILE_OVERHEAD_BYTES
         )
@@ -124,7 +128,10 @@ class ReplayCache:
         self._making = {query: _Tile(whole.selection.join([])) for query in run}
         self._current_until[whole.instrument] = max(self._current_until.get(whole.instrument, 0), whole.end_ms)
         try:
-            table = await asyncio.to_thread(self._replay, whole)
+            replayed: list[Span] = []
+            table = await asyncio.to_thread(self._thinned, whole, replayed.append)
+            for span in replayed:
+                self._on_replay(whole.instrument, span)
             for query, tile in self._making.items():
                 first, last = np.searchsorted(table[:, TIME], query.span)
                 tile.table = table[first:last].copy()
@@ -133,13 +140,10 @@ class ReplayCache:
         finally:
             self._making = {}
 
-    def _replay(self, query: Query) -> Array:
+    def _thinned(self, query: Query, on_replay: Callable[[Span], None]) -> Array:
         selection, parts = query.selection, []
-        lengths = self._replayer.store.settings.rolling_windows
-        windows = [lengths[query.window]] if query.window in lengths else []
-        for update in self._replayer.updates(query.instrument, query.span, windows=windows):
+        for results in self._saved.results(query.instrument, query.window, query.span, on_replay):
             if self._closed.is_set():
                 raise StreamerError("The daemon is stopping.")
-            results = query.known.conform(update.results[query.window])
-            parts.append(selection.thin(selection.table(results), query.step_ms))
+            parts.append(selection.thin(selection.table(query.known.conform(results)), query.step_ms))
         return selection.thin(selection.join(parts), query.step_ms)

@@ -27,8 +27,10 @@ from streamer.outputs.web.plumes_route import PlumesRoute
 from streamer.outputs.web.query_routes import QueryRoutes, json_reply
 from streamer.outputs.web.reference_routes import ReferenceRoutes
 from streamer.outputs.web.replay_cache import ReplayCache
+from streamer.outputs.web.result_saver import ResultSaver
 from streamer.outputs.web.spectrum_route import SpectrumQueues, SpectrumRoute
 from streamer.replay.plumes import PlumeFinder
+from streamer.replay.saved_results import SavedResults
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,9 @@ class WebServer:
 
     def __init__(self, settings: Settings, backend: Backend) -> None:
         self._web, self._backend = settings.web, backend
-        self._browsers, self._cache = Browsers(), ReplayCache(backend.replayer)
+        saved = SavedResults(backend.replayer)
+        self.saver = ResultSaver(backend.store, saved)
+        self._browsers, self._cache = Browsers(), ReplayCache(saved, self.saver.wanted)
         self._plumes = PlumeFinder(backend.replayer)
         self._revised: dict[str, Span] = {}
         self.url = ""
@@ -89,6 +93,7 @@ class WebServer:
         """Send pages the live rows from `update.since_ms` on, in place of any there."""
         self._cache.changed(instrument, (update.since_ms, LATEST_MS))
         self._plumes.take(instrument, update)
+        self.saver.live(instrument, update.span)
         for window in self._browsers.windows(instrument):
             rows = live_rows(update.results[window])
             message = {"type": "rows", "since": update.since_ms, "rows": rows}
@@ -99,6 +104,7 @@ class WebServer:
         start_ms, end_ms = span
         self._cache.changed(instrument, span)
         self._plumes.changed(instrument, span)
+        self.saver.changed(instrument, span)
         if self._browsers.windows(instrument):
             start, end = self._revised.get(instrument, span)
             self._revised[instrument] = min(start, start_ms), max(end, end_ms)

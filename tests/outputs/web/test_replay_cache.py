@@ -13,6 +13,7 @@ from streamer.outputs.web.replay_cache import Query, ReplayCache
 from streamer.outputs.web.thinning import STATE, TIME, Selection
 from streamer.replay.period_variables import united
 from streamer.replay.replayer import Replayer
+from streamer.replay.saved_results import SavedResults
 from streamer.replay.store import Store
 
 
@@ -44,7 +45,7 @@ def query(flight):
 
 
 async def test_only_what_changed_is_replayed_again(replayer, query, flight):
-    cache, span = ReplayCache(replayer), (flight.start_ms + 170_000, flight.start_ms + 180_000)
+    cache, span = ReplayCache(SavedResults(replayer)), (flight.start_ms + 170_000, flight.start_ms + 180_000)
     await cache.table(query)
     replayer.store.logbook.add(Mark(instrument="ams1", start_ms=span[0], end_ms=span[1], state="cloud"))
     replayer.store.refresh()
@@ -57,7 +58,7 @@ async def test_only_what_changed_is_replayed_again(replayer, query, flight):
 
 
 async def test_ten_browsers_share_a_replay_while_frames_come_but_a_later_one_gets_those_frames(replayer, query, flight):
-    cache, loop, told = ReplayCache(replayer), asyncio.get_running_loop(), threading.Event()
+    cache, loop, told = ReplayCache(SavedResults(replayer)), asyncio.get_running_loop(), threading.Event()
 
     def live_frame():
         cache.changed("ams1", (flight.start_ms + 600_000, LATEST_MS))
@@ -73,14 +74,14 @@ async def test_ten_browsers_share_a_replay_while_frames_come_but_a_later_one_get
 async def test_the_cache_is_bounded_however_many_instruments_are_asked_for(replayer, query, monkeypatch):
     monkeypatch.setattr(module, "CACHE_BYTES", 100_000)
 
-    cache = ReplayCache(replayer)
+    cache = ReplayCache(SavedResults(replayer))
     for name in ["ams1", "ams1", *(f"other{index}" for index in range(5)), "ams1"]:
         await cache.table(query._replace(instrument=name))
     assert len(replayer.replays) == 7
 
 
 async def test_a_flood_of_requests_is_refused(replayer, query):
-    cache = ReplayCache(replayer)
+    cache = ReplayCache(SavedResults(replayer))
     replies = await asyncio.gather(*(cache.table(query) for _ in range(103)), return_exceptions=True)
 
     assert sum(isinstance(reply, StreamerError) for reply in replies) == 3
