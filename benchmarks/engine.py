@@ -51,8 +51,8 @@ def replay(folder: Path, scale: int) -> Iterator[Row]:
             assert rows == count * scale
 
         name = f"{10 * scale} hours, journal to results with errors"
-        yield Row(f"{name}; numpy's product of signals and variances", _best(lambda: results(())), product, "s", "≤ 10")
-        yield Row("The same in all four windows", _best(lambda: results(None)), product, "s", "≤ 10")
+        yield Row(f"{name}; numpy's product of signals and variances", _best(lambda: results(())), product, "s", "≤ 6")
+        yield Row("The same in all four windows", _best(lambda: results(None)), product, "s", "≤ 6")
 
 
 def _timeline(*windows: int) -> Timeline:

@@ -15,7 +15,7 @@ from types import SimpleNamespace
 import aiohttp
 import numpy as np
 
-from benchmarks.loads import CALIBRATION, HOUR, Row, binary, frames
+from benchmarks.loads import CALIBRATION, HOUR, Row, binary, frames, peak_megabytes
 from benchmarks.throughput import BROKER, bare_subscriber
 from streamer.bridge.outbox import BATCH, WINDOW
 from streamer.inputs.messages import message_id
@@ -30,28 +30,32 @@ _LIVE_REQUEST_BYTES = 500_000
 
 
 class Stopwatch:
-    """Stands in front of InfluxDB, and notes when each live frame was published, stored and shown."""
+    """Stands in front of InfluxDB, and notes when each live frame was published, sent to it, stored and shown."""
 
     def __init__(self, influx: Influx) -> None:
         self._influx, self.port = influx, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.sent: dict[int, float] = {}
+        self.requested: dict[int, float] = {}
         self.stored: dict[int, float] = {}
         self.shown: dict[int, float] = {}
 
     async def relay(self, near: asyncio.StreamReader, back: asyncio.StreamWriter) -> None:
         far, onward = await asyncio.open_connection("127.0.0.1", self._influx.port)
-        request = bytearray()
+        request, requested_at = bytearray(), 0.0
 
         async def carry(source: asyncio.StreamReader, sink: asyncio.StreamWriter) -> None:
+            nonlocal requested_at
             with suppress(OSError):
                 while data := await source.read(1 << 20):
                     sink.write(data)
                     if source is near:
                         request.extend(data)
+                        requested_at = time.perf_counter()
                         continue
                     now = time.perf_counter()
                     for stamp in _STAMP.findall(request) if len(request) < _LIVE_REQUEST_BYTES else ():
+                        self.requested.setdefault(int(stamp), requested_at)
                         self.stored.setdefault(int(stamp), now)
                     request.clear()
             sink.close()
@@ -81,9 +85,12 @@ class Stopwatch:
         await asyncio.sleep(2)
         return times[2 * rate :]  # the first frames wait for the ion list to be compiled
 
-    def delays(self, times: list[int], arrivals: dict[int, float]) -> tuple[float, float]:
+    def delays(
+        self, times: list[int], arrivals: dict[int, float], since: dict[int, float] | None = None
+    ) -> tuple[float, float]:
         """The median and the 99th percentile in ms. A frame that never came live counts as a minute."""
-        delays = [1000 * (arrivals.get(time_ms, self.sent[time_ms] + 60) - self.sent[time_ms]) for time_ms in times]
+        starts = self.sent | (since or {})
+        delays = [1000 * (arrivals.get(time_ms, starts[time_ms] + 60) - starts[time_ms]) for time_ms in times]
         return float(np.median(delays)), float(np.percentile(delays, 99))
 
 
@@ -136,6 +143,7 @@ async def _measure(folder: Path, influx: Influx, broker: Mosquitto, scale: int, 
         watching = asyncio.create_task(watch.watch(daemon.url))
         times = await watch.fly(broker.port, 10 * scale, 40)
         stored, shown = watch.delays(times, watch.stored), watch.delays(times, watch.shown)
+        in_influxdb, quiet_mb = watch.delays(times, watch.stored, watch.requested), peak_megabytes(daemon)
         watching.cancel()
     with Daemon(folder / "busy", broker, through, calibration=CALIBRATION, tables="[archive]\ninterval = 20") as daemon:
         watching = asyncio.create_task(watch.watch(daemon.url))
@@ -145,6 +153,7 @@ async def _measure(folder: Path, influx: Influx, broker: Mosquitto, scale: int, 
         times = await watch.fly(broker.port, 10, 3600, until=load)
         await load
         busy = watch.delays(times, watch.stored), watch.delays(times, watch.shown)
+        in_busy_influxdb, busy_mb = watch.delays(times, watch.stored, watch.requested), peak_megabytes(daemon)
         watching.cancel()
     server.close()
     loaded = f"the {len(times) / 10:.0f} s of a backlog, an archive and ten browsers; when quiet"
@@ -155,6 +164,8 @@ async def _measure(folder: Path, influx: Influx, broker: Mosquitto, scale: int, 
         Row("Publish to the page's socket, p99; the same", shown[1], bare[1], "ms"),
         Row(f"To stored point, p99 in {loaded}", busy[0][1], stored[1], "ms", "≤ 5"),
         Row(f"To the page's socket, p99 in {loaded}", busy[1][1], shown[1], "ms", "≤ 5"),
+        Row("InfluxDB's own part, p99 in the same; when quiet", in_busy_influxdb[1], in_influxdb[1], "ms"),
+        Row("The daemon's peak memory in the same; when quiet", busy_mb, quiet_mb, "MB", "< 250 MB"),
     ]
 
 

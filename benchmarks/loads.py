@@ -1,8 +1,10 @@
 """What the speed benchmarks share: simulated frames in any number, and the form of a result."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 
 import psutil
 
@@ -55,3 +57,8 @@ def cpu_seconds(program: Process) -> float:
 
 def megabytes(program: Process) -> float:
     return psutil.Process(program.process.pid).memory_info().rss / 1e6
+
+
+def peak_megabytes(program: Process) -> float:
+    """The most that it has ever held, as Linux counts it."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{program.process.pid}/status").read_text())[1]) * 1024 / 1e6

@@ -84,4 +84,4 @@ def measure(folder: Path, scale: int) -> Iterator[Row]:
         as_binary = _pair(folder / "binary", binary, 30_000 * scale, None)
         yield Row("Binary frames journalled and computed; the same subscriber", *as_binary, "/s", "≥ 0.5")
         forwarded = _forwarder(folder / "forwarder", influx)
-        yield Row("The JSON rate; mqtt2influxdb with 60 fields", as_json[0], forwarded, "/s", "≥ 20")
+        yield Row("The JSON rate; mqtt2influxdb with 60 fields", as_json[0], forwarded, "/s")

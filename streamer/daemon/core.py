@@ -14,6 +14,7 @@ from streamer.daemon.intake import Intake
 from streamer.daemon.live_processors import LiveProcessors
 from streamer.daemon.logbook_watcher import LogbookWatcher
 from streamer.daemon.problems import Problems
+from streamer.daemon.tuning import release_free_memory
 from streamer.model.alert import Alert
 from streamer.model.entries import Edit, OperatorEntry, Removal
 from streamer.model.status import Status
@@ -72,7 +73,7 @@ class Daemon:
         )
         parts = (*inputs, self._processors, self._alerts, self.runner, self._health)
         queues = (queue.run() for queue in self.broker.stream_queues)
-        return [*queues, *(part.run() for part in parts), self._tick(), self._keep_checkpoints()]
+        return [*queues, *(part.run() for part in parts), self._tick(), self._keep_checkpoints(), release_free_memory()]
 
     async def _tick(self) -> None:
         while True:

@@ -1,14 +1,10 @@
 """The daemon's life: starting, supervising its tasks, and stopping cleanly."""
 
 import asyncio
-import ctypes
 import gc
 import logging
-import platform
-import sys
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, asynccontextmanager
 from functools import partial
 from typing import Any
@@ -22,6 +18,7 @@ from streamer.daemon.optional_parts import OptionalParts
 from streamer.daemon.problems import Problems
 from streamer.daemon.references import with_usable_references
 from streamer.daemon.stream_queue import StreamQueue
+from streamer.daemon.tuning import prepare_threads
 from streamer.inputs.stop_requests import on_stop_request
 from streamer.inputs.udp import listening_on_udp
 from streamer.journal.formats import refuse_newer_format
@@ -35,7 +32,6 @@ from streamer.replay.store import Store
 log = logging.getLogger(__name__)
 
 _DRAIN_S = 3.0
-_M_ARENA_MAX = -8
 
 
 def start_logging() -> None:
@@ -57,14 +53,6 @@ def stop_signal() -> asyncio.Event:
     return stop
 
 
-def _prepare_threads() -> None:
-    """Replays run in threads."""
-    asyncio.get_running_loop().set_default_executor(ThreadPoolExecutor(16))
-    sys.setswitchinterval(0.0002)  # a live frame must not wait the usual 5 ms for each turn at the interpreter
-    if platform.libc_ver()[0] == "glibc":  # or each thread keeps a heap as large as its largest replay
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-
-
 @asynccontextmanager
 async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> AsyncIterator[Daemon]:
     """Give a daemon whose ports and files are open. `supervise` sets it to work.
@@ -72,7 +60,7 @@ async def started(settings: Settings, clock: Callable[[], int] = now_ms) -> Asyn
     At a folder's first start someone is there to mend a mistake, so any stops it. Later starts may follow a power cut
     in flight, and then only what recording itself needs can stop them.
     """
-    _prepare_threads()
+    prepare_threads()
     async with AsyncExitStack() as stack:
         refuse_newer_format(settings.data_dir)
         stack.enter_context(exclusive(settings.data_dir))

@@ -16,6 +16,7 @@ from streamer.journal.repair import find_damage
 from streamer.journal.segments import PAGE_SIZE, SCHEMA, Segment
 
 _SPARE_BYTES = 10_000_000
+_LOG_BYTES = 4_000_000  # the next frame waits while so much is moved from the write-ahead log to the file
 
 
 class _OnDisk(NamedTuple):
@@ -45,6 +46,7 @@ class OpenFile:
             # Closed after the connection: closing any handle of a file gives up all of the process's locks on it.
             handles = opened.enter_context(ExitStack())
             self.database = opened.enter_context(closing(open_database(path, writing=True)))
+            self.database.execute(f"PRAGMA wal_autocheckpoint={_LOG_BYTES // PAGE_SIZE}")
             self.database.execute("SELECT 1 FROM messages").fetchall()  # the first read makes the log
             self._known = {each: _on_disk(each) for each in (path, log_of(path))}
             held = () if sys.platform == "win32" else self._known  # Windows lets nobody delete an open file

@@ -12,7 +12,7 @@ from streamer.journal.database import JournalError, is_damage, open_database
 from streamer.journal.segments import EVERY_POSITION, Kind, Segment, instrument_of, journal_folder, list_segments
 from streamer.model.times import DAY_MS, Span
 
-_PAGE_BYTES = 4_000_000
+_PAGE_BYTES = 1_500_000
 _FIRST_SAMPLES = 600  # they are small and are read to the end, and each page opens the file
 _IN_SPAN = "FROM messages WHERE kind = ? AND instrument = ? AND time_ms >= ? AND time_ms < ?"
 _AT_POSITIONS = "+number > ? AND +number <= ?"  # the sign keeps SQLite to the index by time

@@ -183,14 +183,14 @@ class Page:
         # Whole tiles, which the next browser can use too.
         tile_ms = step_ms * STEPS_PER_TILE
         span = start - start % tile_ms, end + -end % tile_ms
-        table = await self._cache.table(Query(instrument, window, selection, step_ms, span, every))
+        tables = await self._cache.tables(Query(instrument, window, selection, step_ms, span, every))
         # In pieces, because encoding ten hours at once would keep live frames waiting.
         reply = web.StreamResponse(headers={"Content-Type": "application/x-ndjson"})
         await reply.prepare(request)
         await reply.write(encode({"span": span, "columns": (*LEADING, *selection.variables)}))
-        for first in range(0, len(table), _PIECE_ROWS):
+        for rows in (each[at : at + _PIECE_ROWS] for each in tables for at in range(0, len(each), _PIECE_ROWS)):
             await self._backend.replayer.pacer.wait_turn()
-            await reply.write(b"\n" + encode(page_rows(table[first : first + _PIECE_ROWS])))
+            await reply.write(b"\n" + encode(page_rows(rows)))
         return reply
 
 

@@ -99,6 +99,10 @@ class ReplayCache:
 
     async def table(self, query: Query) -> Array:
         """Return the thinned rows of a query. Raises StreamerError if too many wait already."""
+        return query.selection.join(await self.tables(query))
+
+    async def tables(self, query: Query) -> list[Array]:
+        """Return the same tile by tile. These are the cache's own, so ten browsers take no more memory than one."""
         if self._waiting >= MAX_WAITING:
             raise StreamerError(f"{MAX_WAITING} requests for history are waiting already. Try again shortly.")
         asked_at = next(self._moments)
@@ -110,7 +114,7 @@ class ReplayCache:
                     tables += await self._tables(list(turn), asked_at)
         finally:
             self._waiting -= 1
-        return query.selection.join(tables)
+        return tables
 
     async def _tables(self, tiles: list[Query], asked_at: int) -> list[Array]:
         found = {tile: table for tile in tiles if (table := self._cached(tile, asked_at)) is not None}

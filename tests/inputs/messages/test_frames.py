@@ -53,6 +53,25 @@ def test_a_binary_frame_packed_by_hand_from_its_description():
 
 
 @pytest.mark.parametrize(
+    ("key", "offset", "layout", "wrong"),
+    [
+        ("unit", 5, "B", [4]),
+        ("state", 6, "B", [4]),
+        ("time_ms", 8, "<q", [-1, 4_102_444_800_000]),
+        ("duration", 16, "<d", [0, -1, 86_401, math.nan]),
+        ("n_ions", 24, "<I", [0, 2**31]),
+        ("background_bytes", 28, "<I", [801]),
+    ],
+)
+def test_each_limit_of_the_binary_header_is_kept(key, offset, layout, wrong):
+    payload = bytearray(encode_binary(decode_frame(message())))
+    for value in wrong:
+        struct.pack_into(layout, payload, offset, value)
+        with pytest.raises(InputError, match=f"^'{key}'"):
+            decode_frame(bytes(payload))
+
+
+@pytest.mark.parametrize(
     ("payload", "cause"),
     [
         (b"", "empty"),
