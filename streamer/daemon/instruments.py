@@ -60,9 +60,12 @@ class InstrumentMonitor:
         if message.kind in (Kind.FRAME, Kind.CONFLICT):
             is_new, record = message.instrument not in self._records, self._record(message.instrument)
             record.is_expected = record.is_expected and not is_new
-            record.status.repeated += repeated
-            record.status.frames += not repeated
-            record.status.conflicts += message.kind == Kind.CONFLICT
+            if repeated:
+                record.status.repeated += 1
+            else:
+                record.status.frames += 1
+            if message.kind == Kind.CONFLICT:
+                record.status.conflicts += 1
             if retained and record.heard_at is None and message.time_ms <= self._clock() + ON_TIME_MS:
                 record.status.newest_ms = message.time_ms
                 record.heard_at = time.monotonic() - max(self._clock() - message.time_ms, 0) / 1000

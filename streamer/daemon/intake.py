@@ -181,9 +181,11 @@ class Intake:
                 elif reason := arrival.message.reason:
                     receipt.refused.append(Refusal(id=message_id(arrival.delivery.payload), reason=reason))
                 else:
-                    receipt.stored.append(message_id(arrival.delivery.payload))
-                    receipt.unused += receipt.stored[-1:] if arrival.unused else []
-                    receipt.overlapping += receipt.stored[-1:] if arrival.overlaps else []
+                    receipt.stored.append(stored_id := message_id(arrival.delivery.payload))
+                    if arrival.unused:
+                        receipt.unused.append(stored_id)
+                    if arrival.overlaps:
+                        receipt.overlapping.append(stored_id)
         for instrument, receipt in receipts.items():
             self._send_receipt(instrument, receipt)
 

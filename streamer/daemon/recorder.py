@@ -75,7 +75,7 @@ class Recorder:
             went_back = frame.time_ms <= self._latest[message.instrument]
             self._latest[message.instrument] = max(self._latest[message.instrument], frame.time_ms)
             rivals = stored[message.instrument, frame.time_ms]
-            if (key := repeated_by(frame, rivals)) is not None:
+            if rivals and (key := repeated_by(frame, rivals)) is not None:
                 compared.append(_Compared(replace(arrival, repeated=True), rivals, key, went_back))
                 continue
             message = message._replace(kind=Kind.CONFLICT) if rivals else message

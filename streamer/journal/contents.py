@@ -2,7 +2,7 @@
 
 import sqlite3
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
@@ -32,14 +32,17 @@ class Contents(BaseModel):
     last: int | None = None  # the fingerprint of that message
     bins: Bins = {}
 
-    def add(self, messages: Iterable[Message]) -> None:
+    def add(self, messages: Sequence[Message]) -> None:
         """Count messages that were appended."""
+        if not messages:
+            return
+        ends = messages[0], messages[-1]
+        first, self.last = (_fingerprint(each.received_ms, zlib.crc32(each.payload)) for each in ends)
+        if not self.last_number:
+            self.first = first
+        self.messages += len(messages)
+        self.last_number += len(messages)
         for message in messages:
-            self.messages += 1
-            self.last_number += 1
-            self.last = _fingerprint(message.received_ms, zlib.crc32(message.payload))
-            if self.last_number == 1:
-                self.first = self.last
             if message.kind != Kind.REJECTED:
                 own, time_ms = self.bins.setdefault(message.instrument, {}), message.time_ms
                 first_ms, last_ms, count = own.get(time_ms // BIN_MS, (time_ms, time_ms, 0))
