@@ -24,6 +24,8 @@ def test_the_demo_runs_when_installed_from_a_git_url(tmp_path):
     outside = ["env", "-C", tmp_path, f"PYTHONPATH={site}"]
     found = subprocess.check_output([*outside, sys.executable, "-c", "import streamer; print(streamer.__file__)"])
     assert os.fsdecode(found).startswith(str(site))
+    subprocess.run([*outside, site / "bin" / "streamer", "init", "set-up"], check=True, capture_output=True)
+    assert {"streamer.toml", "mosquitto.conf", "flight.toml"} <= {path.name for path in tmp_path.glob("set-up/**/*")}
     with Process(tmp_path, [*outside, site / "bin" / "streamer", "demo", "--port", 0]) as demo:
         url = wait_for(lambda: re.search(r"http://127.0.0.1:\d+/", demo.log))[0]
         assert http(f"{url}static/main.js")[0] == 200

@@ -13,7 +13,7 @@ import typer.models
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from streamer.cli import build_app
+from streamer.cli import GROUPS, build_app
 from streamer.engine.products import variable_set
 from streamer.inputs.messages import BridgeStatus, Receipt
 from streamer.inputs.messages.binary import LAYOUT, BinaryHeader
@@ -67,6 +67,8 @@ def commands() -> Iterator[str]:
         "Each exits with 0 on success, 2 on bad usage or input, and 1 on any other failure. Results go to standard "
         "output; warnings and progress go to standard error. Times are UTC unless they have an offset."
     )
+    links = ([f"[{name}](#streamer-{name})" for name in names] for names in GROUPS.values())
+    yield table(("When", "Commands"), zip(GROUPS, map(", ".join, links), strict=True))
     for command in build_app().registered_commands:
         yield from (f"## streamer {command.name}", paragraphs(command.callback.__doc__))
         parameters = inspect.signature(command.callback).parameters.values()

@@ -2,15 +2,25 @@
 
 import importlib
 import os
-import pkgutil
 import sys
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from streamer import __version__
 from streamer.cli import commands
 from streamer.model.errors import InputError, StreamerError
+
+GROUPS = {
+    "Before a flight": ("demo", "init", "simulate", "calibrate", "dashboards", "check"),
+    "During a flight": ("run", "bridge", "status", "rejected", "reference", "mirror"),
+    "After a flight": (
+        *("verify", "backup", "restore", "reprocess", "corrections", "definitions"),
+        *("compare", "export", "analyze", "esi"),
+    ),
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -24,18 +34,35 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Live chemistry from an aerosol mass spectrometer. New here? Try `streamer demo`."""
+    """Live chemistry from an aerosol mass spectrometer. New here? Try `streamer demo`, then `streamer init`."""
+
+
+class _GroupedCommands(TyperGroup):
+    """Lists the commands by when they are needed."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Write a section of `--help` for each group."""
+        width = max(map(len, self.commands))
+        for title, names in GROUPS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), self.commands[name].short_help) for name in names])
 
 
 def build_app() -> typer.Typer:
-    """Build the command line, with a command for each module in `commands`."""
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    """Build the command line. Each command of `GROUPS` is a module in `commands`."""
+    app = typer.Typer(
+        cls=_GroupedCommands,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
     app.callback()(_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{module.name}").command
+    for name in chain(*GROUPS.values()):
+        command = importlib.import_module(f"{commands.__name__}.{name}").command
         # The whole first sentence: left to itself, the list of commands cuts each off at the margin.
         summary = " ".join(command.__doc__.split()).partition(". ")[0].rstrip(".") + "."
-        app.command(module.name, short_help=summary)(command)
+        app.command(name, short_help=summary)(command)
     return app
 
 

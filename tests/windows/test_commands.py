@@ -60,6 +60,7 @@ def test_the_commands_on_files_and_on_a_journal_work_in_a_folder_with_accents(fo
         "simulate --out nitraté.csv --duration 120 --standard ammonium_nitrate --true-calibration vérité.toml",
         "check nitraté.csv --unit Hz --timezone Europe/Zurich",
         "calibrate --ammonium-nitrate nitraté.csv,mass=20 --unit Hz --calibration vérité.toml --out étalonnages",
+        "init café",
         "dashboards --out grafana",
         f"export {config} --format netcdf --out rendu --revision RA --comment Première",
         f"reprocess {config} --mark cloud --from 2026-02-03T17:00:05 --to 2026-02-03T17:00:10",

@@ -32,7 +32,7 @@ def command(
     *,
     reading_options: ReadingOptions,
 ) -> None:
-    """Before a flight: show how a file will be read, and whether all is ready. A no-go exits with 1.
+    """Show how a file will be read, and whether all is ready. A no-go exits with 1.
 
     Settings that hold only a bridge's tables get the acquisition PC's list, and any others the server's.
     """
