@@ -17,6 +17,9 @@ from streamer.model.variables import POSITION_VARIABLES, Variable, VariableSet
 
 log = logging.getLogger(__name__)
 
+_BRIDGES_OWN = {"bridge", "reading"}
+_SHARED = {"data_dir", "broker"}
+
 
 def load_connection_settings(path: Path) -> Settings:
     """Read a settings file for a program that computes no results, and so need not wait for the engine to load.
@@ -106,6 +109,19 @@ def has_been_used(data_dir: Path) -> bool:
     """Tell whether a daemon has ever got as far as opening a journal in a data folder."""
     has_records = any(data_dir.glob("inventory/[0-9]*.json"))
     return has_records or bool(list_segments(journal_folder(data_dir)) or checkpointed_file(data_dir))
+
+
+def may_be_for_a_bridge(settings: Settings) -> bool:
+    """Tell whether the settings hold only a bridge's tables, and no daemon has used their data folder."""
+    given = settings.model_fields_set
+    if not given <= _BRIDGES_OWN | _SHARED or settings.broker.embedded or has_been_used(settings.data_dir):
+        return False
+    return bool(given & _BRIDGES_OWN) or (settings.data_dir / "bridge").is_dir()
+
+
+def is_for_a_bridge(settings: Settings) -> bool:
+    """Tell whether the settings may be a bridge's, and have no folder of calibrations beside them either."""
+    return may_be_for_a_bridge(settings) and not settings.calibration_dir.exists()
 
 
 def variables_for(settings: Settings) -> VariableSet:

@@ -15,7 +15,7 @@ from streamer.bridge.follower import ExportFollower, path_key
 from streamer.bridge.outbox import Collisions
 from streamer.bridge.refit import describe_refit
 from streamer.bridge.senders import RefitSenders, Senders
-from streamer.bridge.spool import Spool, SpoolInUseError, set_aside, spool_path
+from streamer.bridge.spool import Spool, SpoolInUseError, rename_damaged, spool_path
 from streamer.model.errors import InputError, StreamerError
 from streamer.model.quality import Quality
 from streamer.model.settings import Settings
@@ -67,7 +67,7 @@ def follow(run: BridgeRun) -> None:
     """Send rows as they are written, until `run.stop` is set. A spool that turns out damaged is begun anew."""
     while damaged := _follow_until_damage(run):
         for path in filter(Path.exists, damaged):
-            log.warning("%s: is damaged, and is kept as %s. The files are sent again.", path, set_aside(path).name)
+            log.warning("%s: is damaged, and is kept as %s. The files are sent again.", path, rename_damaged(path).name)
         run = replace(run, again=True)
 
 

@@ -8,6 +8,7 @@ from streamer.bridge.spool import Spool
 from streamer.inputs.messages import RefitReply, encode_binary, message_id
 from streamer.inputs.messages.refit import RefitEnd, refit_line
 from streamer.model.frame import Frame
+from streamer.model.text import printable
 
 log = logging.getLogger("streamer.bridge")
 
@@ -39,7 +40,7 @@ class RefitSpool(Spool):
                 frames += 1
             if not frames:
                 return False
-            one_line = "".join(letter if letter.isprintable() else "?" for letter in source[-_LONGEST_SOURCE:])
+            one_line = printable(source[-_LONGEST_SOURCE:], "?")
             end = RefitEnd(frames=frames, digest=digest.hexdigest()[:32], source=one_line)
             payload = refit_line(self.refit_id, "end") + end.model_dump_json().encode()
             with self._db:

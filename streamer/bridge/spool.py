@@ -186,7 +186,7 @@ class Spool:
                 self._lock.release()
 
 
-def set_aside(path: Path) -> Path:
+def rename_damaged(path: Path) -> Path:
     """Rename a closed spool with its write-ahead log, so that a new one can begin. Returns its new path."""
     kept = unused_name(path, "damaged")
     if log_of(path).exists():

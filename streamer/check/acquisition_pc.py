@@ -9,7 +9,6 @@ import aiomqtt
 from pydantic import ValidationError
 
 from streamer.check.findings import Finding, check_bridge, check_clock, check_disk, check_own_clock
-from streamer.configuration import has_been_used
 from streamer.inputs.messages import BridgeStatus, Receipt, message_id
 from streamer.inputs.messages.refit import PROBE_ID, RefitEnd, refit_line
 from streamer.inputs.mqtt import connect, describe_failure
@@ -23,19 +22,7 @@ from streamer.model.times import now_ms
 ANSWER_S = 5.0
 STATUS_S = 2.5  # a bridge reports every 2 s
 
-_BRIDGES_OWN = {"bridge", "reading"}
-_SHARED = {"data_dir", "broker"}
 _ANY_NAME = "check"  # a daemon without `instruments` answers to any
-
-
-def is_for_a_bridge(settings: Settings) -> bool:
-    """Tell whether the settings hold only a bridge's tables, and their folders show no sign of a daemon."""
-    given = settings.model_fields_set
-    if not given <= _BRIDGES_OWN | _SHARED or settings.broker.embedded:
-        return False
-    if has_been_used(settings.data_dir) or settings.calibration_dir.exists():
-        return False
-    return bool(given & _BRIDGES_OWN) or (settings.data_dir / "bridge").is_dir()
 
 
 @dataclass

@@ -8,7 +8,7 @@ import typer
 
 from streamer.model.errors import InputError
 
-ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file.")]
+ConfigOption = Annotated[Path, typer.Option("--config", metavar="FILE", help="The settings file. `init` writes one.")]
 InstrumentOption = Annotated[str, typer.Option("--instrument", metavar="NAME", help="The instrument's name.")]
 FromOption = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help="Start, inclusive: ISO 8601, UTC by default.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from streamer.model.text import printable
 from streamer.model.times import iso, to_ms
 
 if TYPE_CHECKING:
@@ -68,7 +69,7 @@ def _readable(cell: Any) -> str:
         if abs(cell) < _ROUNDING_NOISE:
             cell = 0.0
         return f"{cell:.0f}" if 1e4 <= abs(cell) < 1e9 else f"{cell:#.4g}".rstrip(".")
-    return "" if cell is None else "".join(letter if letter.isprintable() else " " for letter in str(cell))
+    return "" if cell is None else printable(str(cell))
 
 
 def _print_aligned(names: list[str], columns: list[list[Any]]) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 from streamer.compare.lag import POOR_MISFIT, LagSearch
 from streamer.compare.ours import OurFrames, OurVariable
 from streamer.compare.theirs import TheirSeries
+from streamer.model.times import HOUR_MS
 from streamer.replay.replayer import Replayer
 
-HOUR_MS = 3_600_000
 _MOST_HOURS = 14
 _GAP_MS = 600_000
 

@@ -23,6 +23,7 @@ from streamer.model.errors import InputError
 from streamer.model.frame import Frame, check_instrument
 from streamer.model.quality import Quality
 from streamer.model.streams import Sample, Stream
+from streamer.model.text import printable
 from streamer.model.times import EARLIEST_MS, LATEST_MS
 from streamer.replay.store import Store
 
@@ -160,6 +161,6 @@ def refused(instrument: str, delivery: Delivery, reason: str) -> Arrival:
     """Return a message as refused, with its reason made fit for a log."""
     payload = delivery.payload
     kept = payload if len(payload) <= limits.MAX_MESSAGE_BYTES else payload[: limits.MAX_REJECTED_BYTES_KEPT]
-    reason = "".join(character if character.isprintable() else " " for character in reason[:600])
+    reason = printable(reason[:600])
     message = Message(delivery.received_ms, Kind.REJECTED, instrument[:200], delivery.received_ms, kept, reason=reason)
     return Arrival(delivery, message)

@@ -129,7 +129,7 @@ class Recorder:
         for instrument, spans in near.items():
             frames, around = self._store.frames(instrument), merge_spans(list(spans.values()), slack_ms=5000)
             with suppress(StreamerError):  # the batch is stored, and this is only for a warning
-                stamps = [stamp for span in around for stamp in frames.stamps_in(span, earlier)]
+                stamps = [stamp for span in around for stamp in frames.counting_stamps(span, earlier)]
                 found |= {key for key, (a, b) in spans.items() if bisect_left(stamps, a) < bisect_left(stamps, b)}
         return found
 

@@ -12,13 +12,12 @@ from streamer.model.settings.own_variables import OwnVariable
 from streamer.model.settings.processing import Processing
 from streamer.model.settings.results import ResultSettings
 from streamer.model.settings.streams import StreamDefinition
-from streamer.model.variables import FIELD_NAME, RESERVED_NAMES, Variable
+from streamer.model.variables import FIELD_NAME, ICARTT_CHARACTERS, RESERVED_NAMES, Variable
 from streamer.science.sum_parser import net_weights, parse_sum
 from streamer.science.sum_terms import doubt_about
 
 MAX_VARIABLES = 50
 MAX_NAME_CHARACTERS = 40
-_ICARTT_CHARACTERS = 31
 
 BESIDE_RESULTS = frozenset({
     *RESERVED_NAMES,
@@ -107,8 +106,8 @@ class _Names:
 
     def stream_fault(self, name: str) -> str | None:
         """Say why a stream's variable can't have a name, which it has in ICARTT too."""
-        if len(name) > _ICARTT_CHARACTERS:
-            return f"is longer than the {_ICARTT_CHARACTERS} characters that ICARTT allows"
+        if len(name) > ICARTT_CHARACTERS:
+            return f"is longer than the {ICARTT_CHARACTERS} characters that ICARTT allows"
         if other := self._in_icartt.get(name.lower()):
             return self._name_fault(name) or f"is the name of '{other}' in ICARTT files"
         return self._name_fault(name)

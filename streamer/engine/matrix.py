@@ -20,11 +20,10 @@ from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
 from streamer.model.quality import Quality
 from streamer.model.variables import SPECIES
-from streamer.science.fragments import CO2_ISOTOPOLOGUES
+from streamer.science.fragments import CO2_ISOTOPOLOGUES, CO2_MZ
 from streamer.science.ions import Ion, ion, read_ion_list
 
 _CACHE_BYTES = 40_000_000
-_CO2_MZ = 44
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,8 +202,8 @@ def _is_biased(group: PlacedGroup, places: dict[Ion, int]) -> bool:
 
 def _add_implied_keys(keys: Array, members: Array, layout: SumLayout, unit_masses: tuple[int | None, ...]) -> None:
     """Make two more sorts of ion key ions of every group that they count in."""
-    if _CO2_MZ in unit_masses:  # it stands for CO2+
-        keys[unit_masses.index(_CO2_MZ)] = members[unit_masses.index(_CO2_MZ)]
+    if CO2_MZ in unit_masses:  # it stands for CO2+
+        keys[unit_masses.index(CO2_MZ)] = members[unit_masses.index(CO2_MZ)]
     # An ion that only added products use sets no `failed_fit`, so its failure must not pass as a signal of 0.
     unflagged = ~members[:, layout.sets_flags].any(axis=1)
     keys[unflagged] = np.maximum(keys[unflagged], members[unflagged])

@@ -20,11 +20,10 @@ from streamer.model.results import Results
 from streamer.model.variables import FRAME_WINDOW
 from streamer.science.elemental import derives_fragments
 from streamer.science.families import ion_family, mass_fractions
-from streamer.science.fragments import CO2_ISOTOPOLOGUES
+from streamer.science.fragments import CO2_ISOTOPOLOGUES, CO2_MZ
 from streamer.science.ions import Ion, ion, read_ion_list
 from streamer.science.uncertainty import counting_variance
 
-_CO2_MZ = 44
 _BLOCK_VALUES = 30_000  # signals that are corrected at once: each step makes a copy of them
 
 
@@ -147,7 +146,7 @@ def _correct(
 
     if matrix.unit_masses:
         # Unless its m/z 44 failed, a unit-mass spectrum lacks organics only if it holds air or inorganics.
-        without_co2 = np.isnan(signals[:, np.array(matrix.unit_masses) == _CO2_MZ]).any(axis=1)
+        without_co2 = np.isnan(signals[:, np.array(matrix.unit_masses) == CO2_MZ]).any(axis=1)
         signals[~has_organics & ~without_co2] = np.nan
 
     masses = corrections.apply(signals, per_gas_co2)

@@ -55,7 +55,7 @@ class JournalWriter:
         except (OSError, sqlite3.Error) as error:
             path = self._file.segment.path if self._file else self._folder
             if self._file and isinstance(error, sqlite3.Error) and is_damage(error):
-                self._set_aside(self._file)
+                self._stop_using(self._file)
             elif getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_FULL:
                 self.close()  # the file may be at fault, so the next try takes a new one
             elif self._file:
@@ -72,7 +72,7 @@ class JournalWriter:
         with self._lock:
             self._rescue()
             if (file := self._file) and (file.is_disturbed() or file.segment.path in damaged):
-                self._set_aside(file)
+                self._stop_using(file)
                 self._append([], lambda _: b"")
 
     @contextmanager
@@ -85,7 +85,7 @@ class JournalWriter:
         """The file to write to. A new one starts each day, and where the old one was disturbed."""
         now = int(time.time())
         if self._file and self._file.is_disturbed():
-            self._set_aside(self._file)
+            self._stop_using(self._file)
         if self._file and not (now // 86_400 == self._day and self._bytes < _SEGMENT_BYTES):
             self.close()
         if self._file is None:
@@ -97,7 +97,7 @@ class JournalWriter:
             self._save_inventory()
         return self._file
 
-    def _set_aside(self, file: OpenFile) -> None:
+    def _stop_using(self, file: OpenFile) -> None:
         self._file = None
         self._disturbed.append(file)
         self._inventory.update(file.segment, open=False)
@@ -122,7 +122,7 @@ class JournalWriter:
             self._rescue()
             with suppress(OSError):
                 if self._file and self._file.is_disturbed():
-                    self._set_aside(self._file)
+                    self._stop_using(self._file)
             file, self._file = self._file, None
             if file:
                 self._inventory.update(file.segment, open=False)

@@ -1,18 +1,23 @@
 """Times are whole milliseconds since 1970, UTC."""
 
+import re
 import time
 from datetime import UTC, datetime, timedelta
 
 from streamer.model.errors import InputError
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-DAY_MS = 86_400_000
+HOUR_MS = 3_600_000
+DAY_MS = 24 * HOUR_MS
 EARLIEST_MS = 0
 LATEST_MS = 4_102_444_800_000  # 2100-01-01
 RELEASE_YEAR_MS = 1_767_225_600_000  # 2026-01-01: a running clock that says less is wrong
 
 ON_TIME_MS = 120_000
 """A frame that arrives this near its own time is on time, and an event this recent is announced."""
+
+DATE_AND_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d:?\d\d.*")
+"""A packet's stamp. `datetime.fromisoformat` alone would take a bare date, or a number of eight digits, too."""
 
 Span = tuple[int, int]
 """The times from the first up to, but not including, the second."""

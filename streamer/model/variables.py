@@ -48,6 +48,7 @@ RELEASED_NAMES = (
 RESERVED_NAMES = ("time", "until", "calibration", "instrument", "window", PRESENT_FIELD)  # these stand beside them
 FIELD_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
+ICARTT_CHARACTERS = 31  # the most in a variable's name
 _ABSENT_SHIFT = 32  # both bit fields are found in one integer: `quality` in its low half, `absent` in its high half
 
 

@@ -37,7 +37,7 @@ class OutputProgress:
         self.has_resumed = False
         """Whether what came while the daemon was not running has been marked as pending."""
         self.job: ReplayJob | None = None
-        self.set_aside: list[InstrumentSpan] = []
+        self.failed_spans: list[InstrumentSpan] = []
         """Spans that met a fault of ours. They are tried again at the next start."""
         self.pending_frames = 0
         """As last counted."""
@@ -95,7 +95,7 @@ class OutputProgress:
         checkpoint, self._adopted = deepcopy(self._checkpoint), []
         if not self.has_resumed:
             position, entry = checkpoint.position, checkpoint.entry
-        checkpoint.advance(position, entry, [*unfinished, *self.set_aside, *self._in_hand()])
+        checkpoint.advance(position, entry, [*unfinished, *self.failed_spans, *self._in_hand()])
         return checkpoint
 
     async def save(self, snapshot: Checkpoint | None = None) -> None:

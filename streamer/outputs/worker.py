@@ -88,8 +88,8 @@ class OutputWorker:
         if self._failure:
             status.problem = self._failure.cause
             status.failing_for = max(status.failing_for, time.monotonic() - self._failure.since)
-        elif self.progress.set_aside and not status.problem:
-            names = ", ".join(sorted({instrument for instrument, _ in self.progress.set_aside}))
+        elif self.progress.failed_spans and not status.problem:
+            names = ", ".join(sorted({instrument for instrument, _ in self.progress.failed_spans}))
             status.problem = f"some results of {names} could not be computed; the log has the cause"
         return status
 
@@ -140,7 +140,7 @@ class OutputWorker:
         except Exception:
             # A fault of ours in one span must not keep all others waiting.
             log.exception("%s: the results of %s from %d to %d failed", self.output.name, job.instrument, *job.span)
-            self.progress.set_aside.append((job.instrument, job.span))
+            self.progress.failed_spans.append((job.instrument, job.span))
             done = True
         finally:
             reader.close()

@@ -79,6 +79,13 @@ def record(store: Store, files: list[CalibrationFile]) -> tuple[list[Calibration
     return [file.calibration for file in new], problems
 
 
+def record_folder(store: Store) -> list[str]:
+    """Copy the calibration folder's new files to the logbook. Gives a sentence for each that is bad or was edited."""
+    files, bad = read_folder(store.settings.calibration_dir)
+    _, edited = record(store, files)
+    return bad + edited
+
+
 def unreadable_copies(store: Store) -> list[str]:
     """Return a sentence for each recorded calibration that this release can't read."""
     return [

@@ -123,12 +123,12 @@ class Frames:
         """Return how many frames with these stamps the journal has, used or not. Only a loss makes it fall."""
         return sum(self._journal.count(name, span) for span in stamps for name in self._placement.journal_names())
 
-    def stamps_in(self, stamps: Span, positions: Span) -> list[int]:
+    def counting_stamps(self, stamps: Span, positions: Span) -> list[int]:
         """Return, in order, the stamps of the frames that count and have these stamps and positions."""
         parts = (inner for part in self._placement.counting for inner in part.inside(stamps, positions))
         return sorted(self._times(part._replace(by_ms=0) for part in parts))
 
-    def count_stored_in(self, stamps: Span, positions: Span) -> int:
+    def count_withdrawable(self, stamps: Span, positions: Span) -> int:
         """Return at how many times the journal has frames with these stamps and positions that may yet count."""
         placement = self._placement
         parts = [*placement.counting, *(part for cause, part in placement.left_out if isinstance(cause, SetAside))]

@@ -16,10 +16,9 @@ import numpy as np
 
 from streamer.model.results import Results
 from streamer.model.settings.processing import Rule
-from streamer.model.variables import MASS, Variable, VariableSet
+from streamer.model.variables import ICARTT_CHARACTERS, MASS, Variable, VariableSet
 from streamer.replay.recorded_settings import SettingsPeriod
 
-_ICARTT_CHARACTERS = 31
 _ICARTT_ENDINGS = {"value": "", "error": "_prec", "limit": "_DL"}
 
 _Quantity = tuple[str, str]
@@ -137,5 +136,5 @@ def _namings(own: list[Variable]) -> Iterator[list[Variable]]:
 
 
 def _archive_name(value: Variable, tag: str, role: str) -> str:
-    stem = value.archive_name.removesuffix("_PM1_AMS")[: _ICARTT_CHARACTERS - len(f"_{tag}_prec")]
+    stem = value.archive_name.removesuffix("_PM1_AMS")[: ICARTT_CHARACTERS - len(f"_{tag}_prec")]
     return f"{stem}_{tag}{_ICARTT_ENDINGS[role]}"

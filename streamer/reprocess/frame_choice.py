@@ -69,7 +69,7 @@ class FrameChoice:
         if self._positions is None and (colliding := self._colliding()):
             raise InputError(f"Several sets of frames have these stamps:{_listed(colliding)}\n{_HOW_TO_CHOOSE}")
         positions = self._positions or (0, store.journal.end() + 1)
-        if not (count := store.frames(instrument).count_stored_in(self._stamps, positions)):
+        if not (count := store.frames(instrument).count_withdrawable(self._stamps, positions)):
             self.remarks.append("These frames were out of use already.")
             return []
         entry = FrameWithdrawal(

@@ -5,6 +5,8 @@ from streamer.science.uncertainty import Numbers
 WATER_PATTERN = {"H2O": 1.0, "HO": 0.25, "O": 0.04}
 """Water's ions, relative to H2O+."""
 
+CO2_MZ = 44
+
 CO2_ISOTOPOLOGUES = {"CO2": 1.0, "j13CO2": 0.0108, "Cj18OO": 0.0041}
 """Gas-phase CO2's ions at natural abundance, relative to CO2+."""
 

@@ -5,8 +5,7 @@ import asyncio
 import pytest
 
 from streamer.check import acquisition_pc
-from streamer.check.acquisition_pc import is_for_a_bridge
-from streamer.configuration import load_settings
+from streamer.configuration import is_for_a_bridge, load_settings
 from streamer.model.times import now_ms
 from streamer.replay.store import Store
 from tests.cli.test_check import bridge_reporting, verdicts

@@ -9,6 +9,7 @@ import pytest
 
 from streamer.cli import commands
 from streamer.configuration import load_settings
+from streamer.journal.lock import exclusive
 from tests.support.running import run_command
 from tests.support.servers import Process, free_port, http, program, streamer, wait_for
 
@@ -67,3 +68,12 @@ def test_an_export_reaches_the_page(tmp_path, capsys, embedded):
         assert sent.returncode == 0, sent.stderr
         _, reply = http(f"http://127.0.0.1:{page}/api/series?instrument=ams1&variables=org")
     assert json.loads(reply)["series"]["time"] == ["2026-02-03T12:00:01Z"]
+
+
+def test_a_daemon_that_is_given_the_bridges_settings_says_so(tmp_path, capsys):
+    run_command(capsys, "init", tmp_path)
+    path = tmp_path / "bridge.toml"
+    path.write_text(path.read_text().replace("1883", str(free_port())))
+    with exclusive(tmp_path / "spool"):  # so that the daemon ends at once
+        outcome = streamer("run", "--config", path)
+    assert "bridge.toml holds only a bridge's settings" in outcome.stderr and outcome.returncode == 1

@@ -1,10 +1,9 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from streamer.cli.options import ConfigOption, check_output_folder
+from streamer.cli.options import ConfigOption, check_output_folder, warn
 
 
 def command(
@@ -23,4 +22,4 @@ def command(
         if isinstance(step, Path):
             print(step)
         else:
-            print(f"warning: {step}", file=sys.stderr)
+            warn(step)

@@ -6,16 +6,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from streamer.cli.options import ConfigOption, InstrumentOption
 from streamer.cli.reading import ReadingOptions, with_reading_options
 from streamer.model.errors import InputError
-
-if TYPE_CHECKING:
-    from streamer.bridge.modes import Progress as ProgressReport
 
 
 @with_reading_options
@@ -45,6 +42,7 @@ def command(
 ) -> None:
     """Follow a file or folder of exports and publish its rows."""
     from streamer.bridge import modes
+    from streamer.cli.progress import growing_progress_bar
     from streamer.configuration import load_connection_settings
     from streamer.inputs.stop_requests import stopped_on_request
     from streamer.model.frame import check_instrument
@@ -60,11 +58,11 @@ def command(
         if replay is not None:
             print(f"Replayed {_frames(modes.replay(run, replay))}.")
         elif replace:
-            with _progress_bar() as progress:
+            with growing_progress_bar("Frames") as progress:
                 done = modes.refit(run, progress)
             print(*done, sep="\n")
         elif once:
-            with _progress_bar() as progress:
+            with growing_progress_bar("Frames") as progress:
                 sent, unused = modes.backfill(run, progress)
             summary = f"Sent {_frames(sent)}" + (f"; {unused:,} not used without --replace." if unused else ".")
             print(summary if sent else "No new rows. To send the earlier ones again, give --again.")
@@ -97,15 +95,3 @@ def _logging() -> Iterator[None]:
     finally:
         log.removeHandler(handler)
         log.setLevel(logging.NOTSET)
-
-
-@contextmanager
-def _progress_bar() -> Iterator["ProgressReport"]:
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    console = Console(stderr=True)
-    columns = "Frames", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total or None)

@@ -8,6 +8,7 @@ import typer
 from streamer.cli.options import warn
 from streamer.cli.reading import ReadingOptions, with_reading_options
 from streamer.model.errors import InputError, StreamerError
+from streamer.model.text import printable
 
 if TYPE_CHECKING:
     from streamer.check.findings import Finding
@@ -82,7 +83,8 @@ def _warn_of_its_ions(read: "FileFrames", config: Path) -> None:
 
 
 def _check(settings: "Settings", instrument: str | None, test_alert: bool) -> list["Finding"]:
-    from streamer.check.acquisition_pc import check_acquisition_pc, is_for_a_bridge
+    from streamer.check.acquisition_pc import check_acquisition_pc
+    from streamer.configuration import is_for_a_bridge
     from streamer.inputs.mqtt import run_async
 
     if instrument or (is_for_a_bridge(settings) and not test_alert):
@@ -97,7 +99,7 @@ def _check(settings: "Settings", instrument: str | None, test_alert: bool) -> li
 def _show_findings(findings: list["Finding"]) -> None:
     for verdict, subject, text in findings:
         # Some of it comes from the network.
-        print(f"{verdict:<7}{subject:<13}{''.join(letter if letter.isprintable() else ' ' for letter in text)}")
+        print(f"{verdict:<7}{subject:<13}{printable(text)}")
     if failed := [finding.subject for finding in findings if finding.verdict == "NO-GO"]:
         raise StreamerError(f"no-go: {', '.join(dict.fromkeys(failed))}.")
     print("\nGO, but read the warnings." if any(finding.verdict == "WARN" for finding in findings) else "\nGO.")

@@ -86,8 +86,7 @@ def command(
     theirs = read_theirs(file, options, variables_for(settings), tell)
     print(theirs.how_read, file=sys.stderr)
     with Store(settings) as store:
-        files, problems = calibrations.read_folder(settings.calibration_dir)
-        for problem in (*problems, *calibrations.record(store, files)[1]):
+        for problem in calibrations.record_folder(store):
             tell(problem)
         reach_ms = None if max_lag is None else round(1000 * max_lag)
         compared = compare(store, instrument, theirs, tell, lag_ms=round(1000 * lag), reach_ms=reach_ms)

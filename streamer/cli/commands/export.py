@@ -90,8 +90,7 @@ def command(
     chosen = None if variables is None else select_variables(variables, variables_for(settings), form)
     with Store(settings) as store:
         hand_in = None if revision is None else HandIn(store, revision, comment, warn)
-        files, problems = calibrations.read_folder(settings.calibration_dir)
-        for problem in (*problems, *calibrations.record(store, files)[1]):
+        for problem in calibrations.record_folder(store):
             warn(problem)
         if not (total := store.frames(instrument).count(span)):
             raise no_frames(store, instrument, span)

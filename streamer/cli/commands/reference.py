@@ -112,8 +112,7 @@ def _from_journal(settings: "Settings", instrument: str, spans: "dict[str, Span]
 
     check_apart(spans["period"], spans.get("background"))
     with Store(settings) as store:
-        files, problems = calibrations.read_folder(settings.calibration_dir)
-        for problem in (*problems, *calibrations.record(store, files)[1]):
+        for problem in calibrations.record_folder(store):
             warn(problem)
         replayer, means = Replayer(store), []
         for role, span in spans.items():

@@ -1,10 +1,9 @@
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from streamer.cli.options import ConfigOption
+from streamer.cli.options import ConfigOption, warn
 
 
 def command(
@@ -32,7 +31,7 @@ def command(
     inventory = Inventory(data_dir)
     losses = [*filter(None, [logbook_loss(inventory)]), *journal_losses(inventory)]
     for loss in losses:
-        print(f"warning: {loss.path.name} {loss.describe()}.", file=sys.stderr)
+        warn(f"{loss.path.name} {loss.describe()}.")
     if losses:
         resend = ", or `streamer bridge --once --again`" * any(loss.times for loss in losses)
-        print(f"warning: This backup lacks that too. Try a newer one{resend}, or {ACCEPT}.", file=sys.stderr)
+        warn(f"This backup lacks that too. Try a newer one{resend}, or {ACCEPT}.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from streamer.model.errors import InputError, StreamerError
+from streamer.model.text import printable
 
 if TYPE_CHECKING:
     from streamer.model.status import InstrumentStatus, OutputStatus, Status, StreamStatus
@@ -27,7 +28,7 @@ def command(
     status = _fetch(url or _configured_url(config))
     for line in _report(status):
         # A rejected message's own text may be quoted, and must not steer the terminal.
-        print("".join(letter if letter.isprintable() else " " for letter in line))
+        print(printable(line))
     if status.status == "down":
         raise typer.Exit(1)
 
@@ -68,7 +69,9 @@ def _fetch(url: str) -> "Status":
         with reply:
             body = reply.read(10_000_000)
     except (OSError, ValueError, http.client.HTTPException) as error:
-        raise StreamerError(f"No daemon answers at {health}: {getattr(error, 'reason', error)}.") from None
+        cause = getattr(error, "reason", error)
+        cause = getattr(cause, "strerror", None) or cause
+        raise StreamerError(f"No daemon answers at {health}: {cause}. Is `streamer run` running?") from None
     try:
         return Status.model_validate_json(body)
     except ValueError:

@@ -16,7 +16,7 @@ from streamer.model.calibration import Calibration
 from streamer.model.frame import Array
 from streamer.model.settings.own_variables import OwnVariable
 from streamer.model.settings.results import ResultSettings
-from streamer.model.variables import Variable, with_limit, with_precision
+from streamer.model.variables import ICARTT_CHARACTERS, Variable, with_limit, with_precision
 from streamer.science.elemental import derives_fragments
 from streamer.science.families import ion_family
 from streamer.science.ions import Ion, ion
@@ -24,7 +24,6 @@ from streamer.science.sum_parser import CANCELLED, Term, net_weights, parse_sum,
 from streamer.science.sum_terms import PIKA_FAMILIES, Summand
 from streamer.science.uncertainty import Numbers
 
-_ICARTT_CHARACTERS = 31
 _ICARTT_ENDING = "_PM1_AMS"
 _KEY_IONS = {group.name: frozenset(map(ion, group.key_ions)) for group in SpeciesProduct.groups}
 _ALL = 1 + 1e-9  # so that n shares of it are no less than 1 after rounding
@@ -53,9 +52,9 @@ class _Definition(NamedTuple):
 
 def declare_own(name: str, meaning: str, *, is_ratio: bool) -> tuple[Variable, ...]:
     """Declare a ratio with its precision, or a mass with its detection limit too. Their ICARTT names always fit."""
-    stem = name[: _ICARTT_CHARACTERS - len("_prec")]
+    stem = name[: ICARTT_CHARACTERS - len("_prec")]
     declared = with_precision(name, name, "", meaning, stem) if is_ratio else with_limit(name, name, meaning, stem)
-    if len(f"{stem}_prec{_ICARTT_ENDING}") <= _ICARTT_CHARACTERS:
+    if len(f"{stem}_prec{_ICARTT_ENDING}") <= ICARTT_CHARACTERS:
         return declared
     return tuple(replace(each, archive_name=each.archive_name.removesuffix(_ICARTT_ENDING)) for each in declared)
 

@@ -1,18 +1,16 @@
 """IWG1, the line of comma-separated values that research aircraft broadcast every second."""
 
 import math
-import re
 from datetime import datetime
 
 from streamer.inputs.navigation.values import CELSIUS_ZERO, Fix, number, tidied
 from streamer.model.errors import InputError
 from streamer.model.frame import Position
-from streamer.model.times import EARLIEST_MS, LATEST_MS, to_ms
+from streamer.model.times import DATE_AND_TIME, EARLIEST_MS, LATEST_MS, to_ms
 
 # Places in the line, which starts with "IWG1" and the time. Units are degrees, m, °C and hPa.
 _FIELDS = {"Lat": 2, "Lon": 3, "GPS_MSL_Alt": 4, "WGS_84_Alt": 5, "Ambient_Temp": 20, "Static_Press": 23}
 COLUMN_NAMES = {"lat": "Lat", "lon": "Lon", "alt": "GPS_MSL_Alt", "pressure": "Static_Press"}
-_DATE_AND_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d:?\d\d.*")
 
 
 def parse_iwg1(packet: bytes) -> list[Fix]:
@@ -46,7 +44,7 @@ def iwg1_fix(fields: list[str]) -> Fix:
 
 def _time(text: str) -> int:
     try:
-        time_ms = to_ms(datetime.fromisoformat(text)) if _DATE_AND_TIME.fullmatch(text) else None
+        time_ms = to_ms(datetime.fromisoformat(text)) if DATE_AND_TIME.fullmatch(text) else None
     except (ValueError, OverflowError):
         time_ms = None
     if time_ms is None or not EARLIEST_MS <= time_ms <= LATEST_MS:

@@ -20,11 +20,10 @@ from streamer.inputs.other_instruments.values import reading
 from streamer.model.errors import InputError
 from streamer.model.settings.streams import StreamDefinition
 from streamer.model.streams import Sample, lines_of
-from streamer.model.times import EARLIEST_MS, LATEST_MS, to_ms
+from streamer.model.times import DATE_AND_TIME, EARLIEST_MS, LATEST_MS, to_ms
 
 _HEADING_FORMAT = b"1"
 _MAX_SAMPLE_BYTES = 16_000
-_DATE_AND_TIME = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d:?\d\d.*")
 _AIRCRAFT_TIME = re.compile(r"\d{8}T\d{6}(\.\d+)?")
 _NO_READING = frozenset({"", "null", "none", "na", "n/a"})
 _AROUND = " \t\r\n\0\ufeff"
@@ -157,7 +156,7 @@ def _json_time(value: object) -> int:
 def _line_time(text: str) -> int:
     """The aircraft's packets are in UTC."""
     with suppress(ValueError, OverflowError):
-        time_ms = to_ms(datetime.fromisoformat(text)) if _DATE_AND_TIME.fullmatch(text) else round(1000 * float(text))
+        time_ms = to_ms(datetime.fromisoformat(text)) if DATE_AND_TIME.fullmatch(text) else round(1000 * float(text))
         if EARLIEST_MS <= time_ms < LATEST_MS - 1:
             return time_ms
     raise InputError(f"its time is {text[:40]!r}, not one from 1970 to 2099 like 20260203T170001 or in Unix seconds")

@@ -13,7 +13,7 @@ from streamer.inputs.tables.cells import CellTable
 from streamer.inputs.tables.diagnostics import Diagnostics
 from streamer.inputs.tables.limits import MAX_ARRAY_BYTES
 from streamer.inputs.tables.named_array import NamedArray
-from streamer.inputs.tables.names import normalised, role_of
+from streamer.inputs.tables.names import may_be_valve, normalised, role_of
 from streamer.inputs.tables.netcdf import (
     as_table,
     attribute_text,
@@ -102,7 +102,7 @@ def _arrays(
         return
     paths = {each.name: _path(each) for each in vectors_of(dataset)}
     for index, (name, unit, _, values) in enumerate(columns_along(dataset, clock, diagnostics)):
-        describes_row = role_of(name) or meaning_of(name) or re.search("filter|valve", name.lower())
+        describes_row = role_of(name) or meaning_of(name) or may_be_valve(name)
         if index == 0 or describes_row or paths.get(name) in is_named or not matrices:
             yield NamedArray(paths.get(name, name), values, unit)
 

@@ -10,8 +10,8 @@ from streamer.inputs.tables.auxiliary import AuxiliaryColumns
 from streamer.inputs.tables.cells import CellTable, Row
 from streamer.inputs.tables.clock import TimeParser
 from streamer.inputs.tables.diagnostics import AmbiguousRowError, BadValueError, quoted
-from streamer.inputs.tables.ion_paths import ModeColumn
 from streamer.inputs.tables.layout import SeriesLayout, find_unit, parse_repeated_header
+from streamer.inputs.tables.modes import ModeColumn
 from streamer.inputs.tables.names import ColumnName, Part
 from streamer.inputs.tables.numbers import AmbiguousNumberError, as_text, blank_failed_fits
 from streamer.inputs.tables.timing import RowTiming
@@ -20,9 +20,7 @@ from streamer.inputs.tables.widths import check_width
 from streamer.model.frame import Array, Background, Frame
 from streamer.model.settings.reading import Reading
 from streamer.science.ions import read_ion_list
-
-COUNTING_FACTOR = 1.2
-"""σ = 1.2 √counts: the spread of single-ion signals widens Poisson's."""
+from streamer.science.uncertainty import COUNTING_FACTOR
 
 
 class NewHeaderError(Exception):

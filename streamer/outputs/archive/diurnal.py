@@ -7,10 +7,10 @@ import plotly.graph_objects as go
 
 from streamer.model.frame import Array
 from streamer.model.results import Results
+from streamer.model.times import HOUR_MS
 from streamer.model.variables import SPECIES
 from streamer.outputs.archive.figure_style import COLOURS, figure, with_unit
 
-HOUR_MS = 3_600_000
 _VARIABLES = (*SPECIES, "o_to_c", "h_to_c", "n_to_c", "om_to_oc")  # the ratios are those of Aiken 2008, Figure 2
 
 

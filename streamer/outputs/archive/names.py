@@ -6,6 +6,7 @@ from pathlib import Path
 
 from streamer.model.settings import Settings
 from streamer.model.settings.archive import Archive, Format
+from streamer.model.text import is_windows_device
 from streamer.model.times import to_datetime
 
 SUFFIXES: dict[Format, str] = {
@@ -17,7 +18,6 @@ SUFFIXES: dict[Format, str] = {
 }
 
 _LONGEST = 24
-_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
 
 
 def archive_formats(settings: Settings) -> tuple[Format, ...]:
@@ -28,7 +28,7 @@ def archive_formats(settings: Settings) -> tuple[Format, ...]:
 
 def safe_name(instrument: str) -> str:
     """Return a form of the name that no other instrument has, even on a disk that ignores case."""
-    if re.fullmatch(rf"[a-z0-9-]{{1,{_LONGEST}}}", instrument) and not _DEVICES.fullmatch(instrument):
+    if re.fullmatch(rf"[a-z0-9-]{{1,{_LONGEST}}}", instrument) and not is_windows_device(instrument):
         return instrument
     plain = re.sub(r"[^A-Za-z0-9]+", "-", instrument)[: _LONGEST - 6].strip("-")
     return f"{plain}-{hashlib.sha256(instrument.encode()).hexdigest()[:6]}"

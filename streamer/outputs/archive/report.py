@@ -8,10 +8,10 @@ import pandas as pd
 from streamer.engine.mean_spectrum import MeanSpectrum
 from streamer.model.quality import Quality
 from streamer.model.results import Event, Results
-from streamer.model.times import Span, iso
+from streamer.model.times import HOUR_MS, Span, iso
 from streamer.model.variables import RESULT_STATES, VariableSet
 from streamer.outputs.archive import figures, plumes_section, spectrum_figures, summary
-from streamer.outputs.archive.diurnal import HOUR_MS, diurnal_cycles
+from streamer.outputs.archive.diurnal import diurnal_cycles
 from streamer.outputs.archive.notes import flight_notes
 from streamer.outputs.archive.overview import GAPS_LISTED, Overview
 from streamer.outputs.archive.provenance import Edition, cautions, statements

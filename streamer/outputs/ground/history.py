@@ -10,7 +10,7 @@ from streamer.engine.timeline import Update
 from streamer.inputs.topics import DAEMON
 from streamer.model.entries import Note
 from streamer.model.results import Results
-from streamer.model.times import EARLIEST_MS, LATEST_MS, Span, common_span
+from streamer.model.times import EARLIEST_MS, HOUR_MS, LATEST_MS, Span, common_span
 from streamer.outputs.ground.message import GroundMessage
 from streamer.outputs.ground.outbox import LONGEST_WAIT_MS, Addition, GroundOutbox
 from streamer.outputs.influx.lines import (
@@ -30,7 +30,6 @@ from streamer.replay.store import Store
 SETTLE_MS = 20_000
 """A result waits this long, so that the revisions which streams and late frames soon make cost the link nothing."""
 
-_HOUR_MS = 3_600_000
 _ALERTS_AT_ONCE = 1000
 
 
@@ -73,11 +72,11 @@ class History:
 
     def _outlines(self, instrument: str, rows: Results) -> Iterator[Addition]:
         """One for each hour and calibration, at a time that does not depend on the order of the rows."""
-        schedule, hours = self._store.amendments.schedule(instrument), rows.time_ms - rows.time_ms % _HOUR_MS
+        schedule, hours = self._store.amendments.schedule(instrument), rows.time_ms - rows.time_ms % HOUR_MS
         for hour_ms, name in dict.fromkeys(zip(hours.tolist(), rows.calibration, strict=True)):
             calibration = schedule.named(name)
             # An outline that was added before may be that of a calibration which has since been withdrawn.
-            added = self._outbox.times(triangle_series(instrument), (hour_ms, hour_ms + _HOUR_MS))
+            added = self._outbox.times(triangle_series(instrument), (hour_ms, hour_ms + HOUR_MS))
             outlines = {time_ms: schedule.at(time_ms) for time_ms in added}
             outlines[max(hour_ms, calibration.valid_from_ms)] = calibration
             for time_ms, each in outlines.items():

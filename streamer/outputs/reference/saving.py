@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,14 +11,13 @@ from streamer.journal.drafts import draft_of, install, sync_folder
 from streamer.model.errors import InputError
 from streamer.model.settings import Settings
 from streamer.model.settings.factors import check_factor_name
+from streamer.model.text import is_windows_device
 from streamer.outputs.reference.checks import amount_text, cautions, refuse_unfit, signal_to_noise_text
 from streamer.outputs.reference.csv_text import reference_text
 from streamer.outputs.reference.excess import OrganicExcess
 from streamer.outputs.reference.neighbours import clashes
 
 SUFFIX = ".csv"
-
-_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 class ReferenceExistsError(InputError):
@@ -61,7 +59,7 @@ def check_reference_name(name: str) -> None:
         check_factor_name(name)
     except InputError as error:
         raise InputError(f"{error}.") from None
-    if _WINDOWS_DEVICES.fullmatch(name):
+    if is_windows_device(name):
         raise InputError(f"{name!r} can't name a file on Windows. Use another name, such as '{name}_air'.")
 
 

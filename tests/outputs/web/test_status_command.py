@@ -36,7 +36,9 @@ async def test_it_prints_what_is_wrong_and_fails_only_when_down(serve, capsys, t
         with pytest.raises(StreamerError, match="answers 404, but not with a daemon's status"):
             await asyncio.to_thread(command, url=f"{site.server.url}elsewhere")
 
-    with pytest.raises(StreamerError, match="No daemon answers") as error:
+    with pytest.raises(
+        StreamerError, match=r"No daemon answers.*: Connection refused\. Is `streamer run` running"
+    ) as error:
         await asyncio.to_thread(command, config=settings)
     assert not isinstance(error.value, InputError)
 

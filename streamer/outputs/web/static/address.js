@@ -1,5 +1,6 @@
 // The page's address, which holds the whole view, so that a reload, a bookmark or Back restores it.
 
+import { LONGEST_MS } from "./results.js";
 import { choose, state } from "./state.js";
 
 const { addEventListener, history } = globalThis;
@@ -17,7 +18,6 @@ export const VIEWS = {
 
 const STEADY_WINDOW = "10s"; // one second's values are mostly noise
 const LATEST_MS = Date.UTC(2100, 0); // the daemon knows no later time
-const LONGEST_MS = 48 * 3600000; // and gives no longer span
 const OPTION = "opt.";
 
 function readTime(text) {

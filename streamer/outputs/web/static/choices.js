@@ -1,7 +1,7 @@
 // The controls that choose the instrument, the view and the average.
 
 import { VIEWS } from "./address.js";
-import { byId, element, setChoices, setList } from "./dom.js";
+import { byId, setChoices, setMenu } from "./dom.js";
 import { windowName } from "./format.js";
 import { choose, state } from "./state.js";
 
@@ -10,9 +10,8 @@ const { document } = globalThis;
 /** The choices that follow the present. */
 export const PRESENT = { flight: null, period: null, cursor: null };
 
-function setMenu(select, choices, chosen, onChange) {
-  setList(select, choices, ([value, label]) => element("option", { value }, label));
-  if (select.value !== chosen) select.value = chosen;
+function drawMenu(select, choices, chosen, onChange) {
+  setMenu(select, choices, chosen);
   select.onchange = () => onChange(select.value);
 }
 
@@ -20,12 +19,12 @@ export function drawChoices() {
   const { instruments, windows } = state.setup;
   byId("instrument").hidden = !instruments.length;
   const names = instruments.map((name) => [name, name]);
-  setMenu(byId("instrument"), names, state.instrument, (instrument) => choose({ ...PRESENT, instrument }));
+  drawMenu(byId("instrument"), names, state.instrument, (instrument) => choose({ ...PRESENT, instrument }));
 
   document.body.dataset.view = state.view;
   document.body.toggleAttribute("data-zoomed", Boolean(state.period));
   setChoices(byId("views"), Object.entries(VIEWS), state.view, (view) => choose({ view }));
   const averages = windows.map((name) => [name, windowName(name)]);
   setChoices(byId("windows"), averages, state.window, (window) => choose({ window }));
-  setMenu(byId("window"), averages, state.window, (window) => choose({ window })); // in their place on a phone
+  drawMenu(byId("window"), averages, state.window, (window) => choose({ window })); // in their place on a phone
 }

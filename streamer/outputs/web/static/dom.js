@@ -24,6 +24,23 @@ export function setList(parent, items, build) {
   parent.replaceChildren(...items.map(build));
 }
 
+/** Fill a menu with choices, which are pairs of a value and its label, and show the chosen one. */
+export function setMenu(select, choices, chosen) {
+  setList(select, choices, ([value, label]) => element("option", { value }, label));
+  if (select.value !== chosen) select.value = chosen;
+}
+
+/** Give a list these items in this order. Those that it has stay, so that none is replaced under a finger. */
+export function setItems(list, items) {
+  const kept = new Set(items);
+  for (const item of [...list.children]) if (!kept.has(item)) item.remove();
+  let next = list.firstChild;
+  for (const item of items) {
+    if (item === next) next = item.nextSibling;
+    else list.insertBefore(item, next);
+  }
+}
+
 /** A row of buttons, of which one is pressed. Choices are pairs of a value and its label. */
 export function setChoices(parent, choices, chosen, choose) {
   setList(parent, choices, ([value, label]) => element("button", { value, onclick: () => choose(value) }, label));

@@ -1,6 +1,6 @@
 // The Log view: a line for each alert, note, mark and flight edge, newest first.
 
-import { byId, element, setText } from "./dom.js";
+import { byId, element, setItems, setText } from "./dom.js";
 import { clock, day, words } from "./format.js";
 import { askForChange } from "./log_editor.js";
 import { alertText, entryName, entryText } from "./log_words.js";
@@ -41,12 +41,7 @@ function show(list, lines) {
   const keyed = lines.map((line) => [JSON.stringify(line), line]);
   const earlier = built;
   built = new Map(keyed.map(([key, line]) => [key, earlier.get(key) ?? build(line)]));
-  for (const [key, item] of earlier) if (!built.has(key)) item.remove();
-  let next = list.firstChild;
-  for (const item of built.values()) {
-    if (item === next) next = item.nextSibling;
-    else list.insertBefore(item, next);
-  }
+  setItems(list, [...built.values()]);
 }
 
 export function setUpLogList() {

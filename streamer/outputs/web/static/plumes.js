@@ -1,6 +1,6 @@
 // The Plumes view: a row for each plume of the flight, newest first, which opens to all of its numbers.
 
-import { byId, element, setList, setText } from "./dom.js";
+import { byId, element, setItems, setList, setMenu, setText } from "./dom.js";
 import { clock, day, duration, fixed, measured, words } from "./format.js";
 import { read } from "./requests.js";
 import { LONGEST_MS, showTime } from "./results.js";
@@ -135,14 +135,8 @@ function fill(item, { span: [start, end], title, status, headline, remark, group
 function show(list, described) {
   const earlier = rows;
   rows = new Map(described.map(({ id }) => [id, earlier.get(id) ?? newRow()]));
-  for (const [id, item] of earlier) if (!rows.has(id)) item.remove();
-  let next = list.firstChild;
-  for (const each of described) {
-    const item = rows.get(each.id);
-    fill(item, each);
-    if (item === next) next = item.nextSibling;
-    else list.insertBefore(item, next);
-  }
+  for (const each of described) fill(rows.get(each.id), each);
+  setItems(list, [...rows.values()]);
 }
 
 function remark(count) {
@@ -172,8 +166,7 @@ export function drawPlumes() {
   const variables = Object.entries(table.reply?.variables ?? {}).map(([name, { label }]) => [name, label]);
   const chosen = variables.some(([name]) => name === state.options.plumes) ? state.options.plumes : "";
   const menu = byId("plume-variable");
-  setList(menu, [["", "All plumes"], ...variables], ([value, label]) => element("option", { value }, label));
-  if (menu.value !== chosen) menu.value = chosen;
+  setMenu(menu, [["", "All plumes"], ...variables], chosen);
   menu.hidden = variables.length < 2;
 
   const plumes = (table.reply?.plumes ?? []).filter(({ variable }) => !chosen || variable === chosen).reverse();

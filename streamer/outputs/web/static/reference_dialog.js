@@ -2,7 +2,7 @@
 
 import { element, setText } from "./dom.js";
 import { send } from "./requests.js";
-import { spanText } from "./spectrum-periods.js";
+import { spanText } from "./spectrum_periods.js";
 import { state } from "./state.js";
 
 const { document } = globalThis;

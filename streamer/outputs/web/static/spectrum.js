@@ -1,10 +1,10 @@
 // The Spectrum view: the mean mass spectrum of a period, or its difference from a background.
 
-import { byId, element, setList, setText } from "./dom.js";
+import { byId, element, setMenu, setText } from "./dom.js";
 import { clock, duration, words } from "./format.js";
 import { askForReference } from "./reference_dialog.js";
 import { shownSpan, showPeriod } from "./results.js";
-import { GAINS, setOptions, SpectrumChart } from "./spectrum-chart.js";
+import { GAINS, setOptions, SpectrumChart } from "./spectrum_chart.js";
 import {
   followsNow,
   isLive,
@@ -15,8 +15,8 @@ import {
   spanText,
   wantedBackground,
   wantedSpan,
-} from "./spectrum-periods.js";
-import { stacksOf, subtract } from "./spectrum-stacks.js";
+} from "./spectrum_periods.js";
+import { stacksOf, subtract } from "./spectrum_stacks.js";
 import { flagged, state } from "./state.js";
 
 const { CSS } = globalThis;
@@ -73,9 +73,7 @@ function keepAsBackground() {
 /** Options are pairs of a value and its label. A list that is open is left alone, or it would close. */
 function setSelect(select, options, chosen) {
   if (CSS.supports("selector(:open)") && select.matches(":open")) return;
-  setList(select, options, ([value, label]) => element("option", { value }, label));
-  const value = options.some(([each]) => each === chosen) ? chosen : options[0][0];
-  if (select.value !== value) select.value = value;
+  setMenu(select, options, options.some(([each]) => each === chosen) ? chosen : options[0][0]);
 }
 
 function drawControls(taken) {

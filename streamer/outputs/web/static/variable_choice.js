@@ -1,6 +1,6 @@
 // Which variables the Variables view shows. The daemon says which there are, so a new one needs no code here.
 
-import { element, setList } from "./dom.js";
+import { element, setMenu } from "./dom.js";
 import { flightVariables } from "./flight_variables.js";
 import { choose, state, variable } from "./state.js";
 
@@ -31,11 +31,6 @@ const menus = { y: menu("y", "Variable"), x: menu("x", "Against") };
 const unknown = element("p", { role: "status" });
 export const variableChoice = element("div", { id: "variable-choice" }, menus.y, "against", menus.x, unknown);
 
-function fill(select, choices, chosen) {
-  setList(select, choices, ([value, text]) => element("option", { value }, text));
-  if (select.value !== chosen) select.value = chosen;
-}
-
 export function drawVariableChoice() {
   const [y, x = TIME] = chosenVariables();
   const ofFlight = (flightVariables() ?? state.setup).variables;
@@ -44,8 +39,8 @@ export function drawVariableChoice() {
     .map((name) => [name, title(name)])
     .sort(([, one], [, other]) => one.localeCompare(other, "en"));
   const others = offered.filter(([name]) => name !== ALTITUDE);
-  fill(menus.y, offered, y);
-  fill(menus.x, [[TIME, "Time"], [ALTITUDE, "Altitude, as a profile"], ...others], x);
+  setMenu(menus.y, offered, y);
+  setMenu(menus.x, [[TIME, "Time"], [ALTITUDE, "Altitude, as a profile"], ...others], x);
   const lacking = [state.options.y, state.options.x].find((name) => name && name !== TIME && !isKnown(name));
   unknown.hidden = !lacking;
   if (lacking) unknown.textContent = `The address names "${lacking.slice(0, 40)}", but there is no such variable.`;

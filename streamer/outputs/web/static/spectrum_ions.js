@@ -2,7 +2,7 @@
 
 import { element, setList } from "./dom.js";
 import { fixed } from "./format.js";
-import { faults, NEGATIVE_SIGMAS, PARTS } from "./spectrum-stacks.js";
+import { faults, NEGATIVE_SIGMAS, PARTS } from "./spectrum_stacks.js";
 import { variable } from "./state.js";
 
 const MOST_SUSPECTS = 12;

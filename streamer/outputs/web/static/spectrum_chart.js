@@ -2,9 +2,9 @@
 
 import { element, setText } from "./dom.js";
 import { Plot } from "./plot.js";
-import { drawBars, stackAt } from "./spectrum-bars.js";
-import { drawIons, drawLegend, drawSuspects } from "./spectrum-ions.js";
-import { NEGATIVE_SIGMAS } from "./spectrum-stacks.js";
+import { drawBars, stackAt } from "./spectrum_bars.js";
+import { drawIons, drawLegend, drawSuspects } from "./spectrum_ions.js";
+import { NEGATIVE_SIGMAS } from "./spectrum_stacks.js";
 import { choose, redraw, state } from "./state.js";
 
 const FINGER_PX = 10;
