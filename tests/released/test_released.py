@@ -89,7 +89,8 @@ def test_format_4_gives_its_added_variables_without_their_settings(tmp_path, ins
         record_settings(store)
         assert not update_archives(store, ArchiveJob(LATEST_MS, 0), {instrument: [ALL_TIME]}).problems
     assert then[added].notna().all(axis=None)
-    now = pd.read_csv(archive)
+    (written,) = archive.parent.glob("*.csv")  # another version that rounds otherwise gives the next revision
+    now = pd.read_csv(written)
     pd.testing.assert_frame_equal(now[then.columns].drop(columns="software"), then.drop(columns="software"), rtol=1e-6)
 
 
