@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -15,12 +16,9 @@ from streamer.model.errors import InputError
 from streamer.model.settings.reading import Reading
 
 IONS = ["CO2", "CHO", "C2H3O", "SO", "HSO3", "NH2", "j13CO2", "CO2plus2"]
-FILL_VALUES = (-9999, -99999, -999999, -9999999)  # these stand for a failed fit
-VALUES = (
-    st.floats(-1e12, 1e12).filter(lambda value: value not in FILL_VALUES)
-    | st.integers(-5000, 5000).map(float)
-    | st.just(float("nan"))
-)
+FILL_VALUE = re.compile(r"-(9{3,9}\.(0|9{1,4})|(7{4,9}|8{4,9}|3276[78])\.0)")  # these stand for a failed fit
+NUMBERS = st.floats(-1e12, 1e12) | st.integers(-5000, 5000).map(float)
+VALUES = NUMBERS.filter(lambda value: not FILL_VALUE.fullmatch(repr(value))) | st.just(float("nan"))
 PIECES = st.sampled_from(
     [
         *("time", "CO2", "CHO_err", "SO_open", "SO_closed", "state", "date", "duration", "(Hz)", "NaN", "ion", "44"),
