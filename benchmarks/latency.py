@@ -96,13 +96,23 @@ class Stopwatch:
 
 async def _browse(url: str, start_ms: int) -> None:
     """What a page asks for: its socket, and ten hours again whenever that has been revised."""
-    async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}/page/socket?instrument=ams1") as page:
-        async for message in page:
-            if b'"revised"' in message.data[:30]:
-                query = {"instrument": "ams1", "from": start_ms / 1000, "to": time.time(), "step": 32_768}
-                async with session.get(f"{url}/page/rows", params=query) as reply:
-                    assert reply.status == 200
-                    await reply.read()
+    revisions = asyncio.Semaphore(0)
+
+    async def listen(session: aiohttp.ClientSession) -> None:
+        """Apart from the requests, since the daemon drops a socket whose pings go unanswered."""
+        async with session.ws_connect(f"{url}/page/socket?instrument=ams1") as page:
+            async for message in page:
+                if b'"revised"' in message.data[:30]:
+                    revisions.release()
+        raise ConnectionError("the daemon closed a page's socket")
+
+    async with aiohttp.ClientSession() as session, asyncio.TaskGroup() as tasks:
+        tasks.create_task(listen(session))
+        while await revisions.acquire():
+            query = {"instrument": "ams1", "from": start_ms / 1000, "to": time.time(), "step": 32_768}
+            async with session.get(f"{url}/page/rows", params=query) as reply:
+                assert reply.status == 200
+                await reply.read()
 
 
 def _disturb(url: str, broker_port: int, count: int, archive: Path) -> None:
