@@ -2,13 +2,15 @@
 
 import logging
 import re
+import ssl
 import time
+from base64 import b64encode
+from collections.abc import AsyncIterator, Sequence
 from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple, Self
 
 import aiohttp
 import orjson
-from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
 
 from streamer.model.errors import InputError
 from streamer.model.settings.connections import InfluxDB
@@ -23,6 +25,8 @@ _ABOUT_LINES = re.compile(r"partial write|pars(e|ing)|\bline|field|column|retent
 _ONLY_EMPTY = re.compile(r"incoming write was empty|writing requires points")
 _BUSY_OR_DOWN = (429, 502, 503, 504)
 _LONGEST_WAIT_S = 60.0
+_TEXT = "text/plain; charset=utf-8"
+_LINES_A_PIECE = 100
 
 
 class _Reply(NamedTuple):
@@ -59,38 +63,33 @@ class InfluxClient:
     async def __aenter__(self) -> Self:
         settings = self._settings
         self._secrets = [secret.get_secret_value() for secret in (settings.token, settings.password) if secret]
-        token = settings.token.get_secret_value() if settings.token else None
-        basic = token is None and settings.username is not None
-        if basic:
-            token = f"{settings.username}:{settings.password.get_secret_value() if settings.password else ''}"
         try:
-            self._client = InfluxDBClientAsync(
-                settings.url,
-                token,
-                timeout=settings.timeout * 1000,
-                auth_basic=basic,
-                ssl_ca_cert=settings.ca_file,
-                allow_redirects=False,  # a login page's 200 must not pass for a stored point
-            )
+            tls = ssl.create_default_context(cafile=settings.ca_file)
         except OSError as error:
             raise InputError(f"'influxdb.ca_file': {settings.ca_file} can't be used: {error.strerror}.") from None
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(ssl=tls),
+            headers=_login_header(settings),
+            timeout=aiohttp.ClientTimeout(total=settings.timeout),
+        )
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        await self._client.close()
+        await self._session.close()
 
-    async def _call(self, method: str, path: str, query: dict[str, str], body: Any = b"") -> _Reply:
-        content_type = "application/json" if isinstance(body, dict) else "text/plain; charset=utf-8"
+    async def _call(
+        self, method: str, path: str, query: dict[str, str], lines: Sequence[bytes] = (), media_type: str = _TEXT
+    ) -> _Reply:
+        body, length = _body(lines)
         try:
-            response = await self._client.api_client.call_api(
-                path,
+            async with self._session.request(
                 method,
-                query_params=list(query.items()),
-                header_params={"Content-Type": content_type},
-                body=body,
-                _preload_content=False,
-            )
-            async with response:
+                self._settings.url + path,
+                params=query,
+                data=body,
+                headers={"Content-Type": media_type, "Content-Length": str(length)} if lines else None,
+                allow_redirects=False,  # a login page's 200 must not pass for a stored point
+            ) as response:
                 text = (await response.read())[:2000].decode(errors="replace")
         except (aiohttp.ClientError, OSError, ValueError) as error:
             cause = self._clean(str(error)) or f"no reply within {self._settings.timeout:g} s"
@@ -120,15 +119,15 @@ class InfluxClient:
             return {"db": settings.database}
         return {"bucket": settings.bucket, **({"org": settings.org} if settings.org else {})}
 
-    async def _post(self, body: bytes) -> _Reply:
+    async def _post(self, lines: Sequence[bytes]) -> _Reply:
         if self._settings.bucket is not None:
-            return await self._call("POST", "/api/v2/write", self._target | {"precision": "ns"}, body)
+            return await self._call("POST", "/api/v2/write", self._target | {"precision": "ns"}, lines)
         should_exist = self.should_exist  # as of now: two first writes may both find none
-        reply = await self._call("POST", "/write", self._target, body)
+        reply = await self._call("POST", "/write", self._target, lines)
         if reply.status == 404 and "database not found" in reply.text:
             name = self._settings.database.replace("\\", "\\\\").replace('"', '\\"')
             await self._call("POST", "/query", {"q": f'CREATE DATABASE "{name}"'})
-            reply = await self._call("POST", "/write", self._target, body)
+            reply = await self._call("POST", "/write", self._target, lines)
             self.was_missing |= should_exist and reply.status != 404
         self.should_exist |= reply.status == 204
         return reply
@@ -165,7 +164,7 @@ class InfluxClient:
         """Store lines. Raises UnavailableError where they must be written again."""
         if not lines:
             return
-        reply = await self._post(b"\n".join(lines))
+        reply = await self._post(lines)
         if reply.status == 204:
             return
         if not (reply.status == 413 or (reply.status in (400, 422) and _ABOUT_LINES.search(reply.text))):
@@ -200,7 +199,7 @@ class InfluxClient:
             predicate = f'_measurement="{measurement}" AND instrument="{instrument}"'
             predicate += f' AND window="{window}"' if window else ""
             body = {"start": _rfc3339(first_ns), "stop": _rfc3339(last_ns), "predicate": predicate}
-            reply = await self._call("POST", "/api/v2/delete", self._target, body)
+            reply = await self._call("POST", "/api/v2/delete", self._target, [orjson.dumps(body)], "application/json")
             is_done = reply.status == 204
         if reply.status in _BUSY_OR_DOWN:
             raise self._unavailable(reply)
@@ -209,13 +208,37 @@ class InfluxClient:
     async def probe(self) -> tuple[str, int | None]:
         """Return the server's version and its clock in ms, after an empty write that shows the login to be good."""
         ping = await self._call("GET", "/ping", {})
-        reply = await self._post(b"# no point\n")
+        reply = await self._post([b"# no point\n"])
         if not (reply.status == 204 or (reply.status == 400 and _ONLY_EMPTY.search(reply.text))):
             raise self._unavailable(reply)
         # Version 3 asks for a permission of its own at /ping, which a token that may write need not have.
         if ping.status >= 300 and ping.status not in (401, 403):
             raise self._unavailable(ping)
         return _version(ping), _clock_ms(ping)
+
+
+def _login_header(settings: InfluxDB) -> dict[str, str]:
+    if settings.token:
+        return {"Authorization": f"Token {settings.token.get_secret_value()}"}
+    if settings.username is None:
+        return {}
+    login = f"{settings.username}:{settings.password.get_secret_value() if settings.password else ''}"
+    return {"Authorization": f"Basic {b64encode(login.encode()).decode()}"}
+
+
+def _body(lines: Sequence[bytes]) -> tuple[bytes | AsyncIterator[bytes] | None, int]:
+    """Return the lines as a request's body, and its length.
+
+    A long one comes in pieces. Whole, it would be copied three times on its way to the socket.
+    """
+
+    async def pieces() -> AsyncIterator[bytes]:
+        for first in range(0, len(lines), _LINES_A_PIECE):
+            yield (b"\n" if first else b"") + b"\n".join(lines[first : first + _LINES_A_PIECE])
+
+    if not lines:
+        return None, 0
+    return pieces() if len(lines) > _LINES_A_PIECE else b"\n".join(lines), sum(map(len, lines)) + len(lines) - 1
 
 
 def _rfc3339(time_ns: int) -> str:

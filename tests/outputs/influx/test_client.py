@@ -1,5 +1,6 @@
 """Version 1 is a real server. The replies of versions 2 and 3 are those that their documentation gives."""
 
+import json
 import subprocess
 from functools import partial
 from urllib.parse import parse_qs, urlsplit
@@ -45,6 +46,35 @@ async def test_a_login_and_a_size_limit_on_a_real_server(tmp_path):
         for action in (partial(write, LINES[:1]), probe):
             with pytest.raises(UnavailableError, match=r"401.*Check the login"):
                 await action(password="wrong", **login)
+
+
+async def test_a_long_request_over_a_real_servers_size_limit_is_halved_until_it_fits(tmp_path):
+    lines = [b'm v=%di,text="%s" %d000000' % (number, b"x" * 3000, number) for number in range(5000)]
+    with Influx(tmp_path, "max-body-size = 5000000") as server:
+        assert (await write(lines, url=server.url)).set_aside == 0
+        assert server.query("ams", "SELECT count(v), sum(v) FROM m") == [{"time": 0, "count": 5000, "sum": 12_497_500}]
+
+
+@pytest.mark.parametrize("count", [1, 100, 101, 200, 250])
+async def test_a_body_of_any_length_is_its_lines_and_states_its_length(count):
+    lines = [b"m v=%di" % number for number in range(count)]
+    with FakeHttp(lambda _: (204, b"", {})) as server:
+        await write(lines, url=server.url)
+    (request,) = server.requests
+    assert request.body.split(b"\n") == lines and "Transfer-Encoding" not in request.headers
+
+
+async def test_version_2_gets_a_deletion_as_json():
+    with FakeHttp(lambda _: (204, b"", {})) as server:
+        async with InfluxClient(InfluxDB(url=server.url, **VERSION_2)) as client:
+            assert await client.delete("ams", "ams1", 1_000_000_000, 2_000_000_001)
+    (request,) = server.requests
+    assert (request.path, request.headers["Content-Type"]) == ("/api/v2/delete?bucket=ams&org=lab", "application/json")
+    assert json.loads(request.body) == {
+        "start": "1970-01-01T00:00:01Z",
+        "stop": "1970-01-01T00:00:02.000000001Z",
+        "predicate": '_measurement="ams" AND instrument="ams1"',
+    }
 
 
 async def test_versions_2_and_3_get_their_route_and_token():
