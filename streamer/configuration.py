@@ -111,7 +111,7 @@ def has_been_used(data_dir: Path) -> bool:
     return has_records or bool(list_segments(journal_folder(data_dir)) or checkpointed_file(data_dir))
 
 
-def may_be_for_a_bridge(settings: Settings) -> bool:
+def has_only_bridge_settings(settings: Settings) -> bool:
     """Tell whether the settings hold only a bridge's tables, and no daemon has used their data folder."""
     given = settings.model_fields_set
     if not given <= _BRIDGES_OWN | _SHARED or settings.broker.embedded or has_been_used(settings.data_dir):
@@ -120,8 +120,8 @@ def may_be_for_a_bridge(settings: Settings) -> bool:
 
 
 def is_for_a_bridge(settings: Settings) -> bool:
-    """Tell whether the settings may be a bridge's, and have no folder of calibrations beside them either."""
-    return may_be_for_a_bridge(settings) and not settings.calibration_dir.exists()
+    """Tell whether there are only a bridge's settings, and no folder of calibrations beside them either."""
+    return has_only_bridge_settings(settings) and not settings.calibration_dir.exists()
 
 
 def variables_for(settings: Settings) -> VariableSet:

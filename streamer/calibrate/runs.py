@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from streamer.model.calibration import Positive
 from streamer.model.errors import InputError
-from streamer.model.times import Span, to_ms
+from streamer.model.times import HOUR_MS, Span, to_ms
 from streamer.model.toml_file import Table, explain
 from streamer.science.mass import STANDARD_PRESSURE, STANDARD_TEMPERATURE, ambient_per_standard
 from streamer.science.standards import COMPOUNDS, counted_mass
@@ -108,7 +108,7 @@ def _span(first: str, last: str) -> Span:
     # An offset that is written once holds for both ends.
     start_ms = to_ms(start.replace(tzinfo=start.tzinfo or end.tzinfo))
     end_ms = to_ms(end.replace(tzinfo=end.tzinfo or start.tzinfo))
-    if not 0 < end_ms - start_ms <= 6 * 3_600_000:
+    if not 0 < end_ms - start_ms <= 6 * HOUR_MS:
         raise InputError(f"'{first}/{last}' must end after it starts, and within 6 hours.")
     return start_ms, end_ms
 

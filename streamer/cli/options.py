@@ -28,11 +28,11 @@ def check_output_file(option: str, path: Path | None) -> None:
         raise InputError(f"{option}: there is no folder {path.parent}.")
 
 
-def check_output_folder(path: Path | None) -> None:
+def check_output_folder(path: Path | None, given_as: str = "--out") -> None:
     """Raise InputError if the path, or one of its parents, is a file. The folder need not exist."""
     for place in (path, *path.parents) if path else ():
         if place.exists() and not place.is_dir():
-            raise InputError(f"--out: {place} is a file. Give a folder.")
+            raise InputError(f"{given_as}: {place} is a file. Give a folder.")
 
 
 def warn(message: str) -> None:

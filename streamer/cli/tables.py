@@ -4,7 +4,7 @@ import csv
 import math
 import sys
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
@@ -41,7 +41,7 @@ def _python_values(column: "pd.Series[Any] | NDArray[Any]") -> list[Any]:
 def _known(value: Any) -> Any:
     if value != value or value in (math.inf, -math.inf):
         return None
-    return iso(to_ms(value.replace(tzinfo=value.tzinfo or UTC))) if isinstance(value, datetime) else value
+    return iso(to_ms(value)) if isinstance(value, datetime) else value
 
 
 def _print_csv(names: list[str], columns: list[list[Any]]) -> None:

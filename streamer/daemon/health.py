@@ -16,7 +16,7 @@ from streamer.daemon.problems import Problems, RateLimitedLog
 from streamer.journal.latest_arrivals import latest_arrivals
 from streamer.journal.segments import Kind
 from streamer.model.status import InstrumentStatus, OutputStatus, Status
-from streamer.model.times import DAY_MS
+from streamer.model.times import DAY_MS, HOUR_MS
 from streamer.outputs.alerts.dispatcher import AlertDispatcher, Condition
 from streamer.outputs.alerts.output import EventOutput
 from streamer.outputs.runner import OutputRunner
@@ -26,7 +26,7 @@ GIVE_UP_S = 60.0
 """A write to the journal that hangs this long is left to the watchdog."""
 
 _DISK_S = 2.0
-_RECENT_MS = 3_600_000  # an instrument heard this shortly before the start is expected to go on
+_RECENT_MS = HOUR_MS  # an instrument heard this shortly before the start is expected to go on
 _RHYTHM_FRAMES = 2000  # three cycles of Fast-MS at 10 Hz, or of ten minutes at 1 Hz
 _LATEST_MESSAGES = 4000
 _STARTING_S = 5.0  # until then, an output that has not failed yet may simply not have tried

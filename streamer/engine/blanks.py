@@ -24,7 +24,7 @@ from streamer.engine.sums import STATED
 from streamer.model.frame import Array, Frame
 from streamer.model.results import Notice
 from streamer.model.settings.processing import Processing
-from streamer.model.times import iso
+from streamer.model.times import HOUR_MS, iso
 from streamer.model.variables import SPECIES
 from streamer.science.fragments import gas_co2_per_n2
 
@@ -56,7 +56,7 @@ class Blanks:
 
     def __init__(self, kinds: FrameKinds, layout: SumLayout, processing: Processing) -> None:
         self._kinds, self._layout, self._maker = kinds, layout, BlankMaker(kinds, layout, processing)
-        self._life_ms = round(processing.blank_hours * 3_600_000)
+        self._life_ms = round(processing.blank_hours * HOUR_MS)
         unknown, none = np.full(layout.n_pairs, np.nan), np.zeros(layout.n_pairs)
         noise = SumNoise(unknown, none, none, unknown)
         self._no_blank = Blank(-1, -1, noise, FilteredGas(), np.full(len(SPECIES), np.nan), None)

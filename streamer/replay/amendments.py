@@ -28,7 +28,7 @@ from streamer.model.frame import Frame
 from streamer.model.schedule import Schedule
 from streamer.model.settings.results import ResultSettings
 from streamer.model.streams import NAVIGATION
-from streamer.model.times import EARLIEST_MS, LATEST_MS, Span
+from streamer.model.times import EARLIEST_MS, HOUR_MS, LATEST_MS, Span
 from streamer.replay.marks import BoundedMark, MarkPeriods, bounded, overlay
 from streamer.replay.operator_log import OperatorLog
 from streamer.replay.periods import Periods
@@ -85,7 +85,7 @@ class Amendments:
                 )
             case NavigationImport():
                 self._imported[NAVIGATION].set((entry.start_ms, entry.end_ms), True)
-                yield None, (max(entry.start_ms - 3_600_000, EARLIEST_MS), entry.end_ms + 3_600_000)
+                yield None, (max(entry.start_ms - HOUR_MS, EARLIEST_MS), entry.end_ms + HOUR_MS)
             case StreamImport():
                 self.stream_imports.setdefault(entry.stream, []).append(entry)
                 for start_ms, end_ms in entry.spans:

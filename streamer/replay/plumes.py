@@ -17,13 +17,13 @@ from streamer.engine.plumes.trace import SLOW_FRAME_S
 from streamer.engine.products.elemental import RatioEquation, ratio_equation
 from streamer.engine.timeline import Update
 from streamer.model.plume import Plume
-from streamer.model.times import Span, common_span, merge_spans, without_span
+from streamer.model.times import HOUR_MS, Span, common_span, merge_spans, without_span
 from streamer.replay.change_tracker import LONGEST_FRAME_MS
 from streamer.replay.plume_samples import PlumeSamples
 from streamer.replay.reach import Reach
 from streamer.replay.replayer import Replayer
 
-_PIECE_MS = 4 * 3_600_000  # searched at once, which bounds the memory
+_PIECE_MS = 4 * HOUR_MS  # searched at once, which bounds the memory
 _WARM_UP_MS = 1_800_000  # frames this near each other are cheaper in one replay than in two
 _ON_THEIR_WAY_S = 5.0  # so long after live results, newer frames in the journal are taken to be about to follow
 _UNUSED_S, _MOST_NEWS, _MOST_PLUMES = 300.0, 20_000, 5000  # beyond any of these, all is forgotten

@@ -8,6 +8,7 @@ from streamer.engine.filters.periods import BLANK_SPAN_MS, SLOW_REACH_MS
 from streamer.engine.time_scales import MAX_STRETCH
 from streamer.engine.timeline import horizon_ms
 from streamer.model.settings.results import ResultSettings
+from streamer.model.times import HOUR_MS
 from streamer.replay.frames import Frames
 
 
@@ -30,7 +31,7 @@ class Reach(NamedTuple):
         processing = settings.processing
         making_ms = BLANK_SPAN_MS + SLOW_REACH_MS + settling_ms(settings)
         frames = ceil(horizon_ms(settings, ()) / 1000 / processing.acid.slow_frame)
-        return cls(horizon_ms(settings, windows), making_ms, round(processing.blank_hours * 3_600_000), frames)
+        return cls(horizon_ms(settings, windows), making_ms, round(processing.blank_hours * HOUR_MS), frames)
 
     @property
     def longest_ms(self) -> int:

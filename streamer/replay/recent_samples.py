@@ -8,10 +8,10 @@ from math import isnan
 from streamer.journal.reader import Journal
 from streamer.journal.segments import Kind
 from streamer.model.streams import NAVIGATION, Sample, Stream
-from streamer.model.times import LATEST_MS, Span
+from streamer.model.times import HOUR_MS, LATEST_MS, Span
 
 _KEPT = 2000  # at least, and at most twice as many
-_AHEAD_MS = 3_600_000  # stored samples that are stamped further ahead don't keep earlier ones out of memory
+_AHEAD_MS = HOUR_MS  # stored samples that are stamped further ahead don't keep earlier ones out of memory
 
 Values = tuple[float, ...]
 

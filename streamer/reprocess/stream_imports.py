@@ -19,11 +19,11 @@ from streamer.model.entries import StreamImport
 from streamer.model.errors import InputError
 from streamer.model.settings.streams import StreamSettings
 from streamer.model.streams import Stream
-from streamer.model.times import Span, common_span, iso, merge_spans
+from streamer.model.times import HOUR_MS, Span, common_span, iso, merge_spans
 from streamer.model.toml_file import did_you_mean
 from streamer.replay.store import Store
 
-_RUN_GAP_MS = 3_600_000
+_RUN_GAP_MS = HOUR_MS
 """An import replaces the samples within its runs of rows, not all between its first and last: one may be dated 2096."""
 
 _JOURNAL = "its packets, read anew"

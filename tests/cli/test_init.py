@@ -38,7 +38,10 @@ def test_a_second_run_keeps_what_was_edited_and_brings_back_what_was_deleted(tmp
 def test_a_file_is_no_folder(tmp_path, capsys):
     (tmp_path / "streamer.toml").touch()
     outcome = run_command(capsys, "init", tmp_path / "streamer.toml")
-    assert (outcome.code, outcome.err) == (2, f"error: {tmp_path / 'streamer.toml'} is a file. Give a folder.\n")
+    assert (outcome.code, outcome.err) == (
+        2,
+        f"error: FOLDER: {tmp_path / 'streamer.toml'} is a file. Give a folder.\n",
+    )
 
 
 def test_no_example_number_is_in_force_and_every_commented_key_is_real(tmp_path, capsys, monkeypatch):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from streamer.model.errors import InputError
+from streamer.cli.options import check_output_folder
 
 _NEXT_STEPS = """
 Next, in {folder}:
@@ -21,8 +21,7 @@ def command(
     """Write a commented set-up that works as it stands. Files that are there already are kept."""
     from streamer.init.setup import write_setup
 
-    if place := next((each for each in (folder, *folder.parents) if each.exists() and not each.is_dir()), None):
-        raise InputError(f"{place} is a file. Give a folder.")
+    check_output_folder(folder, "FOLDER")
     for path, is_new in write_setup(folder):
         print(f"Wrote {path}" if is_new else f"Kept  {path}, which was there")
     print(_NEXT_STEPS.format(folder=folder.resolve()))

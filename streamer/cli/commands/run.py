@@ -3,10 +3,10 @@ from streamer.cli.options import ConfigOption, warn
 
 def command(config: ConfigOption) -> None:
     """Run the daemon: journal frames from MQTT, and keep InfluxDB, the live page, alerts and archives up to date."""
-    from streamer.configuration import has_been_used, load_settings, load_with_references, may_be_for_a_bridge
+    from streamer.configuration import has_been_used, has_only_bridge_settings, load_settings, load_with_references
 
     settings = load_settings(config)
-    if may_be_for_a_bridge(settings):
+    if has_only_bridge_settings(settings):
         warn(f"{config} holds only a bridge's settings, but this starts a daemon. Did you mean `streamer bridge`?")
     if not has_been_used(settings.data_dir):  # later starts go on without a reference file that can't be read
         settings = load_with_references(config)

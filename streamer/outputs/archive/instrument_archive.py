@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import product
+from typing import NamedTuple
 
 from streamer import __version__
 from streamer.model.errors import StreamerError
@@ -21,6 +22,13 @@ from streamer.outputs.archive.series import ArchiveSeries, Progress, Request
 from streamer.outputs.archive.writing import computed, write_files
 from streamer.replay.flights import LONGEST_MS, FlightPeriod, find_flights
 from streamer.replay.replayer import Replayer
+
+
+class _Ending(NamedTuple):
+    """When a flight ends unless more frames come, and whether it has ended."""
+
+    ends_ms: int
+    complete: bool
 
 
 def _widened(spans: list[Span], by_ms: int) -> list[Span]:
@@ -129,15 +137,15 @@ class InstrumentArchive:
         # Counted first: a frame that comes later is pending anyway, but one counted and not written would seem lost.
         frames = store.frames(self._instrument).stored_count(stamped)
         other_inputs = count_other_inputs(store, self._instrument, flight.span)
-        _, is_complete = self._ending(flight, stamped, old)
-        open_flights = None if is_complete else self._open_flights
+        ending = self._ending(flight, stamped, old)
+        open_flights = None if ending.complete else self._open_flights
         compute = open_flights.computed if open_flights else partial(computed, self._replayer)
         with compute(request, self._folder, progress) as series:
             if not series.rows:
                 return
             if old:
                 old.digest = upgraded_digest(store, self._instrument, old)
-            new = self._record(flight, stamped, frames, series, old)
+            new = self._record(flight, stamped, frames, series, old, ending)
             new.inputs = series.frames + other_inputs
             stem = self._enter(new, old)
             if formats := self._outdated(new, old, stem):
@@ -155,8 +163,7 @@ class InstrumentArchive:
                 new.digest, new.complete = digest, complete
             self.catalogue.save(store.logbook)
 
-    def _ending(self, flight: FlightPeriod, stamped: list[Span], old: Record | None) -> tuple[int, bool]:
-        """Return when a flight ends unless more frames come, and whether it has ended."""
+    def _ending(self, flight: FlightPeriod, stamped: list[Span], old: Record | None) -> _Ending:
         archive, job, last_ms = self._store.settings.archive, self._job, flight.end_ms - 1
         # By the daemon's clock too, so that a flight ends even if the instrument's clock is far ahead.
         ends_ms = min(last_ms, job.now_ms) + round(1000 * archive.gap)
@@ -165,13 +172,19 @@ class InstrumentArchive:
         complete = flight.closed or last_ms < job.ended_before_ms
         if old and max(end for _, end in stamped) <= max(end for _, end in old.stamped):  # no newer frame has come
             ends_ms, complete = min(ends_ms, old.ends_ms), complete or old.complete
-        return ends_ms, complete or job.now_ms >= ends_ms
+        return _Ending(ends_ms, complete or job.now_ms >= ends_ms)
 
     def _record(
-        self, flight: FlightPeriod, stamped: list[Span], frames: int, series: ArchiveSeries, old: Record | None
+        self,
+        flight: FlightPeriod,
+        stamped: list[Span],
+        frames: int,
+        series: ArchiveSeries,
+        old: Record | None,
+        ending: _Ending,
     ) -> Record:
         """What the flight's files are to be, but for their names."""
-        store, (ends_ms, complete) = self._store, self._ending(flight, stamped, old)
+        store = self._store
         digest = f"{series.digest} {notes_digest(flight_notes(store, self._instrument, flight.span))}"
         stage = store.settings.archive.stage
         notes, revisions = [FIRST_NOTE], [next_revision(stage)]
@@ -200,8 +213,8 @@ class InstrumentArchive:
             recipe=recipe(store.settings, series.periods),
             version=__version__,
             digest=digest,
-            ends_ms=ends_ms,
-            complete=complete,
+            ends_ms=ending.ends_ms,
+            complete=ending.complete,
         )
 
     def _enter(self, new: Record, old: Record | None) -> str:

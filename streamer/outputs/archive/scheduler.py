@@ -161,7 +161,10 @@ def _start_child(urgent: bool) -> subprocess.Popen[bytes]:
 
 
 async def update_in_child(settings: Settings, job: ArchiveJob, urgent: bool) -> ArchiveOutcome:
-    """Have a new process do a job. Not one of asyncio's, which the event loop that MQTT needs on Windows lacks."""
+    """Have a new process do a job.
+
+    A thread waits for it, because the event loop that MQTT needs on Windows has no asyncio subprocesses.
+    """
     child = _start_child(urgent)
     try:
         output = await asyncio.to_thread(_converse, child, pickle.dumps((settings, job)))

@@ -12,7 +12,7 @@ from streamer.inputs.topics import DAEMON, topic
 from streamer.model.errors import StreamerError
 from streamer.model.results import Results
 from streamer.model.status import OutputStatus
-from streamer.model.times import Span
+from streamer.model.times import HOUR_MS, Span
 from streamer.outputs.context import DaemonContext
 from streamer.outputs.ground.history import History
 from streamer.outputs.ground.message import GroundMessage
@@ -40,7 +40,7 @@ class GroundRelay:
         settings, self._checkpoint_name = context.store.settings, checkpoint_name
         self._context, self._clock, self._connection = context, context.clock, connection
         self._link_states, self._is_link_down = link_states, False
-        self._kept_ms = round(3_600_000 * settings.publish.relay_hours)
+        self._kept_ms = round(HOUR_MS * settings.publish.relay_hours)
         self._outbox = GroundOutbox(settings.data_dir / OUTBOX_NAME)
         self._history = History(context.store, self._outbox, context.clock)
         self._live_times: dict[str, deque[int]] = defaultdict(lambda: deque(maxlen=_LIVE_TIMES_KEPT))

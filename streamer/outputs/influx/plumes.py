@@ -12,7 +12,7 @@ from streamer.journal import state_keys
 from streamer.model.errors import StreamerError
 from streamer.model.plume import Plume, PlumeSearches
 from streamer.model.quality import Quality
-from streamer.model.times import ALL_TIME, DAY_MS, LATEST_MS, Span, merge_spans, without_span
+from streamer.model.times import ALL_TIME, DAY_MS, HOUR_MS, LATEST_MS, Span, merge_spans, without_span
 from streamer.model.variables import PRESENT_FIELD
 from streamer.outputs.influx.client import InfluxClient
 from streamer.outputs.influx.lines import LINES_A_REQUEST, Value, point
@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 PLUMES = "ams_plume"
 REFRESH_S = 10.0
 
-_PIECE_MS = 4 * 3_600_000  # of a backlog, before live plumes have their turn again
+_PIECE_MS = 4 * HOUR_MS  # of a backlog, before live plumes have their turn again
 _SAVED_STEP_MS = 600_000  # pending spans are stored this coarsely, so that live frames seldom change the record
 
 _Points = dict[tuple[int, str], list[str]]

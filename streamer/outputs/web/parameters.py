@@ -4,7 +4,7 @@ from aiohttp import web
 
 from streamer.model.errors import InputError
 from streamer.model.frame import check_instrument
-from streamer.model.times import LATEST_MS, Span, parse_time
+from streamer.model.times import HOUR_MS, LATEST_MS, Span, parse_time
 from streamer.model.toml_file import did_you_mean
 from streamer.model.variables import FRAME_WINDOW, VariableSet
 
@@ -67,6 +67,6 @@ class Parameters:
 def check_length(span: Span) -> Span:
     """Return a span, unless it is too long for one request."""
     start_ms, end_ms = span
-    if end_ms - start_ms > MAX_SPAN_HOURS * 3_600_000:
+    if end_ms - start_ms > MAX_SPAN_HOURS * HOUR_MS:
         raise InputError(f"'from' and 'to' are more than {MAX_SPAN_HOURS} hours apart. Use `streamer export` for more.")
     return span

@@ -7,7 +7,7 @@ from typing import Any
 from aiohttp import web
 
 from streamer.model.errors import InputError, StreamerError
-from streamer.model.times import Span
+from streamer.model.times import HOUR_MS, Span
 from streamer.model.variables import MASS
 from streamer.outputs.reference.csv_text import is_saved_reference
 from streamer.outputs.reference.excess import OrganicExcess
@@ -83,7 +83,7 @@ class ReferenceRoutes:
 def _span(start_ms: int | None, end_ms: int | None, prefix: str = "") -> Span:
     if start_ms is None or end_ms is None:
         raise InputError(f"Give both '{prefix}from' and '{prefix}to'.")
-    if not 0 < end_ms - start_ms <= MAX_SPAN_HOURS * 3_600_000:
+    if not 0 < end_ms - start_ms <= MAX_SPAN_HOURS * HOUR_MS:
         raise InputError(f"'{prefix}to' must be after '{prefix}from', by at most {MAX_SPAN_HOURS} hours.")
     return start_ms, end_ms
 
