@@ -1,6 +1,8 @@
 """`streamer analyze`."""
 
-from collections.abc import Iterable
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -52,11 +54,12 @@ def command(
     form: FormatOption = "table",
 ) -> None:
     """Run the daemon's engine on a file: a row of results for each frame."""
-    from streamer.analysis.answer import Question, answer
-    from streamer.analysis.input import read_with_calibration
-    from streamer.configuration import load_with_references
-    from streamer.engine.products import variable_set
-    from streamer.model.settings import Settings
+    with _never_collected():
+        from streamer.analysis.answer import Question, answer
+        from streamer.analysis.input import read_with_calibration
+        from streamer.configuration import load_with_references
+        from streamer.engine.products import variable_set
+        from streamer.model.settings import Settings
 
     question = Question(average, window, events)
     settings = load_with_references(config, warn) if config else Settings()
@@ -77,6 +80,17 @@ def command(
         print_rows(("name", "value", "±1σ", "unit", "meaning"), _one_row(table, variable_set(settings.results)), form)
     else:
         print_table(_overview(table, variable_set(settings.results)), form)
+
+
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """Keep the garbage collector off what is made in the block. Its walks through modules take a sixth of a run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _with_values(table: "Columns", names: Iterable[str]) -> list[str]:
