@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from streamer.analysis.analyze import analyze
     from streamer.bridge.publisher import Publisher
 
-__version__ = "0.5.0"
+__version__ = "0.5.1"
 __all__ = ["Publisher", "__version__", "analyze"]
 
 # Imported on first use, so that the bridge and `--help` don't wait for pandas.
